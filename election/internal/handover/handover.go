@@ -1,0 +1,209 @@
+// Package handover is the only way in which a host deletes a claimed chunk.
+// It knows nothing of elections: whoever picks the winners, however badly,
+// can only cause too many copies to be kept.
+//
+// A host marks the chunk leaving, then collects vouchers from hosts that are
+// not leaving, and deletes if it has k of them. Of all the hosts that delete,
+// take the last to set its mark. Its k vouchers had the chunk and no mark
+// after that moment. Any of them that went on to delete would have set its
+// mark later still, so none does, and k copies remain. No clock is involved.
+//
+// The marks live in memory. A crash forgets them together with the vouchers
+// that they stood for, which is the same as giving up.
+package handover
+
+import (
+	"encoding/binary"
+	"math/rand/v2"
+	"slices"
+
+	"kith/election/internal/message"
+)
+
+// Parcel is a chunk on its way out.
+type Parcel struct {
+	Chunk message.ChunkID
+	Size  int64
+	// To lists the winners when the parcel is offered, and those of them
+	// that vouched when it is dropped. It may be replaced but not written to.
+	To []message.Peer
+
+	// The rest is filled in by Disk.Offer.
+	Proof     message.Proof  // of this host's own copy
+	Claims    []byte         // all the claims on it, in the disk's own encoding
+	Claimants []message.Peer // the devices that still need it
+}
+
+// Disk is the disk work of a handover. What fails yields zero values.
+type Disk interface {
+	// Offer fills in each parcel that may be handed over, and takes out of
+	// its To any peer that could not be given its claimants' catalog records.
+	Offer(nonce message.Nonce, parcels []Parcel)
+	// Vouch returns a proof for each deposit, but only where the chunk was
+	// still present when its claims had been adopted durably.
+	Vouch(nonce message.Nonce, deposits []message.Deposit) []message.Proof
+	// Drop deletes each chunk whose claims are still the parcel's, in one
+	// step with that comparison, and reports which it deleted.
+	Drop(parcels []Parcel) []bool
+}
+
+// Roster is what a handover must know of the swarm.
+type Roster interface {
+	// Copies returns k.
+	Copies() int
+	// Owner returns a short name for peer's owner, if peer is a member.
+	Owner(peer message.Peer) (owner uint64, member bool)
+}
+
+// Config connects a Host to its surroundings.
+type Config struct {
+	Self   message.Peer
+	Roster Roster
+	Rand   *rand.Rand
+	// Work has do run, at any later time, and calls done after it.
+	Work func(do func(Disk), done func())
+}
+
+// Ask sends a request and later calls ended, once, with the answer or with the zero Message.
+type Ask func(to message.Peer, request message.Message, ended func(answer message.Message))
+
+// Host plays both parts of the handover, loser and winner, for one device.
+type Host struct {
+	Config
+	leaving map[message.ChunkID]bool
+
+	vouching      map[message.Nonce]bool // the requests that wait for the disk
+	vouchingBytes int
+}
+
+// New returns a Host with nothing leaving.
+func New(c Config) *Host {
+	return &Host{Config: c, leaving: map[message.ChunkID]bool{}, vouching: map[message.Nonce]bool{}}
+}
+
+// departure is one batch of parcels, from their marking to their unmarking.
+type departure struct {
+	*Host
+	nonce    message.Nonce
+	copies   int
+	parcels  []Parcel
+	vouchers [][]message.Peer // for each parcel
+	waiting  int              // requests that have not ended
+	ask      Ask
+	ended    func(dropped []Parcel)
+}
+
+// Leave hands over up to message.MaxDeposits parcels, and calls ended with
+// those that it deleted. Each needs as many vouchers as copies or the roster
+// says, whichever is more. A chunk that is leaving already is left to the
+// handover that marked it.
+func (h *Host) Leave(parcels []Parcel, copies int, ask Ask, ended func(dropped []Parcel)) {
+	d := &departure{Host: h, copies: copies, ask: ask, ended: ended}
+	for i := 0; i < len(d.nonce); i += 8 {
+		binary.LittleEndian.PutUint64(d.nonce[i:], h.Rand.Uint64())
+	}
+	for _, p := range parcels {
+		if !h.leaving[p.Chunk] {
+			h.leaving[p.Chunk] = true
+			d.parcels = append(d.parcels, p)
+		}
+	}
+	d.vouchers = make([][]message.Peer, len(d.parcels))
+	h.Work(func(disk Disk) { disk.Offer(d.nonce, d.parcels) }, d.askWinners)
+}
+
+func (d *departure) askWinners() {
+	var winners []message.Peer
+	asked := map[message.Peer][]int{}
+	room := message.MaxClaimBytes
+	for i, p := range d.parcels {
+		if p.Proof == (message.Proof{}) || len(p.Claims) > room {
+			continue
+		}
+		room -= len(p.Claims)
+		for _, w := range p.To {
+			if w == d.Self || slices.Contains(asked[w], i) {
+				continue // a machine counts once, and this one not at all
+			}
+			if asked[w] == nil {
+				winners = append(winners, w)
+			}
+			asked[w] = append(asked[w], i)
+		}
+	}
+	if d.waiting = len(winners); d.waiting == 0 {
+		d.decide()
+	}
+	for _, w := range winners {
+		d.askWinner(w, asked[w])
+	}
+}
+
+func (d *departure) askWinner(winner message.Peer, parcels []int) {
+	body := &message.Vouch{Nonce: d.nonce}
+	for _, i := range parcels {
+		body.Deposits = append(body.Deposits, message.Deposit{Chunk: d.parcels[i].Chunk, Claims: d.parcels[i].Claims})
+	}
+	d.ask(winner, message.Message{Kind: message.KindVouch, Vouch: body}, func(answer message.Message) {
+		if answer.Vouch != nil && len(answer.Vouch.Proofs) == len(parcels) {
+			for j, i := range parcels {
+				if answer.Vouch.Proofs[j] == d.parcels[i].Proof {
+					d.vouchers[i] = append(d.vouchers[i], winner)
+				}
+			}
+		}
+		if d.waiting--; d.waiting == 0 {
+			d.decide()
+		}
+	})
+}
+
+// decide drops what may go. Its marks stay until the disk has finished, for
+// however long: until then the bytes could still be proved to someone else.
+func (d *departure) decide() {
+	var going []Parcel
+	for i, p := range d.parcels {
+		if p.To = d.vouchers[i]; d.mayDrop(p) {
+			going = append(going, p)
+		} else {
+			delete(d.leaving, p.Chunk)
+		}
+	}
+	if len(going) == 0 {
+		d.ended(nil)
+		return
+	}
+	var gone []bool
+	d.Work(func(disk Disk) { gone = disk.Drop(going) }, func() {
+		var dropped []Parcel
+		for i, p := range going {
+			delete(d.leaving, p.Chunk)
+			if i < len(gone) && gone[i] {
+				dropped = append(dropped, p)
+			}
+		}
+		d.ended(dropped)
+	})
+}
+
+// mayDrop reports whether the vouchers in p.To make this host's copy surplus.
+func (d *departure) mayDrop(p Parcel) bool {
+	var owners []uint64
+	var last message.Peer
+	for _, v := range p.To {
+		if owner, member := d.Roster.Owner(v); member {
+			owners, last = append(owners, owner), v
+		}
+	}
+	k := max(d.copies, d.Roster.Copies(), 1)
+	if len(owners) < k {
+		return false
+	}
+	if len(owners) == 1 && slices.Contains(p.Claimants, last) {
+		return false // that claimant would be left with only its own copy
+	}
+	mine, _ := d.Roster.Owner(d.Self)
+	oneOwner := slices.Min(owners) == slices.Max(owners)
+	// A single copy cannot have two owners, so k = 1 waives that rule.
+	return k == 1 || !oneOwner || owners[0] == mine
+}
