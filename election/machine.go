@@ -203,8 +203,11 @@ func (m *Machine) later(f func()) {
 }
 
 func (m *Machine) settle() {
-	for i := 0; i < len(m.deferred); i++ {
-		m.deferred[i]()
+	for len(m.deferred) > 0 {
+		due := m.deferred
+		m.deferred = nil
+		for _, f := range due {
+			f()
+		}
 	}
-	m.deferred = nil
 }

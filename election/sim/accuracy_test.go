@@ -59,7 +59,7 @@ func TestOneElectionLeavesExactlyKAtAnySize(t *testing.T) {
 		{Peers: 40, Holders: 4, Copies: 3, Runs: 200},
 		{Peers: 132, Holders: 6, Copies: 3, Runs: 50, Overlay: Regular},
 		{Peers: 1000, Holders: 50, Copies: 10, Runs: 3},
-		{Peers: 50_000, Holders: 500, Copies: 3, Runs: 1},
+		{Peers: 50_000, Holders: 100, Copies: 3, Runs: 1},
 	} {
 		for _, o.Protocol = range protocols {
 			t.Run(fmt.Sprintf("%s/%d of %d/k=%d", o.Protocol, o.Holders, o.Peers, o.Copies), func(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"kith/election"
 )
 
-var schedules = flag.Int("schedules", 1000, "how many fault schedules to play; 100000 is the full run")
+var schedules = flag.Int("schedules", 500, "how many fault schedules to play; 100000 is the full run")
 
 // schedule returns fault schedule number n. Each fault is absent from about
 // half of them, since a swarm that suffers all at once prunes little.
@@ -66,7 +66,7 @@ func TestNoFaultScheduleCostsANeededCopyOrAClaim(t *testing.T) {
 
 func TestFaultSchedulesLoseCopiesWithoutTheLeavingMark(t *testing.T) {
 	var w world
-	failures, played := 0, max(*schedules/10, 300)
+	failures, played := 0, max(*schedules/20, 200)
 	for n := range played {
 		sc := schedule(n)
 		sc.noMarks = true

@@ -152,10 +152,10 @@ func (o Options) complete() (Options, error) {
 	case o.Sampling != Walk && o.Sampling != Direct:
 		return o, fmt.Errorf("unknown sampling %q: use %s or %s", o.Sampling, Walk, Direct)
 	}
-	return o, errors.Join(o.Overlay.check(o.Peers), o.Faults.check())
+	return o, errors.Join(o.Overlay.check(o.Peers), o.checkFaults())
 }
 
-func (f Faults) check() error {
+func (f Faults) checkFaults() error {
 	for _, chance := range []struct {
 		name string
 		p    float64

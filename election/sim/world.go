@@ -45,9 +45,10 @@ type world struct {
 
 	now      int
 	calendar [horizon][]event
-	pending  int     // events in the calendar
-	held     []event // see hold
-	awake    []*peer // those that may need ticks
+	spare    [][]event // emptied steps of the calendar, to be used again
+	pending  int       // events in the calendar
+	held     []event   // see hold
+	awake    []*peer   // those that may need ticks
 	split    struct{ from, until int }
 	called   map[uint64]bool // elections whose size estimate has been made
 
@@ -93,7 +94,7 @@ func (w *world) reset(sc scenario, run int) {
 		}
 	}
 	*w = world{
-		scenario: sc, links: w.links, calendar: w.calendar, peers: w.peers[:0],
+		scenario: sc, links: w.links, spare: w.spare, peers: w.peers[:0],
 		rng: rand.New(rand.NewPCG(sc.Seed, uint64(run))), called: map[uint64]bool{},
 	}
 	for i := range sc.Peers {
@@ -120,6 +121,9 @@ func (w *world) callers() int {
 
 func (w *world) schedule(steps int, e event) {
 	at := (w.now + steps) % horizon
+	if last := len(w.spare) - 1; w.calendar[at] == nil && last >= 0 {
+		w.calendar[at], w.spare = w.spare[last], w.spare[:last]
+	}
 	w.calendar[at] = append(w.calendar[at], e)
 	w.pending++
 }
@@ -137,10 +141,10 @@ func (w *world) step() {
 	}
 	w.pending -= len(due)
 	clear(due)
-	if cap(due) > 1024 {
-		due = nil // or each slot would keep the largest burst that it ever saw
+	w.calendar[w.now%horizon] = nil
+	if due != nil && len(w.spare) < 8 {
+		w.spare = append(w.spare, due[:0])
 	}
-	w.calendar[w.now%horizon] = due[:0]
 }
 
 func (w *world) tick() {
