@@ -1,0 +1,31 @@
+// Package space keeps a device's two stores of chunks, each within its limit.
+//
+// The Private space holds the device's own chunks, with a ledger of every chunk
+// that its snapshots need and of the hosts that have confirmed it. The Public
+// space holds other devices' chunks, with their claims and fellow holders.
+//
+// Each has an index, which is rebuilt from the chunk files when it is missing or
+// damaged. No chunk is ever deleted because an index was lost.
+package space
+
+import "errors"
+
+var (
+	// ErrAbsent means that a space does not hold the chunk.
+	ErrAbsent = errors.New("chunk is not here")
+	// ErrDamaged means that a space held the chunk, but its file is gone or wrong.
+	ErrDamaged = errors.New("chunk was damaged on the disk")
+	// ErrFull means that a space or its disk has no room for the chunk.
+	ErrFull = errors.New("no room")
+	// ErrUnmounted means that the public space's folder has gone while its index
+	// lists chunks. They may well be safe on a disk that is not attached.
+	ErrUnmounted = errors.New("the public space is missing")
+)
+
+// Usage is how much a space holds.
+type Usage struct{ Chunks, Bytes int64 }
+
+func (u *Usage) add(sign, size int64) {
+	u.Chunks += sign
+	u.Bytes += sign * size
+}

@@ -1,0 +1,361 @@
+package space
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"runtime/debug"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+	berrors "go.etcd.io/bbolt/errors"
+
+	"kith/backup/durable"
+	"kith/backup/internal/store"
+	"kith/crypto"
+)
+
+const (
+	indexVersion = 1
+	// maxDevices bounds the devices that one index can name.
+	maxDevices = 1 << 16
+	// pageSize is how many entries a scan reads in one transaction. A long read
+	// would keep the file from growing, and so stall every write.
+	pageSize = 4096
+)
+
+var (
+	metaBucket    = []byte("meta")
+	devicesBucket = []byte("devices")
+	chunksBucket  = []byte("chunks")
+)
+
+// Numbers kept in the meta bucket.
+const (
+	metaVersion = "version"
+	metaBuilt   = "built" // Set once the index lists every chunk file.
+	metaChunks  = "chunks"
+	metaBytes   = "bytes"
+	metaLived   = "lived"
+	metaWall    = "wall"
+)
+
+var errIndexDamaged = errors.New("an index is damaged; kith rebuilds it when next started, and no chunk is lost")
+
+// An index is the bbolt database of one space.
+type index struct {
+	path string
+	db   *bolt.DB
+
+	writing sync.Mutex
+	devices atomic.Pointer[deviceTable]
+
+	// The space's own clock. Setting the machine's clock cannot move it forward.
+	livedBefore time.Duration
+	opened      time.Time
+}
+
+// A deviceTable lets entries name devices by a small number. It is never changed in place.
+type deviceTable struct {
+	ids     []crypto.DeviceID
+	numbers map[crypto.DeviceID]uint64
+}
+
+// openIndex starts afresh if the database is damaged. The caller then finds
+// metaBuilt unset.
+func openIndex(path string, buckets ...[]byte) (*index, error) {
+	x := &index{path: path, opened: time.Now()}
+	err := errIndexDamaged
+	if _, markErr := os.Stat(x.damageMark()); markErr != nil {
+		err = x.open(buckets)
+	}
+	if errors.Is(err, errIndexDamaged) {
+		// The old file is set aside, not reused, as a failed open may still have it mapped.
+		if err := os.Rename(path, path+".old"); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return nil, err
+		}
+		if err := os.Remove(x.damageMark()); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return nil, err
+		}
+		_ = os.Remove(path + ".old")
+		err = x.open(buckets)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return x, nil
+}
+
+func (x *index) open(buckets [][]byte) error {
+	x.db = nil
+	x.devices.Store(&deviceTable{numbers: map[crypto.DeviceID]uint64{}})
+	err := x.guard(func() (err error) {
+		x.db, err = bolt.Open(x.path, 0o600, &bolt.Options{Timeout: 5 * time.Second, FreelistType: bolt.FreelistMapType})
+		if pathErr := new(fs.PathError); err != nil && !errors.As(err, &pathErr) && !errors.Is(err, berrors.ErrTimeout) && !isErrno(err) {
+			return errIndexDamaged
+		} else if err != nil {
+			return err
+		}
+		return x.load(buckets)
+	})
+	if err != nil && x.db != nil {
+		_ = x.db.Close()
+	}
+	return err
+}
+
+// load writes only to a new database, so that a space opens on a full disk.
+func (x *index) load(buckets [][]byte) error {
+	var isNew bool
+	err := x.view(func(t *txn) error {
+		if isNew = t.Bucket(metaBucket) == nil; isNew {
+			return nil
+		}
+		if v := t.number(metaVersion); v > indexVersion {
+			return fmt.Errorf("index format %d: %w", v, crypto.ErrNewerFormat)
+		}
+		x.livedBefore = time.Duration(t.number(metaLived))
+		return t.Bucket(devicesBucket).ForEach(func(key, value []byte) error {
+			r := readValue(key, value)
+			t.table.numbers[crypto.DeviceID(r.rest)] = uint64(len(t.table.ids))
+			t.table.ids = append(t.table.ids, crypto.DeviceID(r.rest))
+			return nil
+		})
+	})
+	if err != nil || !isNew {
+		return err
+	}
+	err = x.db.Update(func(tx *bolt.Tx) error {
+		for _, name := range append(buckets, metaBucket, devicesBucket, chunksBucket) {
+			if _, err := tx.CreateBucket(name); err != nil {
+				return err
+			}
+		}
+		(&txn{Tx: tx}).setNumber(metaVersion, indexVersion)
+		return nil
+	})
+	return errors.Join(err, durable.SyncDir(filepath.Dir(x.path)))
+}
+
+func (x *index) damageMark() string { return x.path + ".damaged" }
+
+// guard turns a crash inside a damaged database into an error, and has the
+// database rebuilt at the next start. bbolt has no checksums on its pages: it
+// panics or faults on what it cannot follow.
+func (x *index) guard(run func() error) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if cause := recover(); cause != nil {
+			_ = durable.WriteFile(x.damageMark(), nil) // If this fails, the damage is met again.
+			err = fmt.Errorf("%w (%s: %v)", errIndexDamaged, x.path, cause)
+		}
+	}()
+	return run()
+}
+
+func (x *index) view(read func(*txn) error) error {
+	return x.guard(func() error {
+		return x.db.View(func(tx *bolt.Tx) error { return read(&txn{Tx: tx, x: x, table: x.devices.Load()}) })
+	})
+}
+
+// errUnchanged rolls back a transaction that wrote nothing, which saves a sync.
+var errUnchanged = errors.New("unchanged")
+
+// update returns once its changes are on the disk.
+func (x *index) update(change func(*txn) error) error {
+	x.writing.Lock()
+	defer x.writing.Unlock()
+	before := x.devices.Load()
+	err := x.guard(func() error {
+		return x.db.Update(func(tx *bolt.Tx) error {
+			t := &txn{Tx: tx, x: x, table: before}
+			if err := errors.Join(change(t), t.err); err != nil {
+				return err
+			}
+			if !t.changed {
+				return errUnchanged
+			}
+			t.setNumber(metaLived, int64(x.now()))
+			t.setNumber(metaWall, time.Now().UnixNano())
+			x.devices.Store(t.table) // Before the commit, so that no reader meets an unknown number.
+			return t.err
+		})
+	})
+	if err != nil {
+		x.devices.Store(before)
+	}
+	switch {
+	case errors.Is(err, errUnchanged):
+		return nil
+	case store.Full(err):
+		return fmt.Errorf("%w on the disk: %w", ErrFull, err)
+	}
+	return err
+}
+
+// now is how long the space has been open, over all its life.
+func (x *index) now() time.Duration { return x.livedBefore + time.Since(x.opened) }
+
+func (x *index) number(name string) (n int64, err error) {
+	err = x.view(func(t *txn) error {
+		n = t.number(name)
+		return nil
+	})
+	return n, err
+}
+
+func (x *index) setNumber(name string, n int64) error {
+	return x.update(func(t *txn) error {
+		t.setNumber(name, n)
+		return nil
+	})
+}
+
+func (x *index) usage() (u Usage, err error) {
+	err = x.view(func(t *txn) error {
+		u = t.usage()
+		return nil
+	})
+	return u, err
+}
+
+// scan visits, in order, the entries of a bucket whose keys lie between from and
+// to inclusive, until visit returns false. visit runs outside any transaction.
+func scan[E any](x *index, bucket, from, to []byte, decode func(t *txn, key, value []byte) E, visit func(E) bool) error {
+	page := make([]E, 0, pageSize)
+	for from != nil {
+		page = page[:0]
+		err := x.view(func(t *txn) error {
+			c := t.Bucket(bucket).Cursor()
+			key, value := c.Seek(from)
+			for from = nil; key != nil && slices.Compare(key, to) <= 0; key, value = c.Next() {
+				if len(page) == pageSize {
+					from = slices.Clone(key)
+					break
+				}
+				page = append(page, decode(t, key, value))
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		for _, entry := range page {
+			if !visit(entry) {
+				return nil
+			}
+		}
+	}
+	return nil
+}
+
+// A Range is the chunk IDs from First to Last, both included.
+type Range struct{ First, Last crypto.ID }
+
+// Everything is the range of all IDs.
+func Everything() Range { return Range{Last: Bucket(0xff).Last} }
+
+// Bucket is the range of the IDs that start with one byte.
+func Bucket(first byte) Range {
+	r := Range{First: crypto.ID{first}, Last: crypto.ID(slices.Repeat([]byte{0xff}, len(crypto.ID{})))}
+	r.Last[0] = first
+	return r
+}
+
+// A txn is a transaction. Its first failed write is kept in err and fails the whole.
+type txn struct {
+	*bolt.Tx
+	x       *index
+	table   *deviceTable
+	changed bool
+	err     error
+}
+
+func (t *txn) fail(err error) {
+	if t.err == nil {
+		t.err = err
+	}
+}
+
+// get returns nil if the key is absent.
+func (t *txn) get(bucket, key []byte) *valueReader {
+	if value := t.Bucket(bucket).Get(key); value != nil {
+		r := readValue(key, value)
+		return &r
+	}
+	return nil
+}
+
+// put keeps value, and writes nothing if the key has that value already.
+func (t *txn) put(bucket, key, value []byte) {
+	b := t.Bucket(bucket)
+	if value = withChecksum(key, value); !slices.Equal(b.Get(key), value) {
+		t.changed = true
+		t.fail(b.Put(key, value))
+	}
+}
+
+func (t *txn) remove(bucket, key []byte) {
+	if b := t.Bucket(bucket); b.Get(key) != nil {
+		t.changed = true
+		t.fail(b.Delete(key))
+	}
+}
+
+func (t *txn) number(name string) int64 {
+	if r := t.get(metaBucket, []byte(name)); r != nil {
+		return r.int()
+	}
+	return 0
+}
+
+func (t *txn) setNumber(name string, n int64) {
+	t.put(metaBucket, []byte(name), appendInts(nil, n))
+}
+
+func (t *txn) usage() Usage { return Usage{t.number(metaChunks), t.number(metaBytes)} }
+
+func (t *txn) addUsage(sign, size int64) {
+	u := t.usage()
+	u.add(sign, size)
+	t.setNumber(metaChunks, u.Chunks)
+	t.setNumber(metaBytes, u.Bytes)
+}
+
+// appendDevice appends a device's number, which it assigns on first use.
+func (t *txn) appendDevice(b []byte, device crypto.DeviceID) []byte {
+	n, known := t.table.numbers[device]
+	if !known {
+		if n = uint64(len(t.table.ids)); n == maxDevices {
+			t.fail(fmt.Errorf("an index can name at most %d devices", maxDevices))
+		}
+		t.table = &deviceTable{append(slices.Clip(t.table.ids), device), maps.Clone(t.table.numbers)}
+		t.table.numbers[device] = n
+		t.put(devicesBucket, binary.BigEndian.AppendUint32(nil, uint32(n)), device[:])
+	}
+	return binary.AppendUvarint(b, n)
+}
+
+func (t *txn) appendDevices(b []byte, devices []crypto.DeviceID) []byte {
+	b = appendInts(b, int64(len(devices)))
+	for _, device := range devices {
+		b = t.appendDevice(b, device)
+	}
+	return b
+}
+
+func (t *txn) readDevices(r *valueReader) []crypto.DeviceID {
+	devices := make([]crypto.DeviceID, r.int())
+	for i := range devices {
+		devices[i] = t.table.ids[r.int()]
+	}
+	return devices
+}

@@ -1,0 +1,179 @@
+package space
+
+import (
+	"slices"
+	"time"
+
+	"kith/backup/claim"
+	"kith/backup/digest"
+	"kith/crypto"
+)
+
+// A Note is what a machine knows about one chunk in public space. Notes are how
+// claims and fellows travel: to claim, to ask, to compare and to hand over.
+type Note struct {
+	ID     crypto.ID `cbor:"1,keyasint"`
+	Size   int64     `cbor:"2,keyasint,omitempty"`
+	Claims claim.Set `cbor:"3,keyasint,omitempty"`
+	// Holders are the hosts believed to hold the chunk. The note's author is among
+	// them only if it does. After a handover they are the vouchers.
+	Holders []crypto.DeviceID `cbor:"4,keyasint,omitempty"`
+	// Unsure means that the host lost its index, so there may be claims it does
+	// not know. It neither deletes the chunk nor hands it over.
+	Unsure bool `cbor:"5,keyasint,omitempty"`
+}
+
+// HeldBy reports whether the note lists the host as a holder.
+func (n Note) HeldBy(host crypto.DeviceID) bool { return slices.Contains(n.Holders, host) }
+
+// A holding is the public index's entry for a chunk. It outlives the chunk, to
+// remember releases and where the claims went.
+type holding struct {
+	id      crypto.ID
+	size    int64
+	held    bool // The chunk's file is here.
+	damaged bool // It should be here, but was found wrong. Its claims are kept.
+	unsure  bool
+	claims  claim.Set
+	fellows []crypto.DeviceID
+	// since is when, by the space's clock, the last claim or the chunk itself went.
+	since time.Duration
+}
+
+func (h holding) needed() bool { return h.unsure || h.claims.Needed() }
+
+func (h holding) note(self crypto.DeviceID) Note {
+	n := Note{h.id, h.size, h.claims, h.fellows, h.unsure}
+	if h.held {
+		n.Holders = with(h.fellows, self)
+	}
+	return n
+}
+
+// learn adds what a note says. It never takes a claim or a fellow away.
+func (h *holding) learn(self, from crypto.DeviceID, n Note) {
+	h.claims = h.claims.Adopt(n.Claims)
+	h.fellows = without(with(h.fellows, n.Holders...), self)
+	if n.HeldBy(from) && from != self {
+		// A sure holder has had this host as a fellow and shared its claims.
+		h.unsure = n.Unsure && (h.unsure || len(h.claims) == 0)
+	}
+}
+
+// leave is the entry that remains when the chunk goes.
+func (h holding) leave(now time.Duration, wentTo []crypto.DeviceID) holding {
+	return holding{id: h.id, claims: h.claims.Releases(), fellows: with(nil, wentTo...), since: now}
+}
+
+func decodeHolding(t *txn, key, value []byte) holding {
+	r := readValue(key, value)
+	h := holding{id: crypto.ID(key), size: r.int(), since: time.Duration(r.int())}
+	r.flags(&h.held, &h.damaged, &h.unsure)
+	h.claims = make(claim.Set, r.int())
+	for i := range h.claims {
+		h.claims[i] = claim.Claim{Device: t.table.ids[r.int()], Number: uint64(r.int())}
+		r.flags(&h.claims[i].Released)
+	}
+	h.fellows = t.readDevices(&r)
+	return h
+}
+
+func (t *txn) holding(id crypto.ID) holding {
+	if value := t.Bucket(chunksBucket).Get(id[:]); value != nil {
+		return decodeHolding(t, id[:], value)
+	}
+	return holding{id: id}
+}
+
+func (t *txn) putHolding(h holding) {
+	if !h.held && !h.damaged && len(h.claims) == 0 && len(h.fellows) == 0 {
+		t.remove(chunksBucket, h.id[:])
+		return
+	}
+	b := appendInts(nil, h.size, int64(h.since), flags(h.held, h.damaged, h.unsure), int64(len(h.claims)))
+	for _, c := range h.claims {
+		b = appendInts(t.appendDevice(b, c.Device), int64(c.Number), flags(c.Released))
+	}
+	t.put(chunksBucket, h.id[:], t.appendDevices(b, h.fellows))
+}
+
+// A Tally sums up what a public space has to do with one other device. It
+// changes in the same transaction as the entries, so comparing costs no scan.
+type Tally struct {
+	// Usage and Claimed cover the chunks here that the device claims.
+	Usage
+	Claimed digest.Set
+	// Shared covers the chunks here of which the device is a fellow holder, and
+	// who claims them.
+	Shared digest.Set
+	// WentTo lists the hosts to which the device's claims have been handed over.
+	WentTo []crypto.DeviceID
+}
+
+var talliesBucket = []byte("tallies")
+
+func (t *txn) tally(device crypto.DeviceID) *Tally {
+	tally := new(Tally)
+	if r := t.get(talliesBucket, device[:]); r != nil {
+		tally.Usage = Usage{r.int(), r.int()}
+		tally.WentTo = t.readDevices(r)
+		copy(tally.Shared[:], r.rest[copy(tally.Claimed[:], r.rest):])
+	}
+	return tally
+}
+
+// An edit changes holdings and keeps the tallies in step.
+type edit struct {
+	*txn
+	tallies map[crypto.DeviceID]*Tally
+}
+
+func (e *edit) tallyOf(device crypto.DeviceID) *Tally {
+	if e.tallies[device] == nil {
+		e.tallies[device] = e.tally(device)
+	}
+	return e.tallies[device]
+}
+
+// change is the only way in which a holding changes.
+func (e *edit) change(id crypto.ID, apply func(*holding)) holding {
+	before := e.holding(id)
+	after := before
+	apply(&after)
+	if after.held && !after.needed() && (before.needed() || !before.held) {
+		after.since = e.x.now() // The undo window opens.
+	}
+	e.count(before, -1)
+	e.count(after, +1)
+	if before.held && !after.held {
+		e.addUsage(-1, before.size)
+	} else if after.held && !before.held {
+		e.addUsage(+1, after.size)
+	}
+	e.putHolding(after)
+	return after
+}
+
+func (e *edit) count(h holding, sign int64) {
+	if !h.held {
+		return
+	}
+	shared := append(appendInts(nil, flags(h.unsure)), h.id[:]...)
+	for _, device := range h.claims.Claimants() {
+		tally := e.tallyOf(device)
+		tally.add(sign, h.size)
+		tally.Claimed.Toggle(h.id[0], h.id)
+		shared = append(shared, device[:]...)
+	}
+	hash := crypto.Hash(shared)
+	for _, fellow := range h.fellows {
+		e.tallyOf(fellow).Shared.Toggle(h.id[0], hash)
+	}
+}
+
+func (e *edit) saveTallies() {
+	for device, tally := range e.tallies {
+		b := e.appendDevices(appendInts(nil, tally.Chunks, tally.Bytes), tally.WentTo)
+		e.put(talliesBucket, device[:], slices.Concat(b, tally.Claimed[:], tally.Shared[:]))
+	}
+}

@@ -1,0 +1,333 @@
+package space
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"kith/backup/internal/store"
+	"kith/crypto"
+)
+
+const (
+	// A batch is synced once it has this many bytes or chunks.
+	batchBytes  = 16 << 20
+	batchChunks = 256
+	// lastFree is the disk that a backup leaves free even when it can evict nothing,
+	// so that the indexes and the rest of the machine keep working.
+	lastFree = 64 << 20
+	// minWindow is how far past its limit the space goes to keep the network busy.
+	minWindow = 8 << 20
+)
+
+// A Run takes in the chunks of one backup. Put and Keep are safe for concurrent
+// use. It must be closed, and spares its chunks from release until then.
+type Run struct {
+	p        *Private
+	reliable func(Entry) bool
+	marked   atomic.Bool
+	syncing  sync.WaitGroup
+
+	mu      sync.Mutex
+	changed chan struct{} // Closed and replaced whenever the fields below change.
+	open    batch
+	taken   map[crypto.ID]bool // Put, and not yet in the ledger.
+	// Chunks pass from staged to the queue to the pusher.
+	stagedBytes, backlogBytes int64
+	queue                     [][]Entry
+	pushing, flushed          bool
+	added                     int64
+	err                       error
+}
+
+type batch struct {
+	files    []store.Staged
+	listings map[crypto.ID]bool
+	bytes    int64
+}
+
+// Begin starts a run. reliable says whether a chunk that is not local can be
+// counted on to be with its holders.
+func (p *Private) Begin(reliable func(Entry) bool) *Run {
+	p.use.begin()
+	return &Run{p: p, reliable: reliable, changed: make(chan struct{}), taken: map[crypto.ID]bool{}}
+}
+
+// markUntidy leaves a mark that only Recorded takes away, so that the chunks of a
+// run that never ends are released later.
+func (r *Run) markUntidy(t *txn) {
+	if !r.marked.Swap(true) {
+		t.addUntidy(1)
+	}
+}
+
+// Keep reports whether the new snapshot can refer to a chunk without sealing it again.
+func (r *Run) Keep(id crypto.ID) (bool, error) {
+	r.mu.Lock()
+	taken := r.taken[id]
+	r.mu.Unlock()
+	if taken {
+		return true, nil
+	}
+	e, local, err := r.use(id)
+	return err == nil && e.wanted() && (local || r.reliable(e)), err
+}
+
+// use spares a chunk from release and then looks it up. In that order, a release
+// either comes first and is seen, or leaves the chunk alone.
+func (r *Run) use(id crypto.ID) (e Entry, local bool, err error) {
+	r.p.deciding.RLock()
+	defer r.p.deciding.RUnlock()
+	r.p.use.add(id)
+	e, err = r.p.entry(id)
+	return e, e.Local && r.p.files.Has(id, e.Size), err
+}
+
+// Inherit makes the device need chunks of snapshots that it did not just seal.
+// committed says that its catalog already keeps those snapshots; otherwise the
+// next record will.
+func (r *Run) Inherit(ids []crypto.ID, listing, committed bool) error {
+	r.p.deciding.RLock()
+	defer r.p.deciding.RUnlock()
+	head, err := r.p.catalogs.Head()
+	if err != nil {
+		return err
+	}
+	return r.p.index.update(func(t *txn) error {
+		for _, id := range ids {
+			r.p.use.add(id)
+			t.changeEntry(id, func(e *Entry) {
+				if !committed && !e.wanted() {
+					r.markUntidy(t)
+				}
+				if e.want(head + 1); committed {
+					e.Number = min(e.Number, max(head, 1))
+				}
+				e.Listing = e.Listing || listing
+			})
+		}
+		return nil
+	})
+}
+
+// Put stores a chunk. While the space is past its limit and a pusher is at work,
+// it waits for the pusher to make room.
+func (r *Run) Put(ctx context.Context, chunk crypto.Chunk, listing bool) error {
+	if kept, err := r.Keep(chunk.ID()); kept || err != nil {
+		return err
+	}
+	if fresh, err := r.take(ctx, chunk); !fresh || err != nil {
+		return err
+	}
+	staged, err := r.p.files.Stage(chunk)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	defer r.signal()
+	if err != nil {
+		return r.fail(err)
+	}
+	if r.open.listings == nil {
+		r.open.listings = map[crypto.ID]bool{}
+	}
+	r.open.files, r.open.listings[chunk.ID()] = append(r.open.files, staged), listing
+	r.added += chunk.Size()
+	if r.open.bytes += chunk.Size(); r.open.bytes >= min(batchBytes, r.window()/4) || len(r.open.files) == batchChunks {
+		r.startSync()
+	}
+	return nil
+}
+
+// window is how many bytes can be on their way to the hosts within the limit.
+func (r *Run) window() int64 { return max(r.p.limits.Load().Bytes, minWindow) }
+
+// take waits for room and reserves it, unless another goroutine has the chunk.
+func (r *Run) take(ctx context.Context, chunk crypto.Chunk) (fresh bool, err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for r.err == nil && !r.taken[chunk.ID()] {
+		wait, err := r.mustWait(chunk.Size())
+		if err != nil {
+			return false, r.fail(err)
+		}
+		if !wait {
+			r.taken[chunk.ID()] = true
+			r.stagedBytes += chunk.Size()
+			return true, nil
+		}
+		r.startSync()
+		if err := r.await(ctx); err != nil {
+			return false, err
+		}
+	}
+	return false, r.err
+}
+
+// mustWait never waits for a pusher that has nothing left to try: the limit bounds
+// only well-copied chunks.
+func (r *Run) mustWait(size int64) (bool, error) {
+	if r.stagedBytes-r.open.bytes > 4*batchBytes { // The disk is behind.
+		return true, nil
+	}
+	excess, err := r.p.Excess()
+	if err != nil {
+		return false, err
+	}
+	free, _, err := r.p.files.Disk()
+	if err != nil {
+		return false, err
+	}
+	tight := free-size < min(lastFree, r.p.limits.Load().MinFree)
+	underWay := r.stagedBytes + r.backlogBytes
+	if r.pushing && underWay > 0 && (tight || excess+r.stagedBytes+size > 0 && underWay+size > minWindow) {
+		return true, nil
+	}
+	if tight {
+		return false, ErrFull
+	}
+	return false, nil
+}
+
+// fail needs r.mu.
+func (r *Run) fail(err error) error {
+	if store.Full(err) || errors.Is(err, ErrFull) {
+		err = fmt.Errorf("%w on the disk that holds %s, and what is there lacks its copies elsewhere: "+
+			"free some space or bring more hosts online, then back up again; earlier snapshots are unharmed", ErrFull, r.p.dir)
+	}
+	r.err = firstError(r.err, err)
+	r.signal()
+	return r.err
+}
+
+// signal needs r.mu.
+func (r *Run) signal() {
+	close(r.changed)
+	r.changed = make(chan struct{})
+}
+
+// await needs r.mu, and lets go of it while it waits for a change.
+func (r *Run) await(ctx context.Context) error {
+	changed := r.changed
+	r.mu.Unlock()
+	defer r.mu.Lock()
+	select {
+	case <-changed:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// startSync makes the open batch durable in the background. It needs r.mu.
+func (r *Run) startSync() {
+	b := r.open
+	if r.open = (batch{}); len(b.files) == 0 {
+		return
+	}
+	r.syncing.Go(func() {
+		entries := make([]Entry, len(b.files))
+		err := r.p.admit(b.files, func(t *txn, head uint64) {
+			r.markUntidy(t)
+			for i, file := range b.files {
+				t.changeEntry(file.ID, func(e *Entry) {
+					e.want(head + 1)
+					e.Local, e.Size, e.Listing = true, file.Size, b.listings[file.ID]
+					entries[i] = *e
+				})
+			}
+		})
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		defer r.signal()
+		r.stagedBytes -= b.bytes
+		if err != nil {
+			_ = r.fail(err) // Flush returns it.
+			return
+		}
+		for _, file := range b.files {
+			delete(r.taken, file.ID)
+		}
+		if r.pushing {
+			r.queue, r.backlogBytes = append(r.queue, entries), r.backlogBytes+b.bytes
+		}
+	})
+}
+
+// Flush returns once every chunk that was Put is durable, with their total size.
+// No Put may follow.
+func (r *Run) Flush() (added int64, err error) {
+	r.mu.Lock()
+	r.startSync()
+	r.mu.Unlock()
+	r.syncing.Wait()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.flushed = true
+	r.signal()
+	return r.added, r.err
+}
+
+// Recorded tells the run that a catalog record now keeps all its chunks.
+func (r *Run) Recorded() error {
+	if !r.marked.Load() {
+		return nil
+	}
+	return r.p.addUntidy(-1)
+}
+
+// Close ends the run. What it has sealed stays, for the next run to resume from.
+func (r *Run) Close() {
+	_, _ = r.Flush() // An error has failed the backup already.
+	r.p.use.end()
+}
+
+// A Feed hands a run's chunks to a pusher as they become durable.
+type Feed struct{ r *Run }
+
+// Feed makes Put wait for a pusher when the space is full. Call it before the
+// first Put, and Stop when the pusher ends.
+func (r *Run) Feed() Feed {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.pushing = true
+	return Feed{r}
+}
+
+// Next waits for a batch, and returns nil when the run has no more. Call Done
+// with each batch once it has been placed and room made, or that has failed.
+func (f Feed) Next(ctx context.Context) ([]Entry, error) {
+	r := f.r
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for len(r.queue) == 0 {
+		if r.flushed {
+			return nil, nil
+		}
+		if err := r.await(ctx); err != nil {
+			return nil, err
+		}
+	}
+	next := r.queue[0]
+	r.queue = slices.Delete(r.queue, 0, 1)
+	return next, nil
+}
+
+// Done reports that the pusher has finished with a batch.
+func (f Feed) Done(batch []Entry) {
+	f.r.mu.Lock()
+	defer f.r.mu.Unlock()
+	for _, e := range batch {
+		f.r.backlogBytes -= e.Size
+	}
+	f.r.signal()
+}
+
+// Stop lets the run go on without a pusher.
+func (f Feed) Stop() {
+	f.r.mu.Lock()
+	defer f.r.mu.Unlock()
+	f.r.pushing, f.r.queue = false, nil
+	f.r.signal()
+}
