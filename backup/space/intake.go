@@ -55,6 +55,15 @@ func (p *Public) room() (int64, error) {
 	return min(limits.Bytes-usage.Bytes, free-limits.MinFree) - p.intake.reserved, err
 }
 
+// Draining reports whether the space holds more than its limit, and so is moving
+// chunks away. A draining host never vouches.
+func (p *Public) Draining() bool {
+	usage, err := p.Usage()
+	p.intake.Lock()
+	defer p.intake.Unlock()
+	return err != nil || usage.Bytes > p.intake.limits.Bytes
+}
+
 // An Intake receives one batch of chunks, for which room is reserved. It is for
 // one goroutine, and must be closed.
 type Intake struct {

@@ -116,9 +116,19 @@ type Answer struct {
 	Held bool
 }
 
-// Record notes hosts' answers. A claim that the ledger does not know was left by
-// a crash or a lost index: the device takes it on, until Release finds it unused.
+// Record notes hosts' answers about chunks that the device needs.
 func (p *Private) Record(answers []Answer) error {
+	return p.record(answers, func(uint64) bool { return false })
+}
+
+// RecordSurvey is Record for a host's list of claims, made when its copy of the
+// catalog had the given head. A claim that the ledger does not know was left by a
+// crash or a lost index: the device takes it on, until Release finds it unused.
+func (p *Private) RecordSurvey(answers []Answer, surveyed uint64) error {
+	return p.record(answers, func(head uint64) bool { return head == surveyed })
+}
+
+func (p *Private) record(answers []Answer, adopt func(head uint64) bool) error {
 	p.deciding.RLock()
 	defer p.deciding.RUnlock()
 	head, err := p.catalogs.Head()
@@ -126,20 +136,22 @@ func (p *Private) Record(answers []Answer) error {
 		return err
 	}
 	return p.index.update(func(t *txn) error {
+		strays := false
 		for _, a := range answers {
 			t.changeEntry(a.ID, func(e *Entry) {
-				if !a.Held {
-					e.Holders = without(e.Holders, a.Host)
-					return
-				}
-				if !e.wanted() {
+				if a.Held && !e.wanted() && adopt(head) {
 					e.want(head + 1)
-					t.addUntidy(1)
+					strays = true
 				}
-				if e.Holders = with(e.Holders, a.Host); e.Size == 0 {
+				if !a.Held || !e.wanted() {
+					e.Holders = without(e.Holders, a.Host)
+				} else if e.Holders = with(e.Holders, a.Host); e.Size == 0 {
 					e.Size = a.Size
 				}
 			})
+		}
+		if strays {
+			t.addUntidy(1)
 		}
 		return nil
 	})

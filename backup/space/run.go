@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -19,8 +18,10 @@ const (
 	// lastFree is the disk that a backup leaves free even when it can evict nothing,
 	// so that the indexes and the rest of the machine keep working.
 	lastFree = 64 << 20
-	// minWindow is how far past its limit the space goes to keep the network busy.
-	minWindow = 8 << 20
+	// stuckWindow is how much is under way to the hosts when nothing can be evicted.
+	stuckWindow = 32 << 20
+	// maxHeadroom is the most room that a full space asks its pusher to make.
+	maxHeadroom = 128 << 20
 )
 
 // A Run takes in the chunks of one backup. Put and Keep are safe for concurrent
@@ -39,8 +40,12 @@ type Run struct {
 	stagedBytes, backlogBytes int64
 	queue                     [][]Entry
 	pushing, flushed          bool
-	added                     int64
-	err                       error
+	// full is set once the space has reached its limit, and stuck while the pusher
+	// cannot get it back under.
+	full, stuck bool
+	batchesOut  int
+	added       int64
+	err         error
 }
 
 type batch struct {
@@ -134,14 +139,11 @@ func (r *Run) Put(ctx context.Context, chunk crypto.Chunk, listing bool) error {
 	}
 	r.open.files, r.open.listings[chunk.ID()] = append(r.open.files, staged), listing
 	r.added += chunk.Size()
-	if r.open.bytes += chunk.Size(); r.open.bytes >= min(batchBytes, r.window()/4) || len(r.open.files) == batchChunks {
+	if r.open.bytes += chunk.Size(); r.open.bytes >= batchBytes || len(r.open.files) == batchChunks {
 		r.startSync()
 	}
 	return nil
 }
-
-// window is how many bytes can be on their way to the hosts within the limit.
-func (r *Run) window() int64 { return max(r.p.limits.Load().Bytes, minWindow) }
 
 // take waits for room and reserves it, unless another goroutine has the chunk.
 func (r *Run) take(ctx context.Context, chunk crypto.Chunk) (fresh bool, err error) {
@@ -180,9 +182,15 @@ func (r *Run) mustWait(size int64) (bool, error) {
 		return false, err
 	}
 	tight := free-size < min(lastFree, r.p.limits.Load().MinFree)
-	underWay := r.stagedBytes + r.backlogBytes
-	if r.pushing && underWay > 0 && (tight || excess+r.stagedBytes+size > 0 && underWay+size > minWindow) {
-		return true, nil
+	if r.pushing && (tight || excess+r.stagedBytes+size > 0) {
+		r.full = true
+		underWay := r.stagedBytes + r.backlogBytes
+		if !r.stuck && underWay == 0 && r.batchesOut == 0 {
+			r.enqueue([]Entry{}) // An empty batch only asks for room.
+		}
+		if !r.stuck || underWay > stuckWindow || tight && underWay > 0 {
+			return true, nil
+		}
 	}
 	if tight {
 		return false, ErrFull
@@ -250,7 +258,7 @@ func (r *Run) startSync() {
 			delete(r.taken, file.ID)
 		}
 		if r.pushing {
-			r.queue, r.backlogBytes = append(r.queue, entries), r.backlogBytes+b.bytes
+			r.enqueue(entries)
 		}
 	})
 }
@@ -281,53 +289,4 @@ func (r *Run) Recorded() error {
 func (r *Run) Close() {
 	_, _ = r.Flush() // An error has failed the backup already.
 	r.p.use.end()
-}
-
-// A Feed hands a run's chunks to a pusher as they become durable.
-type Feed struct{ r *Run }
-
-// Feed makes Put wait for a pusher when the space is full. Call it before the
-// first Put, and Stop when the pusher ends.
-func (r *Run) Feed() Feed {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.pushing = true
-	return Feed{r}
-}
-
-// Next waits for a batch, and returns nil when the run has no more. Call Done
-// with each batch once it has been placed and room made, or that has failed.
-func (f Feed) Next(ctx context.Context) ([]Entry, error) {
-	r := f.r
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for len(r.queue) == 0 {
-		if r.flushed {
-			return nil, nil
-		}
-		if err := r.await(ctx); err != nil {
-			return nil, err
-		}
-	}
-	next := r.queue[0]
-	r.queue = slices.Delete(r.queue, 0, 1)
-	return next, nil
-}
-
-// Done reports that the pusher has finished with a batch.
-func (f Feed) Done(batch []Entry) {
-	f.r.mu.Lock()
-	defer f.r.mu.Unlock()
-	for _, e := range batch {
-		f.r.backlogBytes -= e.Size
-	}
-	f.r.signal()
-}
-
-// Stop lets the run go on without a pusher.
-func (f Feed) Stop() {
-	f.r.mu.Lock()
-	defer f.r.mu.Unlock()
-	f.r.pushing, f.r.queue = false, nil
-	f.r.signal()
 }

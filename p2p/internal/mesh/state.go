@@ -1,0 +1,151 @@
+package mesh
+
+import (
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"kith/crypto"
+	"kith/p2p/internal/roster"
+	"kith/p2p/internal/statefile"
+)
+
+// saveGap spaces out writes while gossip pours in.
+const saveGap = 250 * time.Millisecond
+
+// swarmFile is what a device stores of its swarm.
+type swarmFile struct {
+	Secret crypto.Secret `cbor:"1,keyasint"`
+	Roster [][]byte      `cbor:"2,keyasint"`
+	Ports  []usedPort    `cbor:"3,keyasint,omitempty"`
+}
+
+type usedPort struct {
+	Listen string `cbor:"1,keyasint"`
+	Port   string `cbor:"2,keyasint"`
+}
+
+type state struct {
+	path   string
+	secret crypto.Secret
+	roster atomic.Pointer[roster.Roster]
+
+	// updating orders changes of the roster.
+	updating sync.Mutex
+
+	mu         sync.Mutex
+	ports      map[string]string
+	saved      *roster.Roster
+	portsDirty bool
+}
+
+func newState(path string, secret crypto.Secret, r *roster.Roster) *state {
+	s := &state{path: path, secret: secret, ports: map[string]string{}}
+	s.roster.Store(r)
+	return s
+}
+
+func loadState(path string) (*state, error) {
+	file, err := statefile.Read[swarmFile](path)
+	if os.IsNotExist(err) {
+		return nil, err
+	}
+	var r *roster.Roster
+	if err == nil {
+		r, err = roster.Load(file.Roster, true)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%w (`kith recover` fetches the swarm again from any member)", err)
+	}
+	s := newState(path, file.Secret, r)
+	s.saved = r
+	for _, p := range file.Ports {
+		s.ports[p.Listen] = p.Port
+	}
+	return s, nil
+}
+
+func (s *state) port(listen string) []string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if port, ok := s.ports[listen]; ok {
+		return []string{port}
+	}
+	return nil
+}
+
+func (s *state) setPort(listen, port string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.portsDirty = s.portsDirty || s.ports[listen] != port
+	s.ports[listen] = port
+}
+
+// save does nothing if the file is up to date.
+func (s *state) save() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r := s.roster.Load()
+	if r == s.saved && !s.portsDirty {
+		return nil
+	}
+	file := swarmFile{Secret: s.secret, Roster: r.Encoded(func(*roster.Entry) bool { return true })}
+	for _, listen := range slices.Sorted(maps.Keys(s.ports)) {
+		file.Ports = append(file.Ports, usedPort{listen, s.ports[listen]})
+	}
+	if err := statefile.Write(s.path, file); err != nil {
+		return fmt.Errorf("saving the roster: %w", err)
+	}
+	s.saved, s.portsDirty = r, false
+	return nil
+}
+
+func (m *Mesh) keepSaved() {
+	for {
+		changed := m.Changed()
+		if err := m.state.save(); err != nil {
+			m.log.Warn("the roster is not saved", "error", err)
+		}
+		if !m.pause(saveGap, nil) || !m.pause(0, changed) {
+			return
+		}
+	}
+}
+
+// pause waits for wake or, unless it is zero, for d. It reports whether the mesh is still open.
+func (m *Mesh) pause(d time.Duration, wake <-chan struct{}) bool {
+	var timeout <-chan time.Time
+	if d > 0 {
+		timeout = time.After(d)
+	}
+	select {
+	case <-timeout:
+	case <-wake:
+	case <-m.ctx.Done():
+	}
+	return m.ctx.Err() == nil
+}
+
+// Found starts a new swarm with this device as its only member, in place of any
+// that it was in.
+func Found(c Config, copies int) error {
+	secret := crypto.NewSecret()
+	genesis, err := roster.Sign(c.Device.SigningKey, roster.ID{}, roster.Statement{Genesis: &roster.Genesis{
+		Founder: c.Device.Certificate().Owner, Copies: copies, Commitment: secret.Commitment()}})
+	if err != nil {
+		return err
+	}
+	enrolment, err := roster.Enrolment(c.Device, genesis.ID)
+	if err != nil {
+		return err
+	}
+	r, err := roster.Load([][]byte{genesis.Bytes(), enrolment.Bytes()}, true)
+	if err != nil {
+		return err
+	}
+	return newState(c.Path, secret, r).save()
+}

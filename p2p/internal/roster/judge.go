@@ -1,0 +1,195 @@
+package roster
+
+import (
+	"slices"
+
+	"kith/crypto"
+)
+
+// A verdict is what a set of entries adds up to. The rules go in ranks, so that
+// none depends on a later one and no two members can remove each other:
+//
+//  1. The founder is an admin and cannot be removed, and may remove anyone.
+//  2. Admins promote other admins, and remove owners who are not admins.
+//  3. An owner retires its own devices. Whoever could remove it may, too.
+//  4. Admins' devices invite and change settings. Any member's device admits.
+type verdict struct {
+	founder crypto.OwnerID
+	// admins and owners map to the entry that made them so, or nil for the founder.
+	admins, owners map[crypto.OwnerID]*Entry
+	enrolments     map[crypto.DeviceID]*Entry
+	invites        map[crypto.PublicKey]*Entry
+	revocations    map[crypto.PublicKey][]*Revocation
+	removals       map[crypto.OwnerID][]ID
+	// grounds lists the entries on which an entry's force rests.
+	grounds map[ID][]*Entry
+
+	members map[crypto.DeviceID]Member
+	setting Setting
+}
+
+func judge(genesis *Entry, entries []*Entry) verdict {
+	founder := genesis.Genesis.Founder
+	v := verdict{
+		founder:     founder,
+		admins:      map[crypto.OwnerID]*Entry{founder: nil},
+		owners:      map[crypto.OwnerID]*Entry{founder: nil},
+		enrolments:  map[crypto.DeviceID]*Entry{},
+		invites:     map[crypto.PublicKey]*Entry{},
+		revocations: map[crypto.PublicKey][]*Revocation{},
+		removals:    map[crypto.OwnerID][]ID{},
+		grounds:     map[ID][]*Entry{},
+		members:     map[crypto.DeviceID]Member{},
+		setting:     Setting{Copies: genesis.Genesis.Copies},
+	}
+	for _, e := range entries {
+		if device := crypto.DeviceID(e.Signer); e.Enrol != nil && v.enrolments[device] == nil {
+			v.enrolments[device] = e
+		}
+	}
+	v.remove(entries, func(signer crypto.OwnerID) bool { return signer == founder })
+	untilStable(entries, v.promote)
+	v.remove(entries, func(signer crypto.OwnerID) bool { return signer != founder })
+	for _, e := range entries {
+		v.retire(e)
+	}
+	untilStable(entries, v.admit)
+	v.conclude(entries)
+	return v
+}
+
+func untilStable(entries []*Entry, apply func(*Entry) (changed bool)) {
+	for changed := true; changed; {
+		changed = false
+		for _, e := range entries {
+			changed = apply(e) || changed
+		}
+	}
+}
+
+// revocable entries are those that give someone else a right.
+func revocable(e *Entry) bool { return e.Genesis == nil && e.Enrol == nil && e.Presence == nil }
+
+// void reports whether an entry's signer, or that device's owner, was revoked
+// without the entry being kept.
+func (v *verdict) void(e *Entry) bool {
+	revocations := v.revocations[e.Signer]
+	if enrolment := v.enrolments[crypto.DeviceID(e.Signer)]; enrolment != nil {
+		revocations = slices.Concat(revocations, v.revocations[crypto.PublicKey(enrolment.Enrol.Owner)])
+	}
+	return slices.ContainsFunc(revocations, func(r *Revocation) bool { return !slices.Contains(r.Keeps, e.ID) })
+}
+
+func (v *verdict) isAdmin(owner crypto.OwnerID) bool {
+	_, ok := v.admins[owner]
+	return ok
+}
+
+// outranks reports whether one owner may remove another.
+func (v *verdict) outranks(signer, target crypto.OwnerID) bool {
+	return target != v.founder && (signer == v.founder || v.isAdmin(signer) && !v.isAdmin(target))
+}
+
+func (v *verdict) promote(e *Entry) bool {
+	signer := crypto.OwnerID(e.Signer)
+	if e.Promote == nil || v.isAdmin(*e.Promote) || !v.isAdmin(signer) || v.void(e) {
+		return false
+	}
+	v.admins[*e.Promote], v.grounds[e.ID] = e, []*Entry{v.admins[signer]}
+	return true
+}
+
+// remove applies the removals by the chosen signers. The founder's can be undone
+// by the founder alone, and any other by any admin.
+func (v *verdict) remove(entries []*Entry, chosen func(signer crypto.OwnerID) bool) {
+	for _, e := range entries {
+		signer := crypto.OwnerID(e.Signer)
+		if e.Remove == nil || !chosen(signer) || !v.outranks(signer, crypto.OwnerID(e.Remove.Target)) || v.void(e) {
+			continue
+		}
+		undone := slices.ContainsFunc(entries, func(undo *Entry) bool {
+			by := crypto.OwnerID(undo.Signer)
+			return undo.Reinstate != nil && *undo.Reinstate == e.ID &&
+				(by == v.founder || signer != v.founder && v.isAdmin(by) && !v.void(undo))
+		})
+		if target := e.Remove.Target; !undone && v.enrolments[crypto.DeviceID(target)] == nil {
+			v.revocations[target] = append(v.revocations[target], e.Remove)
+			v.removals[crypto.OwnerID(target)] = append(v.removals[crypto.OwnerID(target)], e.ID)
+		}
+	}
+}
+
+func (v *verdict) retire(e *Entry) {
+	if e.Retire == nil || v.void(e) {
+		return
+	}
+	signer, target := crypto.OwnerID(e.Signer), e.Retire.Target
+	if enrolment := v.enrolments[crypto.DeviceID(target)]; enrolment != nil &&
+		(signer == enrolment.Enrol.Owner || v.outranks(signer, enrolment.Enrol.Owner)) {
+		v.revocations[target] = append(v.revocations[target], e.Retire)
+	}
+}
+
+// signedByMember returns the enrolment of the member's device that signed an
+// entry which still counts, or nil.
+func (v *verdict) signedByMember(e *Entry) *Entry {
+	enrolment := v.enrolments[crypto.DeviceID(e.Signer)]
+	if enrolment == nil || v.void(e) {
+		return nil
+	}
+	if _, admitted := v.owners[enrolment.Enrol.Owner]; !admitted {
+		return nil
+	}
+	return enrolment
+}
+
+func (v *verdict) admit(e *Entry) bool {
+	switch {
+	case e.Invite != nil && v.invites[e.Invite.Key] == nil:
+		if by := v.signedByMember(e); by != nil && v.isAdmin(by.Enrol.Owner) {
+			v.invites[e.Invite.Key], v.grounds[e.ID] = e, []*Entry{by, v.admins[by.Enrol.Owner]}
+			return true
+		}
+	case e.Admit != nil && v.invites[e.Admit.Invite] != nil:
+		_, admitted := v.owners[e.Admit.Owner]
+		if by := v.signedByMember(e); by != nil && !admitted {
+			v.owners[e.Admit.Owner], v.grounds[e.ID] = e, []*Entry{by, v.invites[e.Admit.Invite]}
+			return true
+		}
+	}
+	return false
+}
+
+func (v *verdict) conclude(entries []*Entry) {
+	for device, e := range v.enrolments {
+		owner := e.Enrol.Owner
+		admission, admitted := v.owners[owner]
+		if !admitted {
+			continue
+		}
+		m := Member{Device: device, Owner: owner, Admin: v.isAdmin(owner)}
+		if len(v.removals[owner]) > 0 {
+			m.Standing = Removed
+		} else if len(v.revocations[e.Signer]) > 0 {
+			m.Standing = Retired
+		}
+		v.members[device], v.grounds[e.ID] = m, []*Entry{admission}
+	}
+	for _, e := range entries {
+		m, ok := v.members[crypto.DeviceID(e.Signer)]
+		switch {
+		case ok && e.Presence != nil:
+			if m.Presence = *e.Presence; m.Left && m.Standing == Active {
+				m.Standing = Left
+			}
+			v.members[m.Device] = m
+		case ok && e.Setting != nil && m.Admin && !v.void(e) && e.Setting.Sequence >= v.setting.Sequence:
+			v.setting = *e.Setting
+		}
+	}
+	for key, e := range v.invites { // An invitation dies with the device that made it.
+		if v.members[crypto.DeviceID(e.Signer)].Standing > Left {
+			delete(v.invites, key)
+		}
+	}
+}

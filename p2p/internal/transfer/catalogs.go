@@ -1,0 +1,188 @@
+package transfer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"kith/backup/catalog"
+	"kith/backup/space"
+	"kith/crypto"
+	"kith/p2p/internal/roster"
+	"kith/p2p/internal/wire"
+)
+
+func (h *Host) summary(x exchange) error {
+	summary, err := h.catalogs.Summary(x.Device)
+	if err != nil {
+		return h.refuse(x, err)
+	}
+	return wire.Send(x.conn, reply{Summary: summary})
+}
+
+func (h *Host) pull(x exchange) error {
+	if err := wire.Send(x.conn, reply{}); err != nil {
+		return err
+	}
+	return h.sendRecords(x.conn, x.Device, x.Summary)
+}
+
+func (h *Host) push(x exchange) error {
+	if _, known := h.mesh.Roster().Member(x.Device); !known {
+		_ = h.mesh.SyncRoster(x.ctx, x.from) // receiveRecords refuses if this did not help.
+	}
+	refused, err := h.receiveRecords(x.conn, x.Device)
+	if err != nil {
+		return err
+	}
+	if refused != nil {
+		return h.refuse(x, refused)
+	}
+	return h.summary(x)
+}
+
+func (h *Host) sendRecords(conn *wire.Conn, device crypto.DeviceID, theirs catalog.Summary) error {
+	for r, err := range h.catalogs.Since(device, theirs) {
+		if err == nil {
+			err = conn.SendBytes(r.Bytes())
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return conn.SendBytes(nil)
+}
+
+// receiveRecords reads to the end even after a record that it refuses.
+func (h *Host) receiveRecords(conn *wire.Conn, device crypto.DeviceID) (refused, err error) {
+	if _, known := h.mesh.Roster().Member(device); !known {
+		refused = ErrUnknownDevice
+	}
+	for range maxRecords {
+		encoded, err := conn.ReceiveBytes(catalog.MaxRecordSize)
+		if err != nil {
+			return nil, err
+		}
+		if len(encoded) == 0 {
+			return errors.Join(refused, h.ApplyReleases(device)), nil
+		}
+		if refused == nil {
+			refused = h.addRecord(device, encoded)
+		}
+	}
+	return nil, errors.New("too many catalog records")
+}
+
+func (h *Host) addRecord(device crypto.DeviceID, encoded []byte) error {
+	r, err := catalog.Parse(encoded)
+	if err != nil {
+		return err
+	}
+	if r.Device != device {
+		return ErrBadRequest
+	}
+	return h.catalogs.Add(r)
+}
+
+// ApplyReleases carries out, in the public space, the releases that a device's
+// catalog has gained. While the space is unmounted they wait.
+func (h *Host) ApplyReleases(device crypto.DeviceID) error {
+	r := h.mesh.Roster()
+	signer, _ := r.Member(device)
+	err := h.public.ApplyReleases(h.catalogs, device, func(other crypto.DeviceID) bool {
+		member, ok := r.Member(other)
+		return ok && member.Standing == roster.Retired && member.Owner == signer.Owner
+	})
+	if errors.Is(err, space.ErrUnmounted) {
+		return nil
+	}
+	return err
+}
+
+// SyncCatalog brings a host's copy of a device's catalog, and this machine's, to
+// their union. It returns the highest record number that the host now has durably.
+func (c *Client) SyncCatalog(ctx context.Context, host, device crypto.DeviceID) (uint64, error) {
+	return c.syncCatalog(ctx, host, device, true)
+}
+
+// FetchCatalog is SyncCatalog without giving the host anything.
+func (c *Client) FetchCatalog(ctx context.Context, host, device crypto.DeviceID) error {
+	_, err := c.syncCatalog(ctx, host, device, false)
+	return err
+}
+
+func (c *Client) syncCatalog(ctx context.Context, host, device crypto.DeviceID, give bool) (uint64, error) {
+	own, err := c.host.catalogs.Summary(device)
+	if err != nil || host == c.mesh.Self() {
+		return own.Number, errors.Join(err, c.host.ApplyReleases(device))
+	}
+	var theirs catalog.Summary
+	err = c.exchange(ctx, host, func(conn *wire.Conn) error {
+		r, err := ask(conn, request{Op: opSummary, Device: device})
+		theirs = r.Summary
+		// Whoever is ahead sends first, so that in the usual case only news moves.
+		for _, step := range []func() error{
+			func() error { return c.pullIf(theirs.Number >= own.Number, conn, device, own) },
+			func() error { return c.pushIf(give, conn, device, &theirs) },
+			func() error { return c.pullIf(give, conn, device, own) },
+		} {
+			if err != nil || own == theirs {
+				break
+			}
+			if err = step(); err == nil {
+				own, err = c.host.catalogs.Summary(device)
+			}
+		}
+		return err
+	})
+	if err == nil && give && theirs.Number < own.Number {
+		// This machine wrote a record meanwhile. The host has what it was sent.
+		own = theirs
+	} else if err == nil && give && theirs != own {
+		err = fmt.Errorf("the catalog of device %.8s still differs after an exchange", device)
+	}
+	return own.Number, err
+}
+
+func (c *Client) pullIf(wanted bool, conn *wire.Conn, device crypto.DeviceID, own catalog.Summary) error {
+	if !wanted {
+		return nil
+	}
+	if _, err := ask(conn, request{Op: opPull, Device: device, Summary: own}); err != nil {
+		return err
+	}
+	refused, err := c.host.receiveRecords(conn, device)
+	return errors.Join(refused, err)
+}
+
+func (c *Client) pushIf(wanted bool, conn *wire.Conn, device crypto.DeviceID, theirs *catalog.Summary) error {
+	if !wanted {
+		return nil
+	}
+	if err := wire.Send(conn, request{Op: opPush, Device: device}); err != nil {
+		return err
+	}
+	if err := c.host.sendRecords(conn, device, *theirs); err != nil {
+		return err
+	}
+	r, err := receiveReply(conn)
+	*theirs = r.Summary
+	return err
+}
+
+// SyncClaimants sends a host the catalogs of every device that the notes name.
+// Claims travel with their records, so this comes before a copy or a handover.
+func (c *Client) SyncClaimants(ctx context.Context, host crypto.DeviceID, notes []space.Note) error {
+	done := map[crypto.DeviceID]bool{}
+	for _, n := range notes {
+		for _, claim := range n.Claims {
+			if !done[claim.Device] {
+				done[claim.Device] = true
+				if _, err := c.SyncCatalog(ctx, host, claim.Device); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,277 @@
+package transfer
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"golang.org/x/sync/semaphore"
+	"golang.org/x/time/rate"
+
+	"kith/backup/catalog"
+	"kith/backup/claim"
+	"kith/backup/space"
+	"kith/crypto"
+	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/wire"
+)
+
+const (
+	// A host works on at most this many requests at once, for one member and for
+	// all. Each holds at most one chunk in memory.
+	requestsPerMember, requestsInAll = 12, 48
+	// Past this many requests a second, a member's requests wait.
+	requestRate = 5000
+)
+
+// A Host answers members' requests from the public space and the catalogs.
+type Host struct {
+	mesh     *mesh.Mesh
+	public   *space.Public
+	catalogs *catalog.Store
+	log      *slog.Logger
+
+	ownerCap atomic.Int64
+	disowned atomic.Pointer[[]crypto.DeviceID]
+	slots    *semaphore.Weighted
+
+	mu      sync.Mutex
+	callers map[crypto.DeviceID]*caller
+}
+
+// A caller is one member's share of the host, so that a slow one cannot take all of it.
+type caller struct {
+	slots *semaphore.Weighted
+	rate  *rate.Limiter
+}
+
+// NewHost starts answering on the mesh.
+func NewHost(m *mesh.Mesh, public *space.Public, catalogs *catalog.Store, log *slog.Logger) *Host {
+	h := &Host{mesh: m, public: public, catalogs: catalogs, log: log,
+		slots: semaphore.NewWeighted(requestsInAll), callers: map[crypto.DeviceID]*caller{}}
+	h.SetDisowned(nil)
+	m.Handle(protocolID, h.serve)
+	return h
+}
+
+// SetOwnerCap sets the most that the host takes in for one owner. Zero means no cap.
+func (h *Host) SetOwnerCap(bytes int64) { h.ownerCap.Store(bytes) }
+
+// SetDisowned names the devices whose claims have ended here, so that a fellow
+// that has not got that far cannot bring them back.
+func (h *Host) SetDisowned(devices []crypto.DeviceID) { h.disowned.Store(&devices) }
+
+func (h *Host) caller(device crypto.DeviceID) *caller {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.callers[device] == nil {
+		h.callers[device] = &caller{semaphore.NewWeighted(requestsPerMember), rate.NewLimiter(requestRate, requestRate)}
+	}
+	return h.callers[device]
+}
+
+func (h *Host) serve(ctx context.Context, from crypto.DeviceID, conn *wire.Conn) error {
+	conn.Limit = 2 * pageBytes
+	for c := h.caller(from); ; {
+		req, err := wire.Receive[request](conn)
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err == nil {
+			err = h.inTurn(ctx, c, func() error { return h.answer(exchange{ctx, from, conn, req}) })
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func (h *Host) inTurn(ctx context.Context, c *caller, work func() error) error {
+	if err := c.rate.Wait(ctx); err != nil {
+		return err
+	}
+	for _, slots := range []*semaphore.Weighted{c.slots, h.slots} {
+		if err := slots.Acquire(ctx, 1); err != nil {
+			return err
+		}
+		defer slots.Release(1)
+	}
+	return work()
+}
+
+type exchange struct {
+	ctx  context.Context
+	from crypto.DeviceID
+	conn *wire.Conn
+	request
+}
+
+// answer returns an error only if the stream can no longer be used.
+func (h *Host) answer(x exchange) error {
+	if len(x.Notes) > MaxNotes || len(x.IDs) > MaxProofs || len(x.Buckets) > 256 {
+		return h.refuse(x, ErrBadRequest)
+	}
+	switch x.Op {
+	case opInfo:
+		return h.info(x)
+	case opAsk, opClaim, opShare:
+		return h.merge(x)
+	case opOffer:
+		return h.receive(x)
+	case opGet:
+		return h.get(x)
+	case opProve:
+		return h.prove(x)
+	case opDigest:
+		return h.digest(x)
+	case opList:
+		return h.list(x)
+	case opSummary:
+		return h.summary(x)
+	case opPull:
+		return h.pull(x)
+	case opPush:
+		return h.push(x)
+	}
+	return h.refuse(x, ErrBadRequest)
+}
+
+func (h *Host) refuse(x exchange, cause error) error {
+	refusal := refusalFor(cause)
+	if refusal != ErrAbsent {
+		member, _ := h.mesh.Roster().Member(x.from)
+		h.log.Warn("refused a request", "member", member.Name, "error", cause)
+	}
+	return wire.Send(x.conn, reply{Refusal: refusal})
+}
+
+func (h *Host) info(x exchange) error {
+	usage, usageErr := h.public.Usage()
+	room, err := h.public.Room()
+	if err = errors.Join(usageErr, err); err != nil {
+		return h.refuse(x, err)
+	}
+	return wire.Send(x.conn, reply{Info: Info{usage.Bytes, room}})
+}
+
+// clean keeps notes to devices that the roster knows, which bounds what a member
+// can make a host remember. An unknown fellow is dropped. An unknown claim must
+// not be, so it fails the request if the sender's roster does not explain it.
+func (h *Host) clean(ctx context.Context, from crypto.DeviceID, notes []space.Note) error {
+	unknown := func(d crypto.DeviceID) bool {
+		_, ok := h.mesh.Roster().Member(d)
+		return !ok
+	}
+	unknownClaim := func(c claim.Claim) bool { return unknown(c.Device) }
+	disowned := *h.disowned.Load()
+	for i, n := range notes {
+		if slices.ContainsFunc(n.Claims, unknownClaim) {
+			if h.mesh.SyncRoster(ctx, from) != nil || slices.ContainsFunc(n.Claims, unknownClaim) {
+				return ErrUnknownDevice
+			}
+		}
+		notes[i].Holders = slices.DeleteFunc(n.Holders, unknown)
+		notes[i].Claims = slices.DeleteFunc(n.Claims, func(c claim.Claim) bool { return slices.Contains(disowned, c.Device) })
+	}
+	return nil
+}
+
+func (h *Host) merge(x exchange) error {
+	var own []space.Note
+	err := h.clean(x.ctx, x.from, x.Notes)
+	if x.Op == opAsk {
+		ids := make([]crypto.ID, len(x.Notes))
+		for i, n := range x.Notes {
+			ids[i] = n.ID
+		}
+		own, err = h.public.Notes(ids)
+	} else if err == nil {
+		own, err = h.public.Merge(x.from, x.Notes)
+	}
+	if err != nil {
+		return h.refuse(x, err)
+	}
+	if x.Op != opShare {
+		onlyClaimsOf(x.from, own)
+	}
+	return sendNotes(x.conn, own, false)
+}
+
+func onlyClaimsOf(device crypto.DeviceID, notes []space.Note) {
+	for i, n := range notes {
+		notes[i].Claims = slices.DeleteFunc(slices.Clone(n.Claims), func(c claim.Claim) bool { return c.Device != device })
+	}
+}
+
+func (h *Host) get(x exchange) error {
+	if len(x.IDs) != 1 {
+		return h.refuse(x, ErrBadRequest)
+	}
+	chunk, err := h.public.Get(x.IDs[0])
+	if err != nil {
+		return h.refuse(x, err)
+	}
+	if err := wire.Send(x.conn, reply{}); err != nil {
+		return err
+	}
+	return x.conn.SendBytes(chunk.Bytes())
+}
+
+// prove leaves the proof of a chunk that it lacks at zero.
+func (h *Host) prove(x exchange) error {
+	proofs := make([][32]byte, len(x.IDs))
+	for i, id := range x.IDs {
+		switch chunk, err := h.public.Get(id); {
+		case err == nil:
+			proofs[i] = chunk.Prove(x.Nonce)
+		case !errors.Is(err, space.ErrAbsent) && !errors.Is(err, space.ErrDamaged):
+			return h.refuse(x, err)
+		}
+	}
+	return wire.Send(x.conn, reply{Proofs: proofs})
+}
+
+func (h *Host) digest(x exchange) error {
+	tally, err := h.public.Tally(x.from)
+	if err = errors.Join(err, h.public.Ready()); err != nil {
+		return h.refuse(x, err)
+	}
+	r := reply{Digest: &tally.Shared}
+	if x.Set == Claimed {
+		r = reply{Digest: &tally.Claimed, WentTo: tally.WentTo}
+	}
+	if r.Digest.Root() == x.Root {
+		r.Digest = nil
+	}
+	return wire.Send(x.conn, r)
+}
+
+func (h *Host) list(x exchange) error {
+	var page []space.Note
+	var sendErr error
+	for _, bucket := range x.Buckets {
+		err := h.public.Scan(space.Bucket(bucket), func(n space.Note) bool {
+			switch {
+			case x.Set == Claimed && n.Claims.NeededBy(x.from):
+				page = append(page, space.Note{ID: n.ID, Size: n.Size})
+			case x.Set == Shared && n.HeldBy(x.from), x.Set == All:
+				page = append(page, n)
+			}
+			if len(page) == MaxNotes {
+				sendErr, page = sendNotes(x.conn, page, true), nil
+			}
+			return sendErr == nil
+		})
+		if sendErr != nil {
+			return sendErr
+		}
+		if err != nil {
+			return h.refuse(x, err)
+		}
+	}
+	return sendNotes(x.conn, page, false)
+}

@@ -1,0 +1,94 @@
+package transfer
+
+import (
+	"errors"
+	"slices"
+
+	"kith/backup/space"
+	"kith/crypto"
+	"kith/p2p/internal/roster"
+	"kith/p2p/internal/wire"
+)
+
+// receive takes in an offer. The sender sends a frame for each wanted chunk, in
+// order, and an empty one for a chunk that it turns out not to have. The last
+// reply lists as held only what is on the disk.
+func (h *Host) receive(x exchange) error {
+	if len(x.Notes) > MaxOffer {
+		return h.refuse(x, ErrBadRequest)
+	}
+	allow, err := h.withinCap()
+	if err = errors.Join(err, h.clean(x.ctx, x.from, x.Notes)); err != nil {
+		return h.refuse(x, err)
+	}
+	intake, err := h.public.Offer(x.ctx, x.from, x.Notes, allow)
+	if err != nil {
+		return h.refuse(x, err)
+	}
+	defer intake.Close()
+	var wanted []crypto.ID
+	for _, n := range intake.Wanted() {
+		wanted = append(wanted, n.ID)
+	}
+	if err := wire.Send(x.conn, reply{Wanted: wanted}); err != nil {
+		return err
+	}
+	var failure error
+	for _, n := range intake.Wanted() {
+		sealed, err := x.conn.ReceiveBytes(int(n.Size))
+		if err != nil {
+			_, _ = intake.Commit() // What arrived whole need not be sent again.
+			return err
+		}
+		if len(sealed) > 0 && failure == nil {
+			var chunk crypto.Chunk
+			if chunk, failure = crypto.Verify(n.ID, sealed); failure == nil {
+				failure = intake.Add(chunk)
+			}
+		}
+	}
+	own, err := intake.Commit()
+	if err = errors.Join(failure, err); err != nil {
+		return h.refuse(x, err)
+	}
+	onlyClaimsOf(x.from, own)
+	return sendNotes(x.conn, own, false)
+}
+
+// withinCap returns a test for one offer: a chunk is taken if any owner who claims
+// it is still within the cap. Offers under way at once can pass it by their size.
+func (h *Host) withinCap() (func(space.Note) bool, error) {
+	limit, r := h.ownerCap.Load(), h.mesh.Roster()
+	if limit == 0 {
+		return func(space.Note) bool { return true }, nil
+	}
+	used, err := h.UsageByOwner()
+	return func(n space.Note) bool {
+		claimants := n.Claims.Claimants()
+		return len(claimants) == 0 || slices.ContainsFunc(claimants, func(device crypto.DeviceID) bool {
+			member, _ := r.Member(device)
+			if used[member.Owner]+n.Size > limit {
+				return false
+			}
+			used[member.Owner] += n.Size
+			return true
+		})
+	}, err
+}
+
+// UsageByOwner returns the bytes held here that each owner's devices claim. A
+// chunk counts once for each device that claims it.
+func (h *Host) UsageByOwner() (map[crypto.OwnerID]int64, error) {
+	used := map[crypto.OwnerID]int64{}
+	devices, err := h.catalogs.Devices()
+	r := h.mesh.Roster()
+	for _, device := range r.Devices(func(m roster.Member) bool { return m.Standing == roster.Active || slices.Contains(devices, m.Device) }) {
+		tally, err := h.public.Tally(device)
+		if err != nil {
+			return nil, err
+		}
+		member, _ := r.Member(device)
+		used[member.Owner] += tally.Bytes
+	}
+	return used, err
+}
