@@ -1,0 +1,48 @@
+// Package disk is what saving and restoring need of each operating system.
+//
+// All work is relative to an open Folder and never follows a symbolic link, so
+// it stays inside the tree where it began. Errors carry no path: the caller
+// knows best how to name the entry.
+package disk
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"kith/backup/internal/listing"
+)
+
+// An Identity tells one file or folder on this machine from all others.
+type Identity struct{ Volume, Inode uint64 }
+
+// IdentityOf returns the identity of what an entry describes.
+func IdentityOf(e *listing.Entry) Identity { return Identity{e.Volume, e.Inode} }
+
+// Lapses are the kinds of metadata that could not be set.
+type Lapses uint8
+
+// The kinds of lapse.
+const (
+	Owner Lapses = 1 << iota
+	Attributes
+	Mode
+	Times
+)
+
+// ErrLargeAttributes means that some extended attributes were left out.
+var ErrLargeAttributes = errors.New("extended attributes beyond 1 MiB are left out")
+
+// fitAttributes sorts attributes, and drops the largest until the rest fit a listing.
+func fitAttributes(attributes []listing.Attribute) (_ []listing.Attribute, err error) {
+	slices.SortStableFunc(attributes, func(a, b listing.Attribute) int { return a.Size() - b.Size() })
+	total := 0
+	for i, a := range attributes {
+		if total += a.Size(); total > listing.MaxAttributeBytes {
+			attributes, err = attributes[:i], ErrLargeAttributes
+			break
+		}
+	}
+	slices.SortFunc(attributes, func(a, b listing.Attribute) int { return strings.Compare(a.Name, b.Name) })
+	return attributes, err
+}

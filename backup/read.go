@@ -1,0 +1,161 @@
+package backup
+
+import (
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"slices"
+	"time"
+
+	"kith/backup/internal/disk"
+	"kith/backup/internal/listing"
+)
+
+// A fileReader reads the files of one batch after another.
+type fileReader struct {
+	*pipeline
+	cutter cutter
+}
+
+func (r *fileReader) readBatch(ctx context.Context, b *batch) error {
+	for i := range b.items {
+		it := &b.items[i]
+		if it.folder == nil {
+			continue
+		}
+		if r.live != nil {
+			r.readAgain(b, it)
+			continue
+		}
+		err := r.readFile(ctx, b, it)
+		switch {
+		case errors.As(err, new(spaceError)):
+			return err
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case errors.Is(err, fs.ErrNotExist) && it.Path != it.source.Path:
+			it.dropped = true
+			r.warnings.add(it.source.onDisk(it.Path), errors.New("it vanished before it could be read"))
+		case err != nil:
+			it.dropped = true
+			r.skipped.add(it.source.onDisk(it.Path), err)
+		case it.Is(listing.Changing):
+			r.warnings.add(it.source.onDisk(it.Path), ErrChanging)
+		}
+	}
+	return nil
+}
+
+// readFile completes an item. A read counts if the file looks the same after it
+// as before. Otherwise the file is looked at and read again.
+func (r *fileReader) readFile(ctx context.Context, b *batch, it *item) error {
+	tries := 3
+	if it.Size > 64<<20 {
+		tries = 2
+	}
+	look, lookedAt := it.Entry, b.sent
+	for try := 1; ; try++ {
+		if err := settle(ctx, &look, lookedAt); err != nil {
+			return err
+		}
+		attempt := item{Entry: look}
+		steady, err := r.readOnce(ctx, b, it, &attempt)
+		if err == nil {
+			it.Entry, it.content, it.endsBundle = attempt.Entry, attempt.content, attempt.endsBundle
+		} else if try == 1 || !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+		if steady {
+			return nil
+		}
+		if try == tries || it.folder.Stat(it.name, &look) != nil || look.Kind != listing.File {
+			it.Flags |= listing.Changing
+			return nil
+		}
+		r.meter.bytes.Add(-it.Size)
+		look.Flags |= it.Flags & listing.Unshared
+		lookedAt = time.Now()
+	}
+}
+
+var errReplaced = errors.New("something else took the file's place: back up again")
+
+// readOnce reads the file that it names into attempt, which holds a look at it.
+func (r *fileReader) readOnce(ctx context.Context, b *batch, it, attempt *item) (steady bool, err error) {
+	file, err := it.folder.Open(it.name)
+	if err != nil {
+		return false, err
+	}
+	defer file.Close()
+	before := attempt.Entry
+	if attempt.Size < smallFile {
+		err = r.readSmall(b, attempt, file)
+		r.meter.bytes.Add(attempt.Size)
+	} else {
+		err = r.cutter.cutFile(ctx, &attempt.Entry, file)
+	}
+	if err != nil {
+		return false, err
+	}
+	if attempt.Attributes, err = file.Attributes(); err != nil {
+		r.warnings.add(it.source.onDisk(it.Path), err)
+		// No file has this change time, so the next backup tries again.
+		attempt.ChangeTime = listing.Time{Nsec: 1}
+	}
+	var after listing.Entry
+	if err := file.Stat(&after); err != nil {
+		return false, err
+	}
+	if after.Kind != listing.File {
+		return false, errReplaced
+	}
+	return attempt.Size == before.Size && unchanged(&before, &after), nil
+}
+
+// readSmall reads up to it.Size bytes into the batch's buffer. If that buffer has
+// to grow, earlier items keep the old one.
+func (r *fileReader) readSmall(b *batch, it *item, file disk.File) error {
+	if cap(b.content)-len(b.content) < int(it.Size) {
+		b.content = make([]byte, 0, batchBytes+smallFile)
+	}
+	start := len(b.content)
+	n, err := file.ReadAt(b.content[start:start+int(it.Size)], 0)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	b.content = b.content[:start+n]
+	if it.Size = int64(n); n > 0 {
+		it.content = slices.Clip(b.content[start:])
+		it.Flags |= listing.Bundled
+		it.Fingerprint, it.endsBundle = r.sealing.fingerprint(&it.Entry, it.content)
+	}
+	return nil
+}
+
+// settle waits until the file system's clock has left the tick in which a file
+// last changed. Any write after that gives the file a new change time, so a
+// later backup that finds the old one can trust what this backup reads.
+//
+// The wait runs from the look, not from the file's time, which may come from
+// another machine's clock. Most of it has passed in the queue.
+func settle(ctx context.Context, look *listing.Entry, lookedAt time.Time) error {
+	const clockSkew = 60 // seconds
+	last := look.ChangeTime
+	if last.Sec <= 0 {
+		last = look.ModTime
+	}
+	if last.Sec < lookedAt.Unix()-clockSkew {
+		return nil
+	}
+	tick := 20 * time.Millisecond
+	if last.Nsec == 0 {
+		tick += 2 * time.Second // as on FAT
+	}
+	wait := tick - time.Since(lookedAt)
+	if wait <= 0 {
+		return nil
+	}
+	_, err := waitOrStop(ctx, time.After(wait))
+	return err
+}

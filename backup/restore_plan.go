@@ -1,0 +1,277 @@
+package backup
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"io/fs"
+	"sync/atomic"
+
+	"kith/backup/internal/disk"
+	"kith/backup/internal/listing"
+	"kith/crypto"
+)
+
+const (
+	jobTasks = 32
+	// jobsAtOnce bounds the open folders, and lets tiny files run far enough ahead.
+	jobsAtOnce = 512
+)
+
+// A job is entries of one folder, for one writer.
+type job struct {
+	folder *targetFolder
+	tasks  []task
+	bytes  int64
+}
+
+// A task is one entry that is not a folder.
+type task struct {
+	entry   *listing.Entry
+	name    string
+	replace bool  // what is there
+	compare bool  // with what is there, and write nothing
+	resume  int64 // bytes that an interrupted restore has written
+
+	// A file's content is the first of these that is set.
+	follows *firstName
+	stream  *pieceStream
+	piece   *piece
+
+	leads *firstName
+}
+
+// A pieceStream carries a file that may be larger than the prefetcher's budget.
+type pieceStream struct {
+	pieces    chan piece
+	err       error       // set before pieces is closed
+	abandoned atomic.Bool // by the writer
+}
+
+// A firstName is where the first of a file's hard links is restored.
+type firstName struct {
+	folder *targetFolder
+	name   string
+	done   chan struct{}
+	ok     bool
+}
+
+// A linkGroup is what hard links have in common. Content is part of it, so that
+// no file system's habit of reusing inodes can join two different files.
+type linkGroup struct {
+	identity    disk.Identity
+	size        int64
+	modTime     listing.Time
+	fingerprint listing.Fingerprint
+}
+
+func linkGroupOf(e *listing.Entry) linkGroup {
+	group := linkGroup{disk.IdentityOf(e), e.Size, e.ModTime, e.Fingerprint}
+	if !e.Is(listing.Bundled) {
+		var keys []byte
+		for _, x := range e.Extents {
+			keys = binary.AppendVarint(append(keys, x.Ref.Key[:]...), x.Length)
+		}
+		hash := crypto.Hash(keys)
+		group.fingerprint = listing.Fingerprint(hash[:])
+	}
+	return group
+}
+
+// A planner goes through the chosen entries, makes the folders, and hands all
+// else to the writers with its content already on the way.
+type planner struct {
+	*restorer
+	jobs    chan<- *job
+	filling *job
+	folders []*targetFolder // from the top down to the current one
+	links   map[linkGroup]*firstName
+}
+
+func (r *restorer) plan(ctx context.Context, chosen *choice, jobs chan<- *job) error {
+	p := planner{restorer: r, jobs: jobs, folders: []*targetFolder{r.top}, links: map[linkGroup]*firstName{}}
+	r.prefetch.beforeWait = func() error { return p.send(ctx) }
+	err := r.snapshot.scan(ctx, chosen, func(e *listing.Entry) error { return p.visit(ctx, e) },
+		func(gap *listing.GapError) error {
+			r.failed.add(gap.Node.First, gap)
+			return nil
+		})
+	if err == nil {
+		err = p.send(ctx)
+	}
+	if err != nil {
+		for _, f := range p.folders {
+			f.stopped.Store(true)
+		}
+	}
+	if p.filling != nil {
+		p.filling.folder.stopped.Store(true)
+		r.release(ctx, p.filling.folder)
+	}
+	p.leave(ctx, "")
+	return err
+}
+
+// leave lets go of the folders that path is not inside, and returns the one that it is in.
+func (p *planner) leave(ctx context.Context, path string) *targetFolder {
+	for {
+		f := p.folders[len(p.folders)-1]
+		if listing.Inside(path, f.path) {
+			return f
+		}
+		f.taken, p.folders = nil, p.folders[:len(p.folders)-1]
+		p.release(ctx, f)
+	}
+}
+
+func (p *planner) visit(ctx context.Context, e *listing.Entry) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	in := p.leave(ctx, e.Path)
+	name := p.nameOnDisk(in, e)
+	if e.Kind != listing.Folder {
+		defer p.prefetch.pass(e)
+		return p.planEntry(ctx, in, task{entry: e, name: name})
+	}
+	f := p.enter(in, name, e)
+	p.folders = append(p.folders, f)
+	if disk.Full(f.err) {
+		return fullError(f.err)
+	}
+	if f.err != nil {
+		p.failed.add(e.Path, f.err)
+	}
+	return nil
+}
+
+func (p *planner) planEntry(ctx context.Context, in *targetFolder, t task) error {
+	p.link(in, &t)
+	present, err := false, in.err
+	if err == nil && !in.fresh {
+		present, err = p.checkExisting(ctx, in, &t)
+	}
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	if p.options.Changed != nil && err == nil && !present && !t.compare {
+		p.options.Changed(t.entry.Path, t.entry.Size)
+	}
+	if present {
+		p.present.Add(1)
+	}
+	if err != nil || present || p.options.DryRun {
+		p.meter.bytes.Add(t.entry.Size)
+		p.done(t.entry, err)
+		t.leads.finish(err)
+		return nil
+	}
+	switch extents := t.entry.Extents; {
+	case t.follows != nil || len(extents) == 0:
+	case len(extents) == 1 && extents[0].Level == 0:
+		piece, err := p.prefetch.request(ctx, 0, extents[0])
+		if err != nil {
+			return err
+		}
+		t.piece = &piece
+	default:
+		return p.streamFile(ctx, in, t)
+	}
+	return p.add(ctx, in, t)
+}
+
+func (p *planner) link(in *targetFolder, t *task) {
+	e := t.entry
+	if !e.Is(listing.Linked) {
+		return
+	}
+	group := linkGroupOf(e)
+	if t.follows = p.links[group]; t.follows == nil {
+		t.leads = &firstName{folder: in, name: t.name, done: make(chan struct{})}
+		p.links[group] = t.leads
+	}
+}
+
+func (n *firstName) finish(err error) {
+	if n != nil {
+		n.ok = err == nil
+		close(n.done)
+	}
+}
+
+// checkExisting decides what to do about whatever has the task's name.
+func (p *planner) checkExisting(ctx context.Context, in *targetFolder, t *task) (present bool, err error) {
+	var look listing.Entry
+	if err := in.Stat(t.name, &look); errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	verdict := p.judge(ctx, in.Folder, t.name, &look, t.entry)
+	switch {
+	case p.options.Overwrite:
+		// A further name is right only if it leads to the first, which may yet be replaced.
+		t.replace = true
+		return verdict == same && sameMetadata(in.Folder, t.name, &look, t.entry) && (t.follows == nil || p.options.DryRun), nil
+	case verdict == different:
+		return false, ErrDiffers
+	}
+	t.compare, t.follows = true, nil
+	return verdict == same, nil
+}
+
+func (p *planner) streamFile(ctx context.Context, in *targetFolder, t task) error {
+	if !in.fresh && !t.compare {
+		t.resume = p.resumable(ctx, in.Folder, p.scratchName(t.name), t.entry)
+	}
+	stream := &pieceStream{pieces: make(chan piece, 256)}
+	defer close(stream.pieces)
+	t.stream = stream
+	if stream.err = errors.Join(p.add(ctx, in, t), p.send(ctx)); stream.err != nil {
+		return ctx.Err()
+	}
+	stream.err = p.snapshot.listings.Extents(ctx, t.entry.Extents, func(offset int64, x listing.Extent) error {
+		switch {
+		case stream.abandoned.Load():
+			return fs.ErrClosed
+		case offset+x.Length <= t.resume:
+			return listing.SkipList
+		case x.Level > 0:
+			return nil
+		}
+		piece, err := p.prefetch.request(ctx, offset, x)
+		if err != nil {
+			return err
+		}
+		return sendOrStop(ctx, stream.pieces, piece)
+	})
+	return ctx.Err()
+}
+
+func (p *planner) add(ctx context.Context, in *targetFolder, t task) error {
+	if p.filling != nil && p.filling.folder != in {
+		if err := p.send(ctx); err != nil {
+			return err
+		}
+	}
+	if p.filling == nil {
+		p.filling = &job{folder: in.hold()}
+	}
+	j := p.filling
+	j.tasks, j.bytes = append(j.tasks, t), j.bytes+t.entry.Size
+	if len(j.tasks) == jobTasks || j.bytes >= meanBundle {
+		return p.send(ctx)
+	}
+	return nil
+}
+
+func (p *planner) send(ctx context.Context) error {
+	if p.filling == nil {
+		return nil
+	}
+	err := sendOrStop(ctx, p.jobs, p.filling)
+	if err == nil {
+		p.filling = nil
+	}
+	return err
+}

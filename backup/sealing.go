@@ -1,0 +1,147 @@
+package backup
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"runtime"
+	"sync"
+
+	"github.com/restic/chunker"
+
+	"kith/backup/internal/index"
+	"kith/backup/internal/listing"
+	"kith/crypto"
+)
+
+// workers is how many cores a backup or restore tries to keep busy.
+func workers() int { return min(runtime.GOMAXPROCS(0), 8) }
+
+// A realm is a secret under which data is sealed: the swarm's or the owner's.
+// Nothing made in one realm is ever found from the other.
+type realm struct {
+	*crypto.Sealer
+	polynomial func() (chunker.Pol, error)
+}
+
+func newRealm(secret crypto.Secret) *realm {
+	sealer := crypto.NewSealer(secret)
+	return &realm{sealer, sync.OnceValues(func() (chunker.Pol, error) { return chunker.DerivePolynomial(sealer.Cuts()) })}
+}
+
+type realms struct{ shared, owner *realm }
+
+func newRealms(s Secrets) realms { return realms{newRealm(s.Convergence), newRealm(s.Owner)} }
+
+func (r realms) of(e *listing.Entry) *realm {
+	if e.Is(listing.Unshared) {
+		return r.owner
+	}
+	return r.shared
+}
+
+// fingerprint identifies a small file, and says whether a bundle ends after it.
+// The end must be the same for all owners. The fingerprint is short, so it is
+// the owner's own: nobody else can search for two files that share one.
+func (r realms) fingerprint(e *listing.Entry, content []byte) (_ listing.Fingerprint, endsBundle bool) {
+	common := r.of(e).Fingerprint(content)
+	own := r.owner.Fingerprint(common[:])
+	return listing.Fingerprint(own[:]), int(binary.LittleEndian.Uint32(common[:])%meanBundle) < max(len(content), minWeight)
+}
+
+// sealing turns plaintext into stored chunks, several at a time.
+type sealing struct {
+	realms
+	space Space
+	known *index.Index
+	// Whoever takes a buffer owns it until it goes to start or back here. Their
+	// number bounds both the memory and the goroutines that seal.
+	buffers chan []byte
+	running sync.WaitGroup
+}
+
+func newSealing(space Space, secrets Secrets, known *index.Index) (*sealing, error) {
+	if secrets.Convergence == (crypto.Secret{}) || secrets.Owner == (crypto.Secret{}) {
+		return nil, errors.New("a backup needs both the convergence secret and the owner's secret")
+	}
+	s := &sealing{realms: newRealms(secrets), space: space, known: known, buffers: make(chan []byte, workers()+4)}
+	for range cap(s.buffers) {
+		s.buffers <- nil
+	}
+	return s, nil
+}
+
+func (s *sealing) buffer(ctx context.Context) ([]byte, error) {
+	select {
+	case buf := <-s.buffers:
+		if buf == nil {
+			buf = make([]byte, 0, maxBundle)
+		}
+		return buf[:0], nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+// A sealingChunk is a data chunk on its way to the space.
+type sealingChunk struct {
+	done   chan struct{}
+	extent listing.Extent // the whole chunk
+	err    error
+}
+
+func newSealingChunk() *sealingChunk { return &sealingChunk{done: make(chan struct{})} }
+
+func (c *sealingChunk) ready() bool {
+	select {
+	case <-c.done:
+		return true
+	default:
+		return false
+	}
+}
+
+// start seals and stores the plaintext in a buffer, and then frees the buffer.
+func (s *sealing) start(ctx context.Context, c *sealingChunk, in *realm, buf []byte) {
+	s.running.Go(func() {
+		c.extent = listing.Extent{Length: int64(len(buf)), ChunkSize: uint32(len(buf))}
+		c.extent.Ref, c.err = s.store(ctx, in, buf, false)
+		s.buffers <- buf
+		close(c.done)
+	})
+}
+
+// listingStore stores listing chunks, which are always the owner's alone.
+func (s *sealing) listingStore(ctx context.Context) listing.Store {
+	return func(plain []byte) (crypto.Ref, error) { return s.store(ctx, s.owner, plain, true) }
+}
+
+// A spaceError ends a backup, where an error in reading only skips a file.
+type spaceError struct{ error }
+
+func (e spaceError) Unwrap() error { return e.error }
+
+func (s *sealing) store(ctx context.Context, in *realm, plain []byte, isListing bool) (crypto.Ref, error) {
+	prepared := in.Prepare(plain)
+	ref := crypto.Ref{Key: prepared.Key()}
+	var kept bool
+	var err error
+	if ref.ID, kept = s.known.Chunk(ref.Key); kept {
+		kept, err = s.space.Keep(ref.ID)
+	}
+	if !kept && err == nil {
+		chunk := prepared.Seal()
+		ref.ID = chunk.ID()
+		if kept, err = s.space.Keep(ref.ID); !kept && err == nil {
+			err = s.space.Put(ctx, chunk, isListing)
+		}
+		if err == nil {
+			s.known.AddChunk(ref, uint32(len(plain)))
+		}
+	}
+	if err != nil {
+		return crypto.Ref{}, spaceError{fmt.Errorf("store a chunk: %w", err)}
+	}
+	return ref, nil
+}
