@@ -1,0 +1,202 @@
+package prune
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/fxamacker/cbor/v2"
+
+	"kith/backup/claim"
+	"kith/backup/space"
+	"kith/crypto"
+	"kith/election"
+	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/wire"
+)
+
+// readers is how many jobs may read chunks at once, so that backups and restores
+// still get the disk.
+const readers = 2
+
+// disk is the public space as the machine needs it. A failure is logged, and
+// otherwise only keeps a copy.
+type disk struct {
+	Config
+	ctx     context.Context
+	swarm   *swarm
+	reading chan struct{}
+}
+
+func newDisk(ctx context.Context, cfg Config, s *swarm) *disk {
+	return &disk{cfg, ctx, s, make(chan struct{}, readers)}
+}
+
+// deposit is what an election.Deposit's Claims encode.
+type deposit struct {
+	Claims  claim.Set       `cbor:"1,keyasint"`
+	Winners []election.Peer `cbor:"2,keyasint"` // They become each other's fellows.
+}
+
+func (d *disk) failed(what string, err error) bool {
+	if err != nil && d.ctx.Err() == nil {
+		d.Log.Warn("an election could not "+what, "error", err)
+	}
+	return err != nil
+}
+
+// electable leaves out the chunks that are in their undo window, and those whose
+// claims are unknown. Neither may be handed over.
+func electable(n space.Note) bool { return n.Claims.Needed() && !n.Unsure }
+
+func (d *disk) List(first uint64, smallest int64, limit int) []election.Holding {
+	if !d.swarm.hosts() {
+		return nil
+	}
+	slice := space.Everything()
+	binary.BigEndian.PutUint64(slice.First[:], first)
+	var held []election.Holding
+	err := d.Public.Scan(slice, func(n space.Note) bool {
+		if electable(n) && n.Size >= smallest {
+			held = append(held, election.Holding{Chunk: election.ChunkID(n.ID), Size: n.Size, Claims: n.Claims.NeededBy(d.Mesh.Self())})
+		}
+		return len(held) < limit && d.ctx.Err() == nil
+	})
+	if d.failed("list the public space", err) {
+		return nil
+	}
+	return held
+}
+
+// prove reads each chunk whole. Get checks it against its ID, and takes a bad one out of the space.
+func (d *disk) prove(nonce election.Nonce, ids []crypto.ID) []election.Proof {
+	d.reading <- struct{}{}
+	defer func() { <-d.reading }()
+	proofs := make([]election.Proof, len(ids))
+	for i, id := range ids {
+		if d.ctx.Err() != nil {
+			break
+		}
+		if chunk, err := d.Public.Get(id); !errors.Is(err, space.ErrAbsent) && !d.failed("read a chunk", err) {
+			proofs[i] = chunk.Prove(nonce)
+		}
+	}
+	return proofs
+}
+
+func (d *disk) devices(peers []election.Peer) []crypto.DeviceID {
+	var devices []crypto.DeviceID
+	for _, peer := range peers {
+		if device, ok := d.swarm.device(peer); ok {
+			devices = append(devices, device)
+		}
+	}
+	return devices
+}
+
+func (d *disk) Offer(nonce election.Nonce, parcels []election.Parcel) {
+	ids := make([]crypto.ID, len(parcels))
+	for i, p := range parcels {
+		ids[i] = crypto.ID(p.Chunk)
+	}
+	proofs := d.prove(nonce, ids)
+	notes, err := d.Public.Notes(ids)
+	if d.failed("read claims", err) {
+		return
+	}
+	// Claims travel with their catalog records, and the records go first.
+	told := peersOf(d.sendRecords(parcels, notes))
+	for i, n := range notes {
+		p := &parcels[i]
+		winners := slices.DeleteFunc(slices.Clone(p.To), func(w election.Peer) bool { return !slices.Contains(told, w) })
+		encoded, err := cbor.Marshal(deposit{n.Claims, winners})
+		if !electable(n) || d.failed("encode claims", err) {
+			continue
+		}
+		p.Proof, p.Claims, p.To, p.Claimants = proofs[i], encoded, winners, peersOf(n.Claims.Claimants())
+	}
+}
+
+// sendRecords gives each winner the catalogs behind its chunks' claims, and
+// returns the winners that now have them.
+func (d *disk) sendRecords(parcels []election.Parcel, notes []space.Note) []crypto.DeviceID {
+	won := map[crypto.DeviceID][]space.Note{}
+	for i, p := range parcels {
+		for _, winner := range d.devices(p.To) {
+			won[winner] = append(won[winner], notes[i])
+		}
+	}
+	return mesh.Each(slices.Collect(maps.Keys(won)), func(winner crypto.DeviceID) error {
+		err := d.Transfer.SyncClaimants(d.ctx, winner, won[winner])
+		if err != nil {
+			d.Log.Debug("a winner did not get the claimants' catalogs", "member", winner, "error", err)
+		}
+		return err
+	})
+}
+
+// note reads a loser's deposit. It keeps to devices that the roster knows, which
+// bounds what a member can make this host remember. An unknown fellow is left
+// out. An unknown claim must not be, so its chunk gets no voucher.
+func (d *disk) note(asked election.Deposit) (n space.Note, ok bool) {
+	r := d.Mesh.Roster()
+	unknown := func(c claim.Claim) bool {
+		_, known := r.Member(c.Device)
+		return !known
+	}
+	dep, err := wire.Decode[deposit](asked.Claims)
+	if err != nil || slices.ContainsFunc(dep.Claims, unknown) {
+		return n, false
+	}
+	return space.Note{ID: crypto.ID(asked.Chunk), Claims: dep.Claims, Holders: d.devices(dep.Winners)}, true
+}
+
+func (d *disk) Vouch(nonce election.Nonce, deposits []election.Deposit) []election.Proof {
+	if !d.swarm.hosts() {
+		return nil
+	}
+	var notes []space.Note
+	var ids []crypto.ID
+	var places []int
+	for i, asked := range deposits {
+		if n, ok := d.note(asked); ok {
+			notes, ids, places = append(notes, n), append(ids, n.ID), append(places, i)
+		}
+	}
+	proved := d.prove(nonce, ids)
+	// The loser is about to stop being a holder, so the notes go in as this host's own.
+	own, err := d.Public.Merge(d.Mesh.Self(), notes)
+	if d.failed("adopt claims", err) || !d.swarm.hosts() {
+		return nil
+	}
+	proofs := make([]election.Proof, len(deposits))
+	for i, n := range own {
+		// If this host knows the claims to be released, its copy will not last.
+		if n.HeldBy(d.Mesh.Self()) && n.Claims.Needed() {
+			proofs[places[i]] = proved[i]
+		}
+	}
+	return proofs
+}
+
+func (d *disk) Drop(parcels []election.Parcel) []bool {
+	handovers := make([]space.Handover, len(parcels))
+	for i, p := range parcels {
+		dep, err := wire.Decode[deposit](p.Claims)
+		if d.failed("decode its own claims", err) {
+			return nil
+		}
+		handovers[i] = space.Handover{ID: crypto.ID(p.Chunk), Claims: dep.Claims, Vouchers: d.devices(p.To)}
+	}
+	dropped, err := d.Public.Drop(handovers)
+	if d.failed("delete chunks", err) {
+		return nil
+	}
+	gone := make([]bool, len(parcels))
+	for i, h := range handovers {
+		_, gone[i] = dropped[h.ID]
+	}
+	return gone
+}

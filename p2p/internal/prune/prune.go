@@ -1,0 +1,137 @@
+// Package prune drives an election.Machine with the mesh as its network, the
+// public space as its disk, and a clock.
+package prune
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"math"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"kith/backup/space"
+	"kith/crypto"
+	"kith/election"
+	"kith/p2p/internal/mesh"
+)
+
+// attempts is how often Elect plays a slice whose handovers keep failing, as
+// they do when two elections overlap and each one's winners are leaving in the other.
+const attempts = 3
+
+// Config is what a Driver works with.
+type Config struct {
+	Mesh     *mesh.Mesh
+	Public   *space.Public
+	Transfer Transfer
+	Path     string // The file that remembers the last elections.
+	Log      *slog.Logger
+}
+
+// Transfer is the part of a transfer.Client that a handover needs.
+type Transfer interface {
+	// SyncClaimants sends a host the catalogs of every device that the notes name.
+	SyncClaimants(ctx context.Context, host crypto.DeviceID, notes []space.Note) error
+}
+
+// A Driver is a device's part in elections. It is safe for concurrent use. It
+// takes part while Serve or an election of its own runs, and otherwise refuses.
+type Driver struct {
+	cfg      Config
+	history  *history
+	smallest atomic.Int64
+
+	// turn is held while a shift starts or ends, so that there are never two.
+	turn  sync.Mutex
+	users int
+	shift atomic.Pointer[shift]
+}
+
+// New returns a Driver that is registered with the mesh.
+func New(cfg Config) *Driver {
+	d := &Driver{cfg: cfg, history: loadHistory(cfg.Path, cfg.Log)}
+	cfg.Mesh.Handle(protocolID, d.receive)
+	return d
+}
+
+// Serve takes part in elections until ctx ends.
+func (d *Driver) Serve(ctx context.Context) error {
+	d.enter()
+	defer d.exit()
+	<-ctx.Done()
+	return nil
+}
+
+func (d *Driver) enter() *shift {
+	d.turn.Lock()
+	defer d.turn.Unlock()
+	if d.users++; d.users == 1 {
+		d.shift.Store(newShift(d.cfg, d.history))
+	}
+	return d.shift.Load()
+}
+
+func (d *Driver) exit() {
+	d.turn.Lock()
+	defer d.turn.Unlock()
+	if d.users--; d.users == 0 {
+		d.shift.Swap(nil).end()
+	}
+}
+
+// SetSmallest makes chunks of fewer bytes sit out the elections that this device calls.
+func (d *Driver) SetSmallest(bytes int64) { d.smallest.Store(bytes) }
+
+// Recent returns the last elections that this device saw to their end, newest first.
+func (d *Driver) Recent() []Result { return d.history.recent() }
+
+// Elect holds a swarm-wide election over all chunks, slice by slice, and returns
+// when its handovers have ended. With an error it returns what was done so far.
+func (d *Driver) Elect(ctx context.Context, protocol election.Protocol) (Result, error) {
+	s := d.enter()
+	defer d.exit()
+	d.cfg.Mesh.Refresh(ctx)
+	var total Result
+	for first, attempt := uint64(0), 1; ; {
+		r, err := d.electSlice(ctx, s, protocol, first)
+		if err != nil {
+			return total, err
+		}
+		if r.KeptCopies > 0 && attempt < attempts {
+			r.KeptCopies = 0 // The next attempt counts them again.
+			attempt++
+		} else if first, attempt = r.last+1, 1; r.last == math.MaxUint64 {
+			return total.plus(r), nil
+		}
+		total = total.plus(r)
+	}
+}
+
+// ElectNextSlice holds an election over the slice after the last one that any
+// member elected. A small holding is a single slice.
+func (d *Driver) ElectNextSlice(ctx context.Context) (Result, error) {
+	s := d.enter()
+	defer d.exit()
+	return d.electSlice(ctx, s, election.RE, d.history.nextSlice())
+}
+
+func (d *Driver) electSlice(ctx context.Context, s *shift, protocol election.Protocol, first uint64) (Result, error) {
+	for ctx.Err() == nil {
+		var again <-chan time.Time
+		result, err := s.call(protocol, first, d.smallest.Load())
+		if errors.Is(err, election.ErrBusy) {
+			again = time.After(tick)
+		} else if err != nil {
+			return Result{}, err
+		}
+		select {
+		case r := <-result:
+			return r, nil
+		case <-again:
+		case <-ctx.Done():
+		}
+	}
+	return Result{}, ctx.Err()
+}
