@@ -25,6 +25,7 @@ var ErrBusy = errors.New("too many elections are running")
 type Machine struct {
 	cfg       Config
 	elections []*election
+	moves     []*move
 	ended     []uint64
 	mediator  mediator
 	host      *handover.Host // made on first use
@@ -85,6 +86,8 @@ func (m *Machine) Undelivered(env Envelope) {
 		m.dispatch(env.To, env.Message)
 	} else if e := m.find(env.Message.Election); e != nil {
 		e.lost(env.To)
+	} else if mv := m.findMove(env.Message.Election); mv != nil {
+		mv.requests.Gone(env.To)
 	}
 }
 
@@ -101,12 +104,15 @@ func (m *Machine) Tick() {
 	for _, e := range slices.Clone(m.elections) {
 		e.tick()
 	}
+	for _, mv := range slices.Clone(m.moves) {
+		mv.requests.Tick()
+	}
 	m.settle()
 }
 
 // Idle reports whether ticks would change nothing.
 func (m *Machine) Idle() bool {
-	return len(m.elections) == 0 && len(m.mediator.tables) == 0
+	return len(m.elections) == 0 && len(m.moves) == 0 && len(m.mediator.tables) == 0
 }
 
 // Ready returns, once, all that the machine has asked for so far.
@@ -135,6 +141,8 @@ func (m *Machine) dispatch(from Peer, msg Message) {
 	default:
 		if e := m.find(msg.Election); e != nil {
 			e.heard(from, msg)
+		} else if mv := m.findMove(msg.Election); mv != nil && (msg.Kind == message.KindAnswer || msg.Kind == message.KindBusy) {
+			mv.requests.Reply(from, msg)
 		}
 	}
 }

@@ -257,3 +257,6 @@ func (p *Private) admit(batch []store.Staged, list func(t *txn, head uint64)) er
 	}
 	return p.files.Publish(batch...)
 }
+
+// Present reports whether a local chunk has a file of the right size.
+func (p *Private) Present(e Entry) bool { return e.Local && p.files.Has(e.ID, e.Size) }

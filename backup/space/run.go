@@ -88,7 +88,7 @@ func (r *Run) use(id crypto.ID) (e Entry, local bool, err error) {
 	defer r.p.deciding.RUnlock()
 	r.p.use.add(id)
 	e, err = r.p.entry(id)
-	return e, e.Local && r.p.files.Has(id, e.Size), err
+	return e, r.p.Present(e), err
 }
 
 // Inherit makes the device need chunks of snapshots that it did not just seal.

@@ -154,7 +154,7 @@ func (d *disk) note(asked election.Deposit) (n space.Note, ok bool) {
 }
 
 func (d *disk) Vouch(nonce election.Nonce, deposits []election.Deposit) []election.Proof {
-	if !d.swarm.hosts() {
+	if !d.swarm.hosts() || d.Public.Draining() {
 		return nil
 	}
 	var notes []space.Note

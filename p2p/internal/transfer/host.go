@@ -190,7 +190,12 @@ func (h *Host) merge(x exchange) error {
 		}
 		own, err = h.public.Notes(ids)
 	} else if err == nil {
-		own, err = h.public.Merge(x.from, x.Notes)
+		// Only a fellow's note lists every claim, so only that can end a host's doubt.
+		fellow := h.mesh.Self()
+		if x.Op == opShare {
+			fellow = x.from
+		}
+		own, err = h.public.Merge(fellow, x.Notes)
 	}
 	if err != nil {
 		return h.refuse(x, err)

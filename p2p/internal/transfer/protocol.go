@@ -110,7 +110,7 @@ func (r Refusal) Error() string {
 	case ErrDamaged:
 		return "its copy of the chunk does not match the chunk's ID"
 	case ErrFull:
-		return "its disk is full"
+		return "it is full"
 	case ErrUnmounted:
 		return "its public space is not mounted"
 	case ErrMismatch:

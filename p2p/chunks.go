@@ -1,0 +1,92 @@
+package p2p
+
+import (
+	"context"
+	"slices"
+
+	"kith/crypto"
+	"kith/p2p/internal/fetch"
+	"kith/p2p/internal/heal"
+	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/push"
+	"kith/p2p/internal/roster"
+	"kith/p2p/internal/transfer"
+)
+
+type (
+	// A Pass is one round of pushing or auditing this device's chunks.
+	Pass = push.Pass
+	// A Census says how safe this device's snapshots are.
+	Census = push.Census
+	// An Audit is what came of checking this device's chunks.
+	Audit = push.Audit
+	// A Source reads the owner's chunks from the private space and from hosts.
+	Source = push.Source
+	// An UnavailableError says why no host gave a chunk.
+	UnavailableError = fetch.UnavailableError
+	// Healed is what one round of care for the public space did.
+	Healed = heal.Report
+)
+
+// Why a host did not take chunks.
+var (
+	ErrOffline       = mesh.ErrOffline
+	ErrFull    error = transfer.ErrFull
+)
+
+// BeginPass waits for any other pass to end, and asks the hosts what they hold.
+func (n *Node) BeginPass(ctx context.Context) (*Pass, error) { return n.pusher.Begin(ctx) }
+
+// Census counts what the hosts have confirmed. It uses no network.
+func (n *Node) Census() (Census, error) { return n.pusher.Census() }
+
+// Source returns a source for one job. damaged, if not nil, hears of each copy
+// that does not match its ID.
+func (n *Node) Source(damaged func(host crypto.DeviceID, id crypto.ID)) *Source {
+	return n.pusher.Source(damaged)
+}
+
+// Heal does one round of care for the public space. If thorough, it reads every
+// chunk and repairs at once what it would otherwise leave to a fellow.
+func (n *Node) Heal(ctx context.Context, thorough bool) (Healed, error) {
+	return n.healer.Check(ctx, thorough)
+}
+
+// OwnDevices lists every device that this device's owner has or had in the swarm.
+func (n *Node) OwnDevices() []crypto.DeviceID {
+	owner := n.config.Device.Certificate().Owner
+	return n.mesh.Roster().Devices(func(m roster.Member) bool { return m.Owner == owner })
+}
+
+// FetchCatalogs gets from the hosts what they have of the owner's catalogs. It
+// reports whether so many answered that no record which was safe can be missing.
+func (n *Node) FetchCatalogs(ctx context.Context) (certain bool) {
+	hosts, online := n.pusher.ReachHosts(ctx)
+	devices := n.OwnDevices()
+	// The owner's other machines have their own records even if they host nothing.
+	siblings := slices.DeleteFunc(slices.Clone(devices), func(d crypto.DeviceID) bool { return !n.mesh.Online(d) || slices.Contains(online, d) })
+	answered := mesh.Each(slices.Concat(online, siblings), func(host crypto.DeviceID) error {
+		for _, device := range devices {
+			if err := n.client.FetchCatalog(ctx, host, device); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	silent := slices.DeleteFunc(slices.Clone(hosts), func(d crypto.DeviceID) bool { return slices.Contains(answered, d) })
+	return len(silent) == 0 || len(silent) < min(n.Copies(), len(hosts))
+}
+
+// ShareCatalogs gives the hosts that are online the catalogs of other devices of
+// the owner, whose snapshots this device keeps.
+func (n *Node) ShareCatalogs(ctx context.Context, devices []crypto.DeviceID) {
+	_, online := n.pusher.ReachHosts(ctx)
+	mesh.Each(online, func(host crypto.DeviceID) error {
+		for _, device := range devices {
+			if _, err := n.client.SyncCatalog(ctx, host, device); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}

@@ -1,0 +1,118 @@
+package heal
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"kith/backup/space"
+	"kith/crypto"
+	"kith/p2p/internal/fetch"
+	"kith/p2p/internal/mesh"
+)
+
+const (
+	// A space is read through in checksPerScrub checks: a month, at one an hour.
+	checksPerScrub = 720
+	minScrubBytes  = 64 << 20
+	// challenged is for how many of the chunks read in a check the fellows must prove theirs.
+	challenged = 2
+)
+
+// ScrubBudget returns how many bytes of a space one check reads.
+func ScrubBudget(usage space.Usage) int64 { return max(usage.Bytes/checksPerScrub, minScrubBytes) }
+
+// scrub reads on from where the last check stopped. Get marks what is damaged.
+func (c *check) scrub(ctx context.Context) error {
+	usage, err := c.Public.Usage()
+	if err != nil {
+		return err
+	}
+	r, budget := space.Everything(), int64(noByteLimit)
+	if !c.thorough {
+		r.First, budget = c.memory.ScrubFrom, ScrubBudget(usage)
+	}
+	var next crypto.ID
+	var read int
+	var few []space.Note
+	err = c.Public.Scan(r, func(n space.Note) bool {
+		if budget <= 0 || ctx.Err() != nil {
+			next = n.ID
+			return false
+		}
+		if _, err := c.Public.Get(n.ID); err != nil && !errors.Is(err, space.ErrAbsent) {
+			c.Log.Warn("a chunk in the public space cannot be read", "chunk", n.ID, "error", err)
+		}
+		// A host with little reads it all each time, so it takes turns in what it asks.
+		if budget -= n.Size; len(few) < challenged && read >= c.checks*challenged%int(min(usage.Chunks+1, 32)) {
+			few = append(few, n)
+		}
+		read++
+		return true
+	})
+	if err != nil {
+		return err
+	}
+	last := int(next[0]) - 1
+	if next == (crypto.ID{}) {
+		last = 0xff
+	}
+	for first := int(r.First[0]); first <= last && err == nil && usage.Chunks > 0; first++ {
+		err = c.Public.AdoptStrays(byte(first))
+	}
+	c.memory.ScrubFrom = next
+	for _, n := range few {
+		c.challenge(ctx, n)
+	}
+	return err
+}
+
+// challenge has the fellows that are online prove that they have a chunk. One that
+// cannot stops counting as its holder.
+func (c *check) challenge(ctx context.Context, n space.Note) {
+	chunk, err := c.Public.Get(n.ID)
+	if err != nil {
+		return
+	}
+	nonce := [32]byte(crypto.NewSecret())
+	want := chunk.Prove(nonce)
+	mesh.Each(slices.DeleteFunc(n.Holders, func(d crypto.DeviceID) bool { return !c.Mesh.Online(d) }), func(fellow crypto.DeviceID) error {
+		proofs, err := c.Client.Prove(ctx, fellow, []crypto.ID{n.ID}, nonce)
+		if err != nil || proofs[0] == want || proofs[0] == [32]byte{} { // One that admits it is found by compare.
+			return nil
+		}
+		c.Log.Warn("a fellow failed a challenge", "member", c.name(fellow), "chunk", n.ID)
+		return c.Public.Correct(fellow, []space.Note{{ID: n.ID}})
+	})
+}
+
+// mend replaces damaged chunks from whoever has them.
+func (c *check) mend(ctx context.Context) error {
+	fetcher := &fetch.Fetcher{Mesh: c.Mesh, Client: c.Client, Likely: func(context.Context) []crypto.DeviceID { return c.placer.Hosts() }}
+	var storeErr error
+	err := c.Public.ScanDamaged(func(n space.Note) bool {
+		if chunk, err := fetcher.Get(ctx, n.ID, n.Holders); err == nil {
+			storeErr = c.putBack(ctx, n, chunk)
+		}
+		return storeErr == nil && ctx.Err() == nil
+	})
+	return errors.Join(err, storeErr)
+}
+
+func (c *check) putBack(ctx context.Context, n space.Note, chunk crypto.Chunk) error {
+	intake, err := c.Public.Offer(ctx, c.self, []space.Note{{ID: n.ID, Size: chunk.Size()}}, func(space.Note) bool { return true })
+	if err != nil {
+		return err
+	}
+	defer intake.Close()
+	if len(intake.Wanted()) == 0 { // A fellow was quicker, or there is no room.
+		return nil
+	}
+	if err := intake.Add(chunk); err != nil {
+		return err
+	}
+	if _, err = intake.Commit(); err == nil {
+		c.Mended++
+	}
+	return err
+}

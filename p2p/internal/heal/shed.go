@@ -1,0 +1,154 @@
+package heal
+
+import (
+	"context"
+	"math/rand/v2"
+	"slices"
+
+	"kith/backup/space"
+	"kith/crypto"
+	"kith/p2p/internal/placement"
+	"kith/p2p/internal/transfer"
+)
+
+const (
+	// A host evens out with another whose share of its offer is this much smaller.
+	// The gap is wide enough that hosts which are about even move nothing.
+	unevenAbove = 0.08
+	// maxBalanceBytes is the most that one check moves for evenness alone.
+	maxBalanceBytes = 1 << 30
+)
+
+// shed moves chunks to other hosts: all that is past the limit, or else some to a
+// much emptier host. A move is a copy and then a handover, so it never costs a copy.
+func (c *check) shed(ctx context.Context) error {
+	room, err := c.Public.Room()
+	if err != nil {
+		return err
+	}
+	usage, err := c.Public.Usage()
+	if err != nil || usage.Chunks == 0 {
+		return err
+	}
+	if room < 0 {
+		err = c.move(ctx, -room, func(n space.Note) *placement.Job { return c.job(n, c.self) })
+		room, _ = c.Public.Room()
+		c.Excess = min(max(-room, 0), usage.Bytes)
+		return err
+	}
+	to, bytes := c.emptier(usage.Bytes)
+	if bytes <= 0 {
+		return nil
+	}
+	others := slices.DeleteFunc(c.placer.Hosts(), func(d crypto.DeviceID) bool { return d == to })
+	return c.move(ctx, bytes, func(n space.Note) *placement.Job {
+		job := c.job(n, c.self)
+		job.Avoid = append(job.Avoid, others...)
+		// A chunk that would overshoot could come straight back.
+		if n.Size > bytes || n.HeldBy(to) || job.Missing(job.Holders) != 1 || c.narrows(job.Holders, to) {
+			return nil
+		}
+		return job
+	})
+}
+
+// emptier picks one of the hosts that are much emptier than this one, and how much
+// to move there. Fuller hosts all do this at once, so each fills only its part of the gap.
+func (c *check) emptier(used int64) (to crypto.DeviceID, bytes int64) {
+	self, _ := c.roster.Member(c.self)
+	if !self.Hosts() {
+		return to, 0
+	}
+	fill := func(used, offered int64) float64 { return float64(used) / float64(offered) }
+	own := fill(used, self.Offered)
+	var emptier []crypto.DeviceID
+	for _, host := range c.placer.Hosts() {
+		if m, _ := c.roster.Member(host); m.Hosts() && c.info[host].Room > 0 && fill(c.info[host].Used, m.Offered) < own*(1-unevenAbove) {
+			emptier = append(emptier, host)
+		}
+	}
+	if len(emptier) == 0 {
+		return to, 0
+	}
+	to = emptier[rand.IntN(len(emptier))]
+	target, _ := c.roster.Member(to)
+	theirs, givers := fill(c.info[to].Used, target.Offered), 1.0
+	for _, host := range c.placer.Hosts() {
+		if m, _ := c.roster.Member(host); m.Hosts() && fill(c.info[host].Used, m.Offered)*(1-unevenAbove) > theirs {
+			givers++
+		}
+	}
+	// part(1) makes the two even. A part too small for any chunk is raised towards it.
+	part := func(givers float64) int64 {
+		return int64((own - theirs) / (1/float64(self.Offered) + givers/float64(target.Offered)))
+	}
+	return to, min(max(part(givers), min(part(1), crypto.MaxSealed/2)), c.info[to].Room, maxBalanceBytes)
+}
+
+// narrows reports whether replacing this host by another would leave one owner with every copy.
+func (c *check) narrows(holders []crypto.DeviceID, to crypto.DeviceID) bool {
+	owners := func(devices []crypto.DeviceID) int {
+		set := map[crypto.OwnerID]bool{}
+		for _, device := range devices {
+			member, _ := c.roster.Member(device)
+			set[member.Owner] = true
+		}
+		return len(set)
+	}
+	after := slices.DeleteFunc(append(slices.Clone(holders), to), func(d crypto.DeviceID) bool { return d == c.self })
+	return owners(holders) > 1 && owners(after) == 1
+}
+
+// move goes through the chunks, from a random place on, until about bytes have left.
+// plan returns the job that readies a chunk to leave, or nil if it should stay.
+func (c *check) move(ctx context.Context, bytes int64, plan func(space.Note) *placement.Job) error {
+	start, all := crypto.ID(crypto.NewSecret()), space.Everything()
+	online := append(c.placer.Hosts(), c.self)
+	var picked int64
+	chosen := func(n space.Note) bool {
+		if picked >= bytes || !n.Claims.Needed() || n.Unsure {
+			return false
+		}
+		// The vouchers must be here. A chunk whose fellow is only away stays put, unless
+		// this host has to shed it, and then gets another copy.
+		job := plan(c.awake(n, online))
+		if job == nil || job.Missing(job.Holders) > len(c.placer.Candidates(job)) || job.Missing(job.Holders) > 0 && !c.placeable(job) {
+			return false
+		}
+		picked += n.Size
+		return true
+	}
+	return c.inBatches([]space.Range{{First: start, Last: all.Last}, {Last: start}}, transfer.MaxOffer, batchBytes, chosen,
+		func(notes []space.Note) error {
+			var jobs []*placement.Job
+			for _, n := range notes {
+				if job := plan(c.awake(n, online)); job != nil {
+					jobs = append(jobs, job)
+				}
+			}
+			if err := c.place(ctx, jobs); err != nil {
+				return err
+			}
+			var ready []space.Note
+			for _, job := range jobs {
+				if job.Missing(job.Holders) <= 0 {
+					ready = append(ready, job.Note)
+				}
+			}
+			moved, err := c.HandOver(ctx, ready)
+			c.Moved = space.Usage{Chunks: c.Moved.Chunks + moved.Chunks, Bytes: c.Moved.Bytes + moved.Bytes}
+			if err == nil && picked >= bytes {
+				err = errEnough
+			}
+			return err
+		})
+}
+
+// awake keeps, of a note's holders, those that could vouch now.
+func (c *check) awake(n space.Note, online []crypto.DeviceID) space.Note {
+	n.Holders = slices.DeleteFunc(slices.Clone(n.Holders), func(d crypto.DeviceID) bool {
+		member, _ := c.roster.Member(d)
+		return d != c.self && (!slices.Contains(online, d) || !member.Hosts() || c.info[d].Used > member.Offered)
+	})
+	return n
+}

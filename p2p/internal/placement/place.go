@@ -1,0 +1,194 @@
+package placement
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"sync"
+
+	"kith/backup/space"
+	"kith/crypto"
+	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/transfer"
+)
+
+// A Job is a chunk that may need more copies.
+type Job struct {
+	// Note has the chunk's size and claims, and the holders that count so far.
+	// Placing corrects the holders, and fills in a size that is unknown.
+	space.Note
+	// Missing says how many more copies a chunk with these holders needs.
+	Missing func(holders []crypto.DeviceID) int
+	// Avoid are hosts that must not get a new copy.
+	Avoid []crypto.DeviceID
+}
+
+// An Answer is what one host said of some chunks.
+type Answer struct {
+	Host  crypto.DeviceID
+	Notes []space.Note
+}
+
+// A Placer places chunks on a set of hosts, and leaves out each that fails. It is
+// safe for concurrent use.
+type Placer struct {
+	Mesh   *mesh.Mesh
+	Client *transfer.Client
+	Loader transfer.Loader
+	// AsFellow is for a holder, whose notes carry other devices' claims. Their
+	// catalogs then go ahead of each copy.
+	AsFellow bool
+	// OnSelf lets new copies go to this device's own public space.
+	OnSelf bool
+
+	mu     sync.Mutex
+	hosts  []crypto.DeviceID
+	failed map[crypto.DeviceID]error
+}
+
+// Add makes a host one of those to ask and to place on.
+func (p *Placer) Add(host crypto.DeviceID) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	delete(p.failed, host)
+	if !slices.Contains(p.hosts, host) {
+		p.hosts = append(p.hosts, host)
+	}
+}
+
+// Fail leaves a host out from now on.
+func (p *Placer) Fail(host crypto.DeviceID, err error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.hosts = slices.DeleteFunc(p.hosts, func(d crypto.DeviceID) bool { return d == host })
+	p.note(host, err)
+}
+
+func (p *Placer) note(host crypto.DeviceID, err error) {
+	if p.failed == nil {
+		p.failed = map[crypto.DeviceID]error{}
+	}
+	p.failed[host] = err
+}
+
+// Hosts returns the hosts that are in use.
+func (p *Placer) Hosts() []crypto.DeviceID {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return slices.Clone(p.hosts)
+}
+
+// Failures returns why each host was left out, or could not take all it was offered.
+func (p *Placer) Failures() map[crypto.DeviceID]error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return maps.Clone(p.failed)
+}
+
+// Ask has every host take the claims on those chunks that it holds already. A
+// host that does not answer stays a holder of what it was.
+func (p *Placer) Ask(ctx context.Context, jobs []*Job) []Answer {
+	ask := p.Client.Claim
+	if p.AsFellow {
+		ask = p.Client.Share
+	}
+	plan := map[crypto.DeviceID][]*Job{}
+	for _, host := range p.Hosts() {
+		plan[host] = jobs
+	}
+	notes := make([]space.Note, len(jobs))
+	for i, job := range jobs {
+		notes[i] = job.Note
+	}
+	return p.carryOut(plan, func(host crypto.DeviceID) ([]space.Note, error) { return ask(ctx, host, notes) })
+}
+
+// Place asks first, and then uploads only what is still short. When a host is
+// full or fails, the next in order takes the copy. It returns the hosts' answers
+// in the order given, and stops when no host is left to try.
+func (p *Placer) Place(ctx context.Context, jobs []*Job) []Answer {
+	answers := p.Ask(ctx, jobs)
+	for ctx.Err() == nil {
+		plan, notes := p.plan(jobs)
+		if len(plan) == 0 {
+			break
+		}
+		answers = append(answers, p.carryOut(plan, func(host crypto.DeviceID) ([]space.Note, error) {
+			return p.offer(ctx, host, notes[host])
+		})...)
+	}
+	return answers
+}
+
+// Candidates returns the hosts in use that could get a new copy of a chunk.
+func (p *Placer) Candidates(job *Job) []crypto.DeviceID {
+	r := p.Mesh.Roster()
+	return slices.DeleteFunc(p.Hosts(), func(host crypto.DeviceID) bool {
+		member, _ := r.Member(host)
+		return !member.Hosts() || host == p.Mesh.Self() && !p.OnSelf || job.HeldBy(host) || slices.Contains(job.Avoid, host)
+	})
+}
+
+// plan picks each host once at most for each chunk. An offer names all the
+// intended holders, so that they know each other even if the sender dies now.
+func (p *Placer) plan(jobs []*Job) (map[crypto.DeviceID][]*Job, map[crypto.DeviceID][]space.Note) {
+	plan, notes := map[crypto.DeviceID][]*Job{}, map[crypto.DeviceID][]space.Note{}
+	for _, job := range jobs {
+		missing := job.Missing(job.Holders)
+		if missing <= 0 || job.Size == 0 {
+			continue
+		}
+		picks := choose(p.Mesh.Roster(), job.ID, job.Holders, p.Candidates(job), missing)
+		note := job.Note
+		note.Holders = slices.Concat(job.Holders, picks)
+		job.Avoid = slices.Concat(job.Avoid, picks)
+		for _, host := range picks {
+			plan[host], notes[host] = append(plan[host], job), append(notes[host], note)
+		}
+	}
+	return plan, notes
+}
+
+func (p *Placer) offer(ctx context.Context, host crypto.DeviceID, notes []space.Note) ([]space.Note, error) {
+	if p.AsFellow {
+		if err := p.Client.SyncClaimants(ctx, host, notes); err != nil {
+			return nil, err
+		}
+	}
+	offered, err := p.Client.Offer(ctx, host, notes, p.Loader)
+	if offered.Full {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.note(host, transfer.ErrFull)
+	}
+	return offered.Notes, err
+}
+
+// carryOut has all hosts work at once. A host that fails may still have answered
+// for the first of its jobs.
+func (p *Placer) carryOut(plan map[crypto.DeviceID][]*Job, work func(crypto.DeviceID) ([]space.Note, error)) []Answer {
+	var mu sync.Mutex
+	var answers []Answer
+	mesh.Each(slices.Collect(maps.Keys(plan)), func(host crypto.DeviceID) error {
+		notes, err := work(host)
+		if err != nil {
+			p.Fail(host, err)
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		answers = append(answers, Answer{host, notes})
+		return nil
+	})
+	for _, answer := range answers {
+		for i, note := range answer.Notes {
+			job := plan[answer.Host][i]
+			job.Holders = slices.DeleteFunc(slices.Clone(job.Holders), func(d crypto.DeviceID) bool { return d == answer.Host })
+			if note.HeldBy(answer.Host) {
+				if job.Holders = append(job.Holders, answer.Host); job.Size == 0 {
+					job.Size = note.Size
+				}
+			}
+		}
+	}
+	return answers
+}

@@ -1,0 +1,262 @@
+package push
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"kith/backup/claim"
+	"kith/backup/space"
+	"kith/crypto"
+	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/placement"
+	"kith/p2p/internal/transfer"
+)
+
+const (
+	// batchesAtOnce keeps the link busy while a host syncs and answers.
+	batchesAtOnce = 4
+	batchBytes    = 32 << 20
+	// rejoinEvery is how often a long pass looks for hosts that have come online.
+	rejoinEvery = time.Minute
+)
+
+// A Pass is one round of work with the hosts that are online. It must be closed.
+type Pass struct {
+	p      *Pusher
+	placer *placement.Placer
+	source *Source
+	// away are the trusted hosts as the pass began, some of which may not be in it.
+	away trust
+
+	joining  sync.Mutex
+	joined   atomic.Int64 // When, in Unix nanoseconds.
+	evicting sync.Mutex
+	sent     atomic.Int64
+	owed     atomic.Int64
+}
+
+// Begin waits for its turn, and surveys the hosts.
+func (p *Pusher) Begin(ctx context.Context) (*Pass, error) {
+	select {
+	case p.turn <- struct{}{}:
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	s := &Pass{p: p, source: p.Source(nil)}
+	s.placer = &placement.Placer{Mesh: p.mesh, Client: p.client,
+		Loader: transfer.Loader{Load: s.source.Get, Sent: func(n int64) { s.sent.Add(n) }}}
+	err := s.join(ctx, func(crypto.DeviceID) bool { return true })
+	if err == nil {
+		s.away, err = p.trusted()
+	}
+	if err != nil {
+		s.Close()
+		return nil, err
+	}
+	s.joined.Store(time.Now().UnixNano())
+	return s, nil
+}
+
+// Close lets the next pass begin.
+func (s *Pass) Close() { <-s.p.turn }
+
+// Progress returns the bytes uploaded so far, and an estimate of all that the
+// pass will upload, which is zero while a backup is still feeding it.
+func (s *Pass) Progress() (sent, total int64) { return s.sent.Load(), s.owed.Load() }
+
+// Failures returns why each host was away, or did not take all it was offered.
+func (s *Pass) Failures() map[crypto.DeviceID]error {
+	failures := s.placer.Failures()
+	delete(failures, s.p.mesh.Self())
+	return failures
+}
+
+func (s *Pass) trusted() trust {
+	t := maps.Clone(s.away)
+	for _, host := range s.placer.Hosts() {
+		t[host] = 0
+	}
+	return t
+}
+
+// Reliable reports whether some host that has lately confirmed holds a chunk.
+func (s *Pass) Reliable(e space.Entry) bool {
+	return slices.ContainsFunc(e.Holders, func(host crypto.DeviceID) bool {
+		_, ok := s.away[host]
+		return ok || slices.Contains(s.placer.Hosts(), host)
+	})
+}
+
+// Stream places a running backup's chunks as they come, and makes room for more.
+func (s *Pass) Stream(ctx context.Context, feed space.Feed) error {
+	defer feed.Stop()
+	group, ctx := errgroup.WithContext(ctx)
+	for range batchesAtOnce {
+		group.Go(func() error {
+			for {
+				batch, err := feed.Next(ctx)
+				if batch == nil {
+					return err
+				}
+				if err := s.place(ctx, batch); err != nil {
+					return err
+				}
+				if err := s.evict(ctx, feed.Headroom(), false); err != nil {
+					return err
+				}
+				feed.Done(batch)
+			}
+		})
+	}
+	return group.Wait()
+}
+
+// jobs reads the entries again, as a release may have come since they were picked.
+func (s *Pass) jobs(picked []space.Entry, counted trust) ([]*placement.Job, error) {
+	ids := make([]crypto.ID, len(picked))
+	for i, e := range picked {
+		ids[i] = e.ID
+	}
+	entries, head, err := s.p.private.Entries(ids)
+	goal := placement.GoalOf(s.p.mesh.Roster(), s.p.mesh.Self())
+	jobs := make([]*placement.Job, len(entries))
+	for i, e := range entries {
+		claims := claim.Set{{Device: goal.Self, Number: max(e.Number, head)}}
+		jobs[i] = &placement.Job{Note: space.Note{ID: e.ID, Size: e.Size, Claims: claims, Holders: counted.among(e.Holders)}, Missing: goal.Missing}
+	}
+	return jobs, err
+}
+
+func (s *Pass) place(ctx context.Context, batch []space.Entry) error {
+	if last := s.joined.Load(); time.Since(time.Unix(0, last)).Abs() > rejoinEvery && s.joined.CompareAndSwap(last, time.Now().UnixNano()) {
+		if err := s.join(ctx, s.p.reachable); err != nil {
+			return err
+		}
+	}
+	jobs, err := s.jobs(batch, s.trusted())
+	if err != nil || len(jobs) == 0 {
+		return err
+	}
+	return errors.Join(s.record(s.placer.Place(ctx, jobs)), ctx.Err())
+}
+
+func (s *Pass) confirms(host crypto.DeviceID, n space.Note) bool {
+	return n.HeldBy(host) && n.Claims.NeededBy(s.p.mesh.Self())
+}
+
+func (s *Pass) record(answers []placement.Answer) error {
+	// A host's last word on a chunk stands for its earlier ones.
+	type pair struct {
+		host crypto.DeviceID
+		id   crypto.ID
+	}
+	last := map[pair]space.Answer{}
+	for _, a := range answers {
+		for _, n := range a.Notes {
+			last[pair{a.Host, n.ID}] = space.Answer{Host: a.Host, ID: n.ID, Size: min(max(n.Size, 0), crypto.MaxSealed), Held: s.confirms(a.Host, n)}
+		}
+	}
+	return s.p.private.Record(slices.Collect(maps.Values(last)))
+}
+
+// Finish sends all that the device's snapshots still owe, then its catalog, which
+// commits the claims, and brings the private space within its limit.
+func (s *Pass) Finish(ctx context.Context) error {
+	// A host that fell away in mid-pass gets one more chance.
+	err := s.join(ctx, func(host crypto.DeviceID) bool {
+		return s.p.reachable(host) || !errors.Is(s.placer.Failures()[host], mesh.ErrOffline)
+	})
+	if err != nil {
+		return err
+	}
+	if err := s.placeOwed(ctx); err != nil {
+		return err
+	}
+	s.Commit(ctx)
+	return s.evict(ctx, 0, true)
+}
+
+// Commit sends the catalog to the hosts in the pass.
+func (s *Pass) Commit(ctx context.Context) {
+	known, _ := s.p.private.Confirmations() // Without them, all are confirmed again.
+	head, _ := s.p.catalogs.Head()
+	mesh.Each(s.placer.Hosts(), func(host crypto.DeviceID) error {
+		if c, ok := known[host]; ok && c.Number == head && time.Since(c.Time).Abs() < rejoinEvery {
+			return nil
+		}
+		number, err := s.p.client.SyncCatalog(ctx, host, s.p.mesh.Self())
+		if err == nil {
+			err = s.p.private.Confirm(host, space.Confirmation{Time: time.Now(), Number: number})
+		}
+		if err != nil {
+			s.placer.Fail(host, err)
+		}
+		return nil
+	})
+}
+
+// placeOwed goes through the ledger once for each number of copies that chunks
+// have, from the fewest up.
+func (s *Pass) placeOwed(ctx context.Context) error {
+	head, err := s.p.catalogs.Head()
+	if err != nil {
+		return err
+	}
+	counted, goal := s.trusted(), placement.GoalOf(s.p.mesh.Roster(), s.p.mesh.Self())
+	placeable := func(e space.Entry) (copies, uploads int) {
+		job := placement.Job{Note: space.Note{Holders: counted.among(e.Holders)}}
+		if missing := goal.Missing(job.Holders); missing > 0 && e.Number <= head {
+			uploads = min(missing, len(s.placer.Candidates(&job)))
+		}
+		return len(job.Holders), uploads
+	}
+	levels, total := map[int]bool{}, s.sent.Load()
+	err = s.p.private.Scan(space.Everything(), func(e space.Entry) bool {
+		if copies, uploads := placeable(e); uploads > 0 {
+			levels[copies], total = true, total+int64(uploads)*e.Size
+		}
+		return true
+	})
+	s.owed.Store(total)
+	for _, level := range slices.Sorted(maps.Keys(levels)) {
+		if err != nil {
+			break
+		}
+		err = s.inBatches(ctx, batchBytes, s.place, func(e space.Entry) bool {
+			copies, uploads := placeable(e)
+			return copies == level && uploads > 0
+		})
+	}
+	return err
+}
+
+// inBatches works on the chosen entries of the ledger, a few batches at once.
+func (s *Pass) inBatches(ctx context.Context, maxBytes int64, work func(context.Context, []space.Entry) error, chosen func(space.Entry) bool) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(batchesAtOnce)
+	var batch []space.Entry
+	var bytes int64
+	start := func() {
+		if full := batch; len(full) > 0 {
+			group.Go(func() error { return work(ctx, full) })
+		}
+		batch, bytes = nil, 0
+	}
+	err := s.p.private.Scan(space.Everything(), func(e space.Entry) bool {
+		if chosen(e) {
+			if batch, bytes = append(batch, e), bytes+e.Size; bytes >= maxBytes || len(batch) == transfer.MaxOffer {
+				start()
+			}
+		}
+		return ctx.Err() == nil
+	})
+	start()
+	return errors.Join(err, group.Wait())
+}

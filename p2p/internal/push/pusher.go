@@ -1,0 +1,153 @@
+// Package push looks after a device's own chunks in the swarm: it gets them their
+// copies, keeps the ledger true to what the hosts say, and evicts what is well copied.
+package push
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"kith/backup/catalog"
+	"kith/backup/space"
+	"kith/crypto"
+	"kith/p2p/internal/fetch"
+	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/placement"
+	"kith/p2p/internal/roster"
+	"kith/p2p/internal/transfer"
+)
+
+// onlineGrace is how long the word of a host that is still connected holds at least.
+const onlineGrace = 24 * time.Hour
+
+// A Pusher is safe for concurrent use. Its passes take turns.
+type Pusher struct {
+	mesh     *mesh.Mesh
+	client   *transfer.Client
+	private  *space.Private
+	catalogs *catalog.Store
+
+	grace atomic.Int64
+	turn  chan struct{}
+}
+
+// New returns the pusher of the mesh's device.
+func New(m *mesh.Mesh, client *transfer.Client, private *space.Private, catalogs *catalog.Store) *Pusher {
+	return &Pusher{mesh: m, client: client, private: private, catalogs: catalogs, turn: make(chan struct{}, 1)}
+}
+
+// SetGrace sets how long the word of a host that is away still counts.
+func (p *Pusher) SetGrace(d time.Duration) { p.grace.Store(int64(d)) }
+
+func (p *Pusher) owner() crypto.OwnerID {
+	self, _ := p.mesh.Roster().Member(p.mesh.Self())
+	return self.Owner
+}
+
+// tracked returns the members on which the device places, or that hold its claims.
+func (p *Pusher) tracked() ([]crypto.DeviceID, error) {
+	confirmations, err := p.private.Confirmations()
+	r := p.mesh.Roster()
+	hosts := slices.AppendSeq(placement.Hosts(r, p.owner(), p.mesh.Self()), maps.Keys(confirmations))
+	slices.SortFunc(hosts, crypto.DeviceID.Compare)
+	return slices.DeleteFunc(slices.Compact(hosts), func(d crypto.DeviceID) bool { return !isActive(r, d) }), err
+}
+
+func isActive(r *roster.Roster, device crypto.DeviceID) bool {
+	member, ok := r.Member(device)
+	return ok && member.Standing == roster.Active
+}
+
+// Trust is the hosts whose word counts, and how much of the catalog each has.
+type trust map[crypto.DeviceID]uint64
+
+// trusted doubts a confirmation from the future as it does an old one: the clock has moved.
+func (p *Pusher) trusted() (trust, error) {
+	confirmations, err := p.private.Confirmations()
+	t, r := trust{}, p.mesh.Roster()
+	for host, c := range confirmations {
+		grace := time.Duration(p.grace.Load())
+		if p.reachable(host) {
+			grace = max(grace, onlineGrace)
+		}
+		if isActive(r, host) && time.Since(c.Time).Abs() <= grace {
+			t[host] = c.Number
+		}
+	}
+	return t, err
+}
+
+func (p *Pusher) reachable(host crypto.DeviceID) bool {
+	return host == p.mesh.Self() || p.mesh.Online(host)
+}
+
+// among returns those of the holders whose word counts.
+func (t trust) among(holders []crypto.DeviceID) []crypto.DeviceID {
+	return slices.DeleteFunc(slices.Clone(holders), func(d crypto.DeviceID) bool {
+		_, ok := t[d]
+		return !ok
+	})
+}
+
+// ReachHosts connects to the hosts that probably hold the owner's chunks and
+// catalogs. It returns them all, and those that answered.
+func (p *Pusher) ReachHosts(ctx context.Context) (hosts, online []crypto.DeviceID) {
+	hosts, _ = p.tracked() // Without the ledger's part, the roster's is still right.
+	if len(hosts) >= placement.MaxHosts {
+		p.mesh.Refresh(ctx)
+		for _, host := range p.mesh.FindHosts(ctx, p.owner()) {
+			if !slices.Contains(hosts, host) {
+				hosts = append(hosts, host)
+			}
+		}
+	}
+	hosts = slices.DeleteFunc(hosts, func(d crypto.DeviceID) bool { return d == p.mesh.Self() })
+	return hosts, p.mesh.Reach(ctx, hosts)
+}
+
+// A Source reads the owner's chunks from the private space first, and then from
+// their holders. It is safe for concurrent use.
+type Source struct {
+	private *space.Private
+	fetcher *fetch.Fetcher
+	alone   bool
+}
+
+// Source returns a source for one job. damaged, if set, hears of each bad copy.
+func (p *Pusher) Source(damaged func(host crypto.DeviceID, id crypto.ID)) *Source {
+	return &Source{p.private, &fetch.Fetcher{Mesh: p.mesh, Client: p.client, Damaged: damaged,
+		Likely: func(ctx context.Context) []crypto.DeviceID {
+			hosts, _ := p.ReachHosts(ctx)
+			return hosts
+		}}, len(p.mesh.Roster().Active()) == 1}
+}
+
+// ErrLost means that a chunk is neither here nor on any host.
+var ErrLost = errors.New("a chunk is missing or damaged in the private space, and there is no host to get it from; the next backup seals it again if its file is still there")
+
+// Get returns a verified chunk. A damaged local copy is replaced on the way.
+func (s *Source) Get(ctx context.Context, id crypto.ID) (crypto.Chunk, error) {
+	chunk, localErr := s.private.Get(ctx, id)
+	if localErr == nil {
+		return chunk, nil
+	}
+	var known []crypto.DeviceID
+	if entries, _, _ := s.private.Entries([]crypto.ID{id}); len(entries) == 1 { // Without it, the hosts are asked.
+		known = entries[0].Holders
+	}
+	chunk, err := s.fetcher.Get(ctx, id, known)
+	damaged := errors.Is(localErr, space.ErrDamaged)
+	switch {
+	case err == nil && damaged:
+		_ = s.private.Restock(chunk) // The hosts still have it if this fails.
+	case err == nil || ctx.Err() != nil:
+	case !damaged && !errors.Is(localErr, space.ErrAbsent):
+		err = errors.Join(localErr, err)
+	case s.alone:
+		err = ErrLost
+	}
+	return chunk, err
+}

@@ -1,0 +1,129 @@
+package push
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"kith/backup/digest"
+	"kith/backup/space"
+	"kith/crypto"
+	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/transfer"
+)
+
+// join surveys the hosts that are not in the pass yet, and takes in those that
+// answer. It follows claims that elections have moved to other hosts.
+func (s *Pass) join(ctx context.Context, include func(crypto.DeviceID) bool) error {
+	s.joining.Lock()
+	defer s.joining.Unlock()
+	next, err := s.p.tracked()
+	next = append(next, s.p.mesh.Self())
+	seen := s.placer.Hosts()
+	for err == nil {
+		var hosts []crypto.DeviceID
+		for _, host := range next {
+			if !slices.Contains(seen, host) && include(host) && isActive(s.p.mesh.Roster(), host) {
+				hosts, seen = append(hosts, host), append(seen, host)
+			}
+		}
+		if len(hosts) == 0 {
+			break
+		}
+		next, err = s.surveyAll(ctx, hosts)
+	}
+	return err
+}
+
+func (s *Pass) surveyAll(ctx context.Context, hosts []crypto.DeviceID) (wentTo []crypto.DeviceID, err error) {
+	expected := make(map[crypto.DeviceID]*digest.Set, len(hosts))
+	for _, host := range hosts {
+		expected[host] = new(digest.Set)
+	}
+	err = s.p.private.Scan(space.Everything(), func(e space.Entry) bool {
+		for _, host := range e.Holders {
+			if set := expected[host]; set != nil {
+				set.Toggle(e.ID[0], e.ID)
+			}
+		}
+		return true
+	})
+	if err != nil {
+		return nil, err
+	}
+	var mu sync.Mutex
+	mesh.Each(hosts, func(host crypto.DeviceID) error {
+		moved, err := s.survey(ctx, host, expected[host])
+		if err != nil {
+			s.placer.Fail(host, err)
+			return nil
+		}
+		s.placer.Add(host)
+		mu.Lock()
+		defer mu.Unlock()
+		wentTo = append(wentTo, moved...)
+		return nil
+	})
+	return wentTo, ctx.Err()
+}
+
+// survey makes the ledger agree with one host about what it holds for this
+// device. When they agree already, it costs the same for any number of chunks.
+func (s *Pass) survey(ctx context.Context, host crypto.DeviceID, expected *digest.Set) ([]crypto.DeviceID, error) {
+	// The catalog goes first, so that the host's claims reflect every release.
+	number, err := s.p.client.SyncCatalog(ctx, host, s.p.mesh.Self())
+	if err != nil {
+		return nil, err
+	}
+	buckets, wentTo, err := s.p.client.Compare(ctx, host, transfer.Claimed, expected)
+	if err != nil {
+		return nil, err
+	}
+	for group := range slices.Chunk(buckets, 64) { // A quarter of the list is in memory at most.
+		if err := s.reconcile(ctx, host, group, number); err != nil {
+			return nil, err
+		}
+	}
+	if host == s.p.mesh.Self() && len(buckets) == 0 && *expected == (digest.Set{}) {
+		return wentTo, nil // It holds nothing for itself, which is not worth a write.
+	}
+	return wentTo, s.p.private.Confirm(host, space.Confirmation{Time: time.Now(), Number: number})
+}
+
+func (s *Pass) reconcile(ctx context.Context, host crypto.DeviceID, buckets []byte, surveyed uint64) error {
+	listed := map[crypto.ID]int64{}
+	err := s.p.client.List(ctx, host, transfer.Claimed, buckets, func(notes []space.Note) error {
+		for _, n := range notes {
+			if slices.Contains(buckets, n.ID[0]) {
+				listed[n.ID] = min(max(n.Size, 0), crypto.MaxSealed)
+			}
+		}
+		return nil
+	})
+	var answers []space.Answer
+	for _, bucket := range buckets {
+		if err != nil {
+			return err
+		}
+		err = s.p.private.Scan(space.Bucket(bucket), func(e space.Entry) bool {
+			if _, held := listed[e.ID]; !slices.Contains(e.Holders, host) {
+				return true
+			} else if !held {
+				answers = append(answers, space.Answer{Host: host, ID: e.ID})
+			}
+			delete(listed, e.ID)
+			return true
+		})
+	}
+	for id, size := range listed {
+		answers = append(answers, space.Answer{Host: host, ID: id, Size: size, Held: true})
+	}
+	slices.SortFunc(answers, func(a, b space.Answer) int { return a.ID.Compare(b.ID) })
+	for part := range slices.Chunk(answers, 1<<14) {
+		if err == nil {
+			err = s.p.private.RecordSurvey(part, surveyed)
+		}
+	}
+	return err
+}

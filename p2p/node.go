@@ -1,0 +1,167 @@
+// Package p2p is a device's part in its swarm: joining it, pushing its own chunks
+// to hosts and fetching them back, hosting and healing others', and elections.
+//
+// A Node does each job when called. When to call is for the layer above.
+package p2p
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"kith/backup/catalog"
+	"kith/backup/space"
+	"kith/crypto"
+	"kith/p2p/internal/heal"
+	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/prune"
+	"kith/p2p/internal/push"
+	"kith/p2p/internal/transfer"
+)
+
+// An Identity is who a device is, and where.
+type Identity struct {
+	Home   string
+	Device *crypto.Device
+	// Listen are multiaddrs. None means every interface. If all are loopback, the
+	// device dials only loopback.
+	Listen []string
+}
+
+func (id Identity) mesh(log *slog.Logger) mesh.Config {
+	return mesh.Config{Path: SwarmFile(id.Home), Device: id.Device, Listen: id.Listen, Log: log}
+}
+
+// SwarmFile returns the file that makes a home part of a swarm.
+func SwarmFile(home string) string { return filepath.Join(home, "swarm") }
+
+// Found starts a new swarm, in place of any that the device was in.
+func Found(id Identity, copies int) error { return mesh.Found(id.mesh(nil), copies) }
+
+// Join enters a swarm by invitation, in place of any that the device was in. If it
+// fails, nothing has changed.
+func Join(ctx context.Context, id Identity, invitation string) error {
+	return mesh.Join(ctx, id.mesh(nil), invitation)
+}
+
+// Recover enters the swarm that the device's owner is in, by way of any member.
+// Each peer is a multiaddr, a host with or without its port, or an invitation.
+func Recover(ctx context.Context, id Identity, peers []string) error {
+	return mesh.Recover(ctx, id.mesh(nil), peers)
+}
+
+// CheckInvitation says what is wrong with an invitation's text, without using it.
+func CheckInvitation(text string) error { return mesh.CheckInvitation(text) }
+
+// CheckListen says what is wrong with addresses to listen on.
+func CheckListen(addresses []string) error {
+	_, err := mesh.ParseListen(addresses)
+	return err
+}
+
+// Config is what a Node works with. The stores stay the caller's to close.
+type Config struct {
+	Identity
+	Catalogs *catalog.Store
+	Private  *space.Private
+	Public   *space.Public
+	Log      *slog.Logger
+}
+
+// Settings can change while a Node runs.
+type Settings struct {
+	Name     string
+	Public   space.Limits
+	OwnerCap int64 // The most that one owner may store here, or zero for no cap.
+	// AwayGrace is how long a host that is away still counts as holding its chunks.
+	AwayGrace time.Duration
+	// UndoWindow is how long a released chunk is kept.
+	UndoWindow time.Duration
+	// Upload and Download are in bytes a second, or zero for no limit.
+	Upload, Download int64
+	// SmallestElected is the size below which chunks sit out this device's elections.
+	SmallestElected int64
+}
+
+// A Node is safe for concurrent use.
+type Node struct {
+	config  Config
+	mesh    *mesh.Mesh
+	host    *transfer.Host
+	client  *transfer.Client
+	pusher  *push.Pusher
+	healer  *heal.Healer
+	elector *prune.Driver
+
+	mu      sync.Mutex
+	profile mesh.Profile
+}
+
+// Open reads the device's swarm. It touches no network until Start, or until
+// some job needs a member.
+func Open(c Config, s Settings) (*Node, error) {
+	m, err := mesh.Open(c.mesh(c.Log))
+	if err != nil {
+		return nil, err
+	}
+	n := &Node{config: c, mesh: m, host: transfer.NewHost(m, c.Public, c.Catalogs, c.Log)}
+	n.client = transfer.NewClient(n.host)
+	n.pusher = push.New(m, n.client, c.Private, c.Catalogs)
+	n.elector = prune.New(prune.Config{Mesh: m, Public: c.Public, Transfer: n.client, Path: filepath.Join(c.Home, "elections"), Log: c.Log})
+	n.healer = heal.New(heal.Config{Mesh: m, Host: n.host, Client: n.client, Public: c.Public, Catalogs: c.Catalogs,
+		HandOver: n.elector.HandOver, Path: filepath.Join(c.Home, "healing"), Log: c.Log})
+	if err := n.Apply(s); err != nil {
+		return nil, errors.Join(err, n.Close())
+	}
+	return n, nil
+}
+
+// Apply puts new settings into effect, and tells the swarm what concerns it.
+func (n *Node) Apply(s Settings) error {
+	n.config.Public.SetLimits(s.Public)
+	n.host.SetOwnerCap(s.OwnerCap)
+	n.pusher.SetGrace(s.AwayGrace)
+	n.healer.SetTiming(heal.Timing{AwayGrace: s.AwayGrace, UndoWindow: s.UndoWindow})
+	n.mesh.Throttle.Set(s.Upload, s.Download)
+	n.elector.SetSmallest(s.SmallestElected)
+
+	// An offer larger than the disk would draw more than this host's share.
+	offered := s.Public.Bytes
+	if capacity, err := n.config.Public.Capacity(); err == nil && capacity > 0 {
+		offered = min(offered, capacity)
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.profile.Name, n.profile.Offered = s.Name, offered
+	return n.mesh.SetProfile(n.profile)
+}
+
+// Start listens, answers members, and keeps connected to them. Calling it again does nothing.
+func (n *Node) Start() error { return n.mesh.Start() }
+
+// Serve starts the node, and takes part in elections until ctx ends.
+func (n *Node) Serve(ctx context.Context) error {
+	if err := errors.Join(n.config.Public.Ready(), n.Start()); err != nil {
+		return err
+	}
+	return n.elector.Serve(ctx)
+}
+
+// Close disconnects. Every call on the node must have returned.
+func (n *Node) Close() error { return n.mesh.Close() }
+
+// Refresh connects to the neighbours now, and exchanges rosters with them.
+func (n *Node) Refresh(ctx context.Context) { n.mesh.Refresh(ctx) }
+
+// Changed returns a channel that is closed when the roster changes or a member
+// comes or goes. Take it before looking at them.
+func (n *Node) Changed() <-chan struct{} { return n.mesh.Changed() }
+
+// Secret returns the swarm's convergence secret.
+func (n *Node) Secret() crypto.Secret { return n.mesh.Secret() }
+
+// Addresses returns where this device can be reached, each usable with Recover.
+func (n *Node) Addresses() []string { return n.mesh.Addresses() }
