@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -91,6 +92,45 @@ func BenchmarkUnchangedSave(b *testing.B) {
 			b.Fatalf("got root %v and error %v, want root %v", saved.Root, err, first.Root)
 		}
 	}
+}
+
+// BenchmarkSmallChanges reports what a snapshot adds after a touch and after a
+// rename of the largest folder. It works on a copy of the source.
+func BenchmarkSmallChanges(b *testing.B) {
+	tree := b.TempDir()
+	check(b, os.CopyFS(tree, os.DirFS(benchSource(b))))
+	space, options, saved := firstSave(b, tree)
+	snapshot, err := Open(b.Context(), space, saved.Root)
+	check(b, err)
+	var names []string
+	counts, largest := map[string]int{}, ""
+	for e, err := range snapshot.Walk(b.Context(), filepath.Base(tree)) {
+		check(b, err)
+		_, name, _ := strings.Cut(e.Path, "/")
+		top, _, _ := strings.Cut(name, "/")
+		if counts[top]++; counts[top] > counts[largest] {
+			largest = top
+		}
+		if e.Mode.IsRegular() {
+			names = append(names, name)
+		}
+	}
+	added := func(change error) float64 {
+		check(b, change)
+		before := space.data.Load() + space.listings.Load()
+		saved, err := Save(b.Context(), space, options)
+		check(b, err)
+		options.Parents = []Root{saved.Root}
+		return float64(space.data.Load()+space.listings.Load()-before) / 1000
+	}
+	var touch, rename float64
+	for i := 0; b.Loop(); i++ {
+		touch = max(touch, added(os.Chtimes(filepath.Join(tree, names[i*7919%len(names)]), time.Time{}, time.Now())))
+		rename = max(rename, added(os.Rename(filepath.Join(tree, largest), filepath.Join(tree, "renamed"))))
+		added(os.Rename(filepath.Join(tree, "renamed"), filepath.Join(tree, largest)))
+	}
+	b.ReportMetric(touch, "touch-kB")
+	b.ReportMetric(rename, "rename-kB")
 }
 
 func benchRestore(b *testing.B, space *folderSpace, root Root) {

@@ -51,7 +51,9 @@ func (c *cutter) cutFile(ctx context.Context, e *listing.Entry, file disk.File) 
 		err := c.cut(ctx, io.NewSectionReader(file, c.size, e.Size-c.size), func() bool {
 			// The chunker cuts zeros every minChunk bytes. Leaping over whole such
 			// steps gives the same chunks as reading them, holes or no holes.
-			hole = (min(file.NextData(c.size), e.Size) - c.size) / minChunk * minChunk
+			if e.Is(listing.Sparse) {
+				hole = (min(file.NextData(c.size), e.Size) - c.size) / minChunk * minChunk
+			}
 			return hole > 0
 		})
 		if err != nil || hole <= 0 {

@@ -15,6 +15,8 @@ import (
 
 	"go.uber.org/goleak"
 
+	"kith/backup/internal/index"
+	"kith/backup/internal/listing"
 	"kith/crypto"
 )
 
@@ -86,16 +88,14 @@ func (m *memorySpace) Put(_ context.Context, chunk crypto.Chunk, listing bool) e
 	return nil
 }
 
-// added returns the sealed bytes put since forget.
-func (m *memorySpace) added() (data, listings int64) {
+// added returns the sealed bytes of data put since forget.
+func (m *memorySpace) added() (data int64) {
 	for id := range m.put {
-		if m.listings[id] {
-			listings += m.chunks[id].Size()
-		} else {
+		if !m.listings[id] {
 			data += m.chunks[id].Size()
 		}
 	}
-	return data, listings
+	return data
 }
 
 // dataGets returns how many data chunks were asked for since forget, and how often in all.
@@ -291,4 +291,55 @@ func wantStrings(t *testing.T, got []string, want ...string) {
 	if !slices.Equal(got, want) {
 		t.Fatalf("got %q, want %q", got, want)
 	}
+}
+
+// keepHook runs a function for every chunk that a backup meets, new or not.
+type keepHook struct {
+	*memorySpace
+	before func()
+}
+
+func (k keepHook) Keep(id crypto.ID) (bool, error) {
+	k.before()
+	return k.memorySpace.Keep(id)
+}
+
+// handMade stores a listing of the given entries. A file's content is in Target.
+func (d *device) handMade(entries ...listing.Entry) Root {
+	d.t.Helper()
+	sealing, err := newSealing(d.space, testSecrets, index.Open(""))
+	check(d.t, err)
+	w := listing.NewWriter(sealing.listingStore(d.t.Context()), 1)
+	for _, e := range entries {
+		if e.Kind == listing.File && e.Target != "" {
+			ref, err := sealing.store(d.t.Context(), sealing.shared, []byte(e.Target), false)
+			check(d.t, err)
+			e.Size = int64(len(e.Target))
+			e.Extents = []listing.Extent{{Ref: ref, Length: e.Size}}
+		}
+		check(d.t, w.Add(&e))
+	}
+	head, err := w.Finish(nil)
+	check(d.t, err)
+	return Root{head}
+}
+
+func fileEntry(path, content string) listing.Entry {
+	return listing.Entry{Path: path, Kind: listing.File, Mode: 0o644, Target: content}
+}
+
+func folderEntry(path string) listing.Entry {
+	return listing.Entry{Path: path, Kind: listing.Folder, Mode: 0o755}
+}
+
+// leaves returns the leaves of a listing that has one level, in order.
+func (d *device) leaves(root Root) (leaves []listing.Node) {
+	s := d.open(root)
+	cursor := s.listings.Cursor(d.t.Context(), s.head)
+	defer cursor.Close()
+	for node, ok := cursor.Node(); ok; node, ok = cursor.Node() {
+		leaves = append(leaves, node)
+		cursor.SkipNode()
+	}
+	return leaves
 }

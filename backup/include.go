@@ -146,7 +146,7 @@ func (p *chooser) consider(e *listing.Entry) error {
 		chosen = named || len(p.above) == 0 && p.everything || len(p.above) > 0 && p.above[len(p.above)-1].chosen
 	}
 	if e.Kind == listing.Folder {
-		if !chosen && !onTheWay && !p.rules.MayMatchInside(e.Path) {
+		if !chosen && !onTheWay && (decided || !p.rules.MayMatchInside(e.Path)) {
 			p.cursor.SkipTo(listing.After(e.Path))
 		}
 		p.above = append(p.above, ancestor{entry: e, chosen: chosen})

@@ -69,7 +69,7 @@ func (r *fileReader) readFile(ctx context.Context, b *batch, it *item) error {
 		if steady {
 			return nil
 		}
-		if try == tries || it.folder.Stat(it.name, &look) != nil || look.Kind != listing.File {
+		if try == tries || !it.stillFile(&look) {
 			it.Flags |= listing.Changing
 			return nil
 		}
@@ -77,6 +77,11 @@ func (r *fileReader) readFile(ctx context.Context, b *batch, it *item) error {
 		look.Flags |= it.Flags & listing.Unshared
 		lookedAt = time.Now()
 	}
+}
+
+// stillFile takes a new look at what has the item's name.
+func (it *item) stillFile(look *listing.Entry) bool {
+	return it.folder.Stat(it.name, look) == nil && look.Kind == listing.File
 }
 
 var errReplaced = errors.New("something else took the file's place: back up again")

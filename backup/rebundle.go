@@ -92,8 +92,7 @@ func (s *saver) feedAgain(ctx context.Context, p *pipeline, root Root) error {
 // readAgain gets a listed file's content from the disk. Unless that is exactly
 // what the listing says, the file stays in its old bundle.
 func (r *fileReader) readAgain(b *batch, it *item) {
-	var look listing.Entry
-	if it.folder.Stat(it.name, &look) != nil || look.Kind != listing.File {
+	if !it.stillFile(new(listing.Entry)) {
 		return
 	}
 	file, err := it.folder.Open(it.name)

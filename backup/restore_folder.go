@@ -31,7 +31,7 @@ type targetFolder struct {
 	ours     bool           // so any ACL that it inherited has to go
 	relock   *uint32        // the mode that it had, if that kept its owner out
 
-	taken map[uint64]string // the planner's: names so far, by a hash of their folded form
+	taken map[uint64]string // the planner's: names so far, joined by "/" under a hash of their folded form
 }
 
 func (f *targetFolder) open(in *disk.Folder, name string) (err error) {

@@ -7,6 +7,7 @@ import (
 	"hash/maphash"
 	"io/fs"
 	"slices"
+	"strings"
 
 	"kith/backup/internal/disk"
 	"kith/backup/internal/listing"
@@ -31,34 +32,42 @@ var foldSeed = maphash.MakeSeed()
 // on every run, so that a rerun finds what an earlier one wrote.
 func (r *restorer) nameOnDisk(f *targetFolder, e *listing.Entry) string {
 	_, name := listing.Split(e.Path)
-	if f.taken == nil {
-		f.taken = map[uint64]string{}
-	}
 	chosen := name
 	if !r.holds(f, name) {
 		chosen = disk.Substitute(name)
 	}
-	for {
-		key := maphash.String(foldSeed, disk.Fold(chosen))
-		rival, taken := f.taken[key]
-		if !taken {
-			f.taken[key] = chosen
-			break
-		}
-		if rival != chosen && r.testNames(f, rival, chosen) {
-			// A third name may be like this one, though neither is like the first.
-			key = maphash.String(foldSeed, disk.Compose(chosen)+"/")
-			if rival, taken = f.taken[key]; !taken || r.testNames(f, rival, chosen) {
-				f.taken[key] = chosen
-				break
-			}
-		}
+	for !r.take(f, chosen) {
 		chosen = disk.Substitute(chosen)
 	}
 	if chosen != name {
 		r.warnings.add(e.Path, RenamedError{chosen})
 	}
 	return chosen
+}
+
+// maxRivals bounds the names that a new one is tried against. A disk that tells
+// so many alike names apart confuses none.
+const maxRivals = 16
+
+// take notes a name as used, unless the disk would confuse it with an earlier one.
+func (r *restorer) take(f *targetFolder, name string) bool {
+	if f.taken == nil {
+		f.taken = map[uint64]string{}
+	}
+	key := maphash.String(foldSeed, disk.Fold(name))
+	alike, found := f.taken[key]
+	if !found {
+		f.taken[key] = name
+		return true
+	}
+	rivals := strings.Split(alike, "/")
+	if slices.Contains(rivals, name) || !r.testNames(f, append(rivals, name)...) {
+		return false
+	}
+	if len(rivals) < maxRivals {
+		f.taken[key] = alike + "/" + name
+	}
+	return true
 }
 
 func (r *restorer) holds(f *targetFolder, name string) bool {

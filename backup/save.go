@@ -38,6 +38,7 @@ type SaveOptions struct {
 	// LeaveOut are paths never to save, such as kith's home.
 	LeaveOut []string
 	// Exclude are patterns by the rules of gitignore, relative to each source.
+	// One that starts with a source's absolute path is anchored at that source.
 	Exclude []string
 	// OneFileSystem saves the mount points inside a source as empty folders.
 	OneFileSystem bool
@@ -66,13 +67,12 @@ type Saved struct {
 
 // A saver is the state of one Save.
 type saver struct {
-	options   *SaveOptions
-	space     Space
-	reader    *listing.Reader
-	selection *selection
-	sources   []*source
-	parents   *parents
-	sealing   *sealing
+	options *SaveOptions
+	space   Space
+	reader  *listing.Reader
+	sources []*source
+	parents *parents
+	sealing *sealing
 
 	meter                meter
 	readFiles, readBytes atomic.Int64
@@ -84,11 +84,13 @@ type saver struct {
 func Save(ctx context.Context, space Space, options SaveOptions) (Saved, error) {
 	s := &saver{options: &options, space: space, reader: listing.NewReader(space, 1<<20)}
 	var err error
-	if s.selection, err = newSelection(&options); err != nil {
-		return Saved{}, err
-	}
 	if s.sources, err = findSources(&options, &s.warnings); err != nil {
 		return Saved{}, err
+	}
+	for _, source := range s.sources {
+		if source.selection, err = newSelection(&options, source); err != nil {
+			return Saved{}, err
+		}
 	}
 	s.parents = findParents(ctx, s.reader, options.Parents, s.sources, &s.warnings)
 
@@ -226,7 +228,7 @@ func (emptyStreamError) Unwrap() error { return ErrEmptySource }
 // walk walks a source, and refuses it if its files have all gone.
 func (s *saver) walk(ctx context.Context, source *source, visit func(*heldFolder, string, *listing.Entry) error) error {
 	empty := true
-	w := walker{selection: s.selection, source: source, skipped: &s.skipped, warnings: &s.warnings}
+	w := walker{source: source, skipped: &s.skipped, warnings: &s.warnings}
 	w.visit = func(in *heldFolder, name string, e *listing.Entry) error {
 		empty = empty && e.Kind == listing.Folder
 		return visit(in, name, e)
@@ -283,7 +285,7 @@ func (s *saver) estimate(ctx context.Context) (stop func()) {
 				files, bytes = files+latest.Files, bytes+latest.Bytes
 				continue
 			}
-			w := walker{selection: s.selection, source: source, skipped: new(problemLog), warnings: new(problemLog)}
+			w := walker{source: source, skipped: new(problemLog), warnings: new(problemLog)}
 			w.visit = func(_ *heldFolder, _ string, e *listing.Entry) error {
 				if e.Kind != listing.Folder {
 					files, bytes = files+1, bytes+e.Size

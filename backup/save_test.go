@@ -17,6 +17,7 @@ import (
 	"testing/iotest"
 	"time"
 
+	"kith/backup/internal/listing"
 	"kith/crypto"
 )
 
@@ -140,7 +141,7 @@ func TestMovedRepeatedAndTouchedFilesAddNoData(t *testing.T) {
 		check(t, os.Chtimes(d.path("d000/f00003"), time.Time{}, time.Unix(1, 0)))
 		files{"copy": f["d002/f00120"], "large copy": f["large"]}.write(t, d.tree)
 		root := d.save().Root
-		if data, _ := d.space.added(); data > 0 {
+		if data := d.space.added(); data > 0 {
 			t.Fatalf("added %d bytes of data (index lost: %t)", data, loseIndex)
 		}
 		d.checkRestores(root)
@@ -153,7 +154,7 @@ func TestInsertIntoALargeFileAddsLittle(t *testing.T) {
 	d.save()
 	files{"file": content[:4<<20] + "insert" + content[4<<20:]}.write(t, d.tree)
 	root := d.save().Root
-	if data, _ := d.space.added(); data == 0 || data > 3<<20 {
+	if data := d.space.added(); data == 0 || data > 3<<20 {
 		t.Fatalf("added %d bytes", data)
 	}
 	d.checkRestores(root)
@@ -232,6 +233,20 @@ func TestUnsharedNeverReusesASharedReference(t *testing.T) {
 			}
 			d.checkRestores(root)
 		})
+	}
+}
+
+func TestUnsharedFolderStaysSoIfItIsReplacedDuringTheBackup(t *testing.T) {
+	d := newDevice(t, files{"a": "1", "secret/file": "2"})
+	d.options.UnsharedPaths = []string{d.path("secret")}
+	d.options.Changed = func(path string, _ int64) {
+		if path == d.path("a") {
+			check(t, os.Rename(d.path("secret"), d.path("old")))
+			files{"secret/file": "3"}.write(t, d.tree)
+		}
+	}
+	if e, err := d.open(d.save().Root).Stat(t.Context(), "tree/secret/file"); err != nil || !e.stored.Is(listing.Unshared) {
+		t.Fatalf("got %+v, %v", e.stored, err)
 	}
 }
 

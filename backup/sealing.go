@@ -30,9 +30,15 @@ func newRealm(secret crypto.Secret) *realm {
 	return &realm{sealer, sync.OnceValues(func() (chunker.Pol, error) { return chunker.DerivePolynomial(sealer.Cuts()) })}
 }
 
-type realms struct{ shared, owner *realm }
+type realms struct {
+	shared, owner *realm
+	salt          [32]byte // of fingerprints; a secret of the owner's
+}
 
-func newRealms(s Secrets) realms { return realms{newRealm(s.Convergence), newRealm(s.Owner)} }
+func newRealms(s Secrets) realms {
+	owner := newRealm(s.Owner)
+	return realms{newRealm(s.Convergence), owner, owner.Fingerprint([]byte("fingerprint salt"))}
+}
 
 func (r realms) of(e *listing.Entry) *realm {
 	if e.Is(listing.Unshared) {
@@ -46,7 +52,7 @@ func (r realms) of(e *listing.Entry) *realm {
 // the owner's own: nobody else can search for two files that share one.
 func (r realms) fingerprint(e *listing.Entry, content []byte) (_ listing.Fingerprint, endsBundle bool) {
 	common := r.of(e).Fingerprint(content)
-	own := r.owner.Fingerprint(common[:])
+	own := crypto.Hash(append(r.salt[:], common[:]...))
 	return listing.Fingerprint(own[:]), int(binary.LittleEndian.Uint32(common[:])%meanBundle) < max(len(content), minWeight)
 }
 

@@ -14,6 +14,7 @@ import (
 // A source is a path to back up, or the stream.
 type source struct {
 	listing.Source
+	selection
 	real string // Origin without symbolic links
 }
 

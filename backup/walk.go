@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"path/filepath"
 	"slices"
 	"sync/atomic"
 
@@ -36,46 +35,9 @@ func (h *heldFolder) release() {
 	}
 }
 
-// A selection says which entries a walk takes, and which of them are unshared.
-type selection struct {
-	exclude       exclude.Rules
-	oneFileSystem bool
-	allUnshared   bool
-	unsharedPaths []string // without symbolic links
-	unshared      []disk.Identity
-	leaveOut      []disk.Identity
-}
-
-func newSelection(o *SaveOptions) (*selection, error) {
-	rules, err := exclude.New(o.Exclude...)
-	if err != nil {
-		return nil, fmt.Errorf("exclude: %w", err)
-	}
-	s := &selection{exclude: rules, oneFileSystem: o.OneFileSystem, allUnshared: o.Unshared}
-	_, s.leaveOut = identify(o.LeaveOut)
-	s.unsharedPaths, s.unshared = identify(o.UnsharedPaths)
-	return s, nil
-}
-
-// identify finds those of the paths that exist, by whatever route a walk reaches them.
-func identify(paths []string) (real []string, identities []disk.Identity) {
-	for _, path := range paths {
-		var e listing.Entry
-		path, err := filepath.Abs(path)
-		if err == nil {
-			path, err = filepath.EvalSymlinks(path)
-		}
-		if err == nil && disk.Anywhere().Stat(path, &e) == nil {
-			real, identities = append(real, path), append(identities, disk.IdentityOf(&e))
-		}
-	}
-	return real, identities
-}
-
 // A walker visits the entries of one source in walk order. Entries are complete,
 // except that a file lacks its attributes and content.
 type walker struct {
-	*selection
 	source            *source
 	skipped, warnings *problemLog
 	// visit must copy e, and hold the folder, if it needs them after it returns.
@@ -92,13 +54,7 @@ type scope struct {
 }
 
 func (w *walker) walk(ctx context.Context) error {
-	at := scope{unshared: w.allUnshared}
-	for _, folder := range w.unsharedPaths {
-		if _, inside := within(w.source.real, folder); inside {
-			at.unshared = true
-		}
-	}
-	at.rules = at.rules.With(w.source.Path, w.exclude)
+	at := scope{rules: w.source.exclude, unshared: w.source.unshared.above}
 	return w.step(ctx, newHeldFolder(disk.Anywhere()), w.source.real, w.source.Path, at)
 }
 
@@ -121,7 +77,7 @@ func (w *walker) step(ctx context.Context, in *heldFolder, name, path string, at
 		}
 		return nil
 	}
-	leftOut := slices.Contains(w.leaveOut, disk.IdentityOf(e))
+	leftOut := w.source.leaveOut.has(e)
 	switch {
 	case top && leftOut:
 		return fmt.Errorf("%q is kith's own, and is always left out: choose another source", w.source.Origin)
@@ -135,7 +91,7 @@ func (w *walker) step(ctx context.Context, in *heldFolder, name, path string, at
 		w.skip(path, errTooDeep)
 		return nil
 	}
-	at.unshared = at.unshared || slices.Contains(w.unshared, disk.IdentityOf(e))
+	at.unshared = at.unshared || w.source.unshared.has(e)
 
 	var err error
 	switch e.Kind {
@@ -167,7 +123,7 @@ func (w *walker) readAttributes(in *disk.Folder, name string) {
 // unreadable or on another file system is saved as an empty one.
 func (w *walker) folder(ctx context.Context, in *heldFolder, name string, at scope) error {
 	path := w.entry.Path
-	if w.oneFileSystem && w.entry.Volume != at.volume {
+	if w.source.oneFileSystem && w.entry.Volume != at.volume {
 		return w.visit(in, name, &w.entry)
 	}
 	opened, err := in.Folder.Folder(name)

@@ -59,7 +59,15 @@ func (d *database) open() (err error) {
 	if d.bolt, err = bbolt.Open(d.path, 0o600, &bbolt.Options{Timeout: time.Millisecond, OpenFile: openFile}); err != nil {
 		return err
 	}
+	d.bolt.AllocSize = 256 << 10
+	info, err := d.file.Stat()
+	if err != nil {
+		return err
+	}
 	return d.bolt.View(func(tx *bbolt.Tx) error {
+		if info.Size() < tx.Size() {
+			return errUnusable
+		}
 		if first, _ := tx.Cursor().First(); first != nil && tx.Bucket(metaBucket) == nil {
 			return errUnusable
 		}
@@ -141,8 +149,11 @@ func (d *database) discard() {
 		return
 	}
 	if bolt := d.bolt; bolt != nil {
-		closed := make(chan error, 1)
-		go func() { closed <- guard(bolt.Close) }()
+		closed := make(chan struct{})
+		go func() {
+			_ = guard(bolt.Close)
+			close(closed)
+		}()
 		select {
 		case <-closed:
 		case <-time.After(time.Second):

@@ -97,7 +97,7 @@ func (w *ExtentWriter) flush(level int) error {
 
 // Finish returns the extents for the file's entry.
 func (w *ExtentWriter) Finish() ([]Extent, error) {
-	for level := 0; level < len(w.levels); level++ {
+	for level := 0; level < len(w.levels); level++ { //nolint:intrange // A flush may add a level.
 		run := w.levels[level]
 		if level == len(w.levels)-1 && len(run) <= maxInline {
 			return run, nil
@@ -111,7 +111,7 @@ func (w *ExtentWriter) Finish() ([]Extent, error) {
 	return nil, nil
 }
 
-// SkipList, returned by a visitor of extents, passes over the list it was given.
+// SkipList is what a visitor of extents returns to pass over the list it was given.
 var SkipList = errors.New("skip this list") //nolint:revive,staticcheck // a signal like fs.SkipDir, not a failure
 
 // Extents visits a file's extents in order, each with its offset in the file.

@@ -60,7 +60,7 @@ func (l *leafEncoder) appendFile(b []byte, e *Entry) []byte {
 		return appendExtents(appendNumbers(b, uint64(e.Size)), e.Extents)
 	}
 	x := e.Extents[0]
-	i := slices.IndexFunc(l.bundles, func(known Extent) bool { return known.Ref == x.Ref })
+	i := slices.IndexFunc(l.bundles, func(known Extent) bool { return known.Ref == x.Ref && known.ChunkSize == x.ChunkSize })
 	b = appendNumbers(b, uint64(e.Size), uint64(i+1))
 	if i < 0 {
 		b = appendNumbers(appendRef(b, x.Ref), uint64(x.ChunkSize))

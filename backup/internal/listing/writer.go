@@ -102,7 +102,7 @@ func (w *Writer) Finish(sources []Source) (crypto.Ref, error) {
 		}
 	}
 	head := Head{Sources: sources}
-	for level := 0; level < len(w.levels); level++ {
+	for level := 0; level < len(w.levels); level++ { //nolint:intrange // A flush may add a level.
 		if children := w.levels[level].children; level == len(w.levels)-1 {
 			head.top = children
 		} else if len(children) > 0 {
