@@ -237,3 +237,27 @@ func TestThePlanFollowsThePaper(t *testing.T) {
 		t.Errorf("PQ: %+v", pq)
 	}
 }
+
+func TestTwoHostsThatMoveTheSameChunksAwayDoNotBothDelete(t *testing.T) {
+	const chunks = 3 * message.MaxDeposits
+	s := newSwarm(t, 4, 3)
+	s.storeEverywhere(chunks)
+	moved := 0
+	move := func(n *node) {
+		var parcels []Parcel
+		for _, c := range n.chunks {
+			parcels = append(parcels, Parcel{Chunk: c.Chunk, To: n.Neighbours()})
+		}
+		n.Move(parcels, func(dropped []Parcel) { moved += len(dropped) })
+		n.flush()
+	}
+	move(s.nodes[0])
+	move(s.nodes[1])
+	s.rest(0)
+	s.wantCopies(chunks, 3, 4)
+	move(s.nodes[0])
+	s.rest(0)
+	if s.wantCopies(chunks, 3, 3); moved != chunks {
+		t.Errorf("%d chunks were reported moved", moved)
+	}
+}

@@ -11,7 +11,8 @@ import (
 // swarm is a few machines, all linked, whose messages arrive in order. Tests
 // that need randomness or scale are in package sim.
 type swarm struct {
-	t      *testing.T
+	t      testing.TB
+	claims []byte // that each parcel carries
 	copies int
 	nodes  []*node
 	queue  []delivery
@@ -38,7 +39,7 @@ type node struct {
 	jobs     []Job
 }
 
-func newSwarm(t *testing.T, peers, copies int) *swarm {
+func newSwarm(t testing.TB, peers, copies int) *swarm {
 	s := &swarm{t: t, copies: copies}
 	for name := range Peer(peers) {
 		n := &node{s: s, name: name, owner: uint64(name)}
@@ -184,7 +185,7 @@ func (n *node) List(first uint64, smallest int64, limit int) (held []Holding) {
 func (n *node) Offer(nonce Nonce, parcels []Parcel) {
 	for i := range parcels {
 		if _, held := n.find(parcels[i].Chunk); held {
-			parcels[i].Proof = Proof(nonce)
+			parcels[i].Proof, parcels[i].Claims = Proof(nonce), n.s.claims
 		}
 	}
 }

@@ -47,12 +47,19 @@ func (d *disk) failed(what string, err error) bool {
 	return err != nil
 }
 
+// keeps reports whether this device means to keep its chunks. One that is
+// draining neither stands for election nor vouches.
+func (d *disk) keeps() bool {
+	member, ok := d.Mesh.Roster().Member(d.Mesh.Self())
+	return ok && member.Hosts() && !d.Public.Draining()
+}
+
 // electable leaves out the chunks that are in their undo window, and those whose
 // claims are unknown. Neither may be handed over.
 func electable(n space.Note) bool { return n.Claims.Needed() && !n.Unsure }
 
 func (d *disk) List(first uint64, smallest int64, limit int) []election.Holding {
-	if !d.swarm.hosts() {
+	if !d.keeps() {
 		return nil
 	}
 	slice := space.Everything()
@@ -154,7 +161,7 @@ func (d *disk) note(asked election.Deposit) (n space.Note, ok bool) {
 }
 
 func (d *disk) Vouch(nonce election.Nonce, deposits []election.Deposit) []election.Proof {
-	if !d.swarm.hosts() || d.Public.Draining() {
+	if !d.keeps() {
 		return nil
 	}
 	var notes []space.Note
@@ -168,7 +175,7 @@ func (d *disk) Vouch(nonce election.Nonce, deposits []election.Deposit) []electi
 	proved := d.prove(nonce, ids)
 	// The loser is about to stop being a holder, so the notes go in as this host's own.
 	own, err := d.Public.Merge(d.Mesh.Self(), notes)
-	if d.failed("adopt claims", err) || !d.swarm.hosts() {
+	if d.failed("adopt claims", err) || !d.keeps() {
 		return nil
 	}
 	proofs := make([]election.Proof, len(deposits))

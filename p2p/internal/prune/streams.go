@@ -49,11 +49,12 @@ func (d *Driver) receive(ctx context.Context, from crypto.DeviceID, conn *wire.C
 	conn.Limit = maxList
 	for {
 		list, err := wire.Receive[[]cbor.RawMessage](conn)
-		if errors.Is(err, io.EOF) {
+		switch {
+		case errors.Is(err, io.EOF):
 			return nil
-		} else if err != nil {
+		case err != nil:
 			return err
-		} else if len(list) == 0 || len(list) > listMessages {
+		case len(list) == 0 || len(list) > listMessages:
 			return fmt.Errorf("a list of %d election messages", len(list))
 		}
 		if err := limiter.WaitN(ctx, len(list)); err != nil {

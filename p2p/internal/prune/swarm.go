@@ -56,12 +56,6 @@ func (s *swarm) device(peer election.Peer) (crypto.DeviceID, bool) {
 	return member.Device, ok
 }
 
-// hosts reports whether this device means to keep chunks. One that is draining does not.
-func (s *swarm) hosts() bool {
-	member, ok := s.mesh.Roster().Member(s.mesh.Self())
-	return ok && member.Hosts()
-}
-
 func (s *swarm) Members() int { return len(s.members()) }
 
 func (s *swarm) Copies() int {
