@@ -10,9 +10,9 @@ const (
 	// survivors is the paper's c: a tournament aims to leave c × k finalists.
 	survivors = 2
 	// smallSwarm is the size up to which the caller sits in every quorum.
-	// Two random quorums miss each other about once in n, which is too often
-	// for a small n, and the load on the caller is still light.
-	smallSwarm = 32
+	// Two random quorums miss each other up to once in n, which for a smaller
+	// n would be more than one election in a hundred.
+	smallSwarm = 100
 )
 
 // plan is what follows from a call.

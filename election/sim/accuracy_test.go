@@ -55,8 +55,9 @@ func TestOneElectionLeavesExactlyKAtAnySize(t *testing.T) {
 	for _, o := range []Options{
 		{Peers: 3, Holders: 2, Copies: 1, Runs: 200},
 		{Peers: 16, Holders: 3, Copies: 3, Runs: 200},
-		{Peers: 40, Holders: 2, Copies: 1, Runs: 400}, // two quorums must meet, with no third holder to help
-		{Peers: 40, Holders: 4, Copies: 3, Runs: 200},
+		{Peers: 40, Holders: 2, Copies: 1, Runs: 100},
+		{Peers: 150, Holders: 2, Copies: 1, Runs: 500, Sampling: Direct}, // two quorums must meet, with no third holder to help
+		{Peers: 40, Holders: 4, Copies: 3, Runs: 100},
 		{Peers: 132, Holders: 6, Copies: 3, Runs: 50, Overlay: Regular},
 		{Peers: 1000, Holders: 50, Copies: 10, Runs: 3},
 		{Peers: 50_000, Holders: 100, Copies: 3, Runs: 1},

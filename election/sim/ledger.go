@@ -11,6 +11,7 @@ import (
 // ledger is what was stored, kept apart from the disks to audit them against.
 type ledger struct {
 	ids       []election.ChunkID
+	hosts     []int
 	before    []census
 	promised  []map[election.Peer]int // for each chunk and claimant, the copies that took its claim
 	strangers int
@@ -33,6 +34,7 @@ func (w *world) placeChunks() {
 	}
 	slices.SortFunc(l.ids, func(a, b election.ChunkID) int { return bytes.Compare(a[:], b[:]) })
 	hosts := w.rng.Perm(w.callers())[:w.Holders]
+	l.hosts = hosts
 	for _, h := range hosts {
 		w.peers[h].disk = &disk{p: &w.peers[h], copies: make([]claims, w.chunks)}
 	}

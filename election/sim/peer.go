@@ -50,6 +50,23 @@ func (p *peer) call() {
 	}
 }
 
+// move hands over outside any election, to winners that nobody agreed on.
+func (p *peer) move() {
+	if p.down {
+		return
+	}
+	var parcels []election.Parcel
+	for _, held := range p.disk.List(0, 0, p.w.chunks) {
+		parcel := election.Parcel{Chunk: held.Chunk}
+		for range 2 * p.w.Copies {
+			parcel.To = append(parcel.To, election.Peer(p.w.ledger.hosts[p.w.rng.IntN(p.w.Holders)]))
+		}
+		parcels = append(parcels, parcel)
+	}
+	p.start(&p.machine).Move(parcels, func([]election.Parcel) {})
+	p.flush(p.machine)
+}
+
 func (p *peer) step(from election.Peer, msg election.Message) {
 	if p.down {
 		return

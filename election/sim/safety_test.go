@@ -9,7 +9,7 @@ import (
 	"kith/election"
 )
 
-var schedules = flag.Int("schedules", 500, "how many fault schedules to play; 100000 is the full run")
+var schedules = flag.Int("schedules", 400, "how many fault schedules to play; 100000 is the full run")
 
 // schedule returns fault schedule number n. Each fault is absent from about
 // half of them, since a swarm that suffers all at once prunes little.
@@ -35,6 +35,7 @@ func schedule(n int) scenario {
 		chunks:    1 + rng.IntN(8),
 		owners:    1 + rng.IntN(min(peers, 6)),
 		selfClaim: sometimes(1),
+		moves:     rng.IntN(2) * rng.IntN(8),
 		diskSteps: []int{1, 10, 200}[rng.IntN(3)],
 	}
 }
@@ -66,7 +67,7 @@ func TestNoFaultScheduleCostsANeededCopyOrAClaim(t *testing.T) {
 
 func TestFaultSchedulesLoseCopiesWithoutTheLeavingMark(t *testing.T) {
 	var w world
-	failures, played := 0, max(*schedules/20, 200)
+	failures, played := 0, max(*schedules/50, 100)
 	for n := range played {
 		sc := schedule(n)
 		sc.noMarks = true

@@ -28,6 +28,7 @@ type scenario struct {
 	owners    int     // peers take turns to belong to each
 	selfClaim float64 // chance that a chunk's claimant is one of its holders
 	off       int     // members of the roster that never come online
+	moves     int     // times that a holder hands all its chunks to peers picked at random
 	diskSteps int     // how long a disk job may take, at least 1
 	// noMarks sends requests to vouch to a second machine that shares the
 	// peer's disk but not its memory, which is a handover without the leaving mark.
@@ -108,6 +109,9 @@ func (w *world) reset(sc scenario, run int) {
 			caller = &w.peers[0]
 		}
 		w.after(1+w.rng.IntN(1+rival*stepsPerTick/2), caller.call)
+	}
+	for range sc.moves {
+		w.after(1+w.rng.IntN(10*stepsPerTick), w.peers[w.ledger.hosts[w.rng.IntN(sc.Holders)]].move)
 	}
 }
 

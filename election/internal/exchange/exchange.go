@@ -124,6 +124,9 @@ func (x *Exchange) Reply(from message.Peer, reply message.Message) {
 // each visits the open requests in the order of their making, so that a
 // seeded run repeats.
 func (x *Exchange) each(visit func(*open)) {
+	if len(x.open) == 0 {
+		return
+	}
 	for _, seq := range slices.Sorted(maps.Keys(x.open)) {
 		if o := x.open[seq]; o != nil {
 			visit(o)

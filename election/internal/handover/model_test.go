@@ -19,14 +19,14 @@ const (
 
 type roster struct {
 	copies int
-	owners map[message.Peer]uint64 // nil makes each peer its own owner
+	owners map[message.Peer]uint64 // nil gives all peers one owner, so that only the count protects a chunk
 }
 
 func (r roster) Copies() int { return r.copies }
 
 func (r roster) Owner(p message.Peer) (uint64, bool) {
 	if r.owners == nil {
-		return uint64(p), true
+		return 0, true
 	}
 	owner, member := r.owners[p]
 	return owner, member

@@ -71,7 +71,7 @@ func accuracyChart(l *lab, runs int) chart {
 	}
 	// Two holders are the hardest case: no third can mend quorums that miss.
 	pair, six := series{name: "2 holders, k = 1"}, series{name: "6 holders, k = 3"}
-	for _, peers := range []int{6, 16, 33, 50, 132, 500, 5000, paperPeers} {
+	for _, peers := range []int{6, 16, 50, 110, 132, 500, 5000, paperPeers} {
 		pair.points = append(pair.points, exact(peers, 2, 1))
 		six.points = append(six.points, exact(peers, 6, 3))
 	}
