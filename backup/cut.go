@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/restic/chunker"
 
@@ -77,7 +78,7 @@ func (c *cutter) whole(ctx context.Context, file disk.File, size int) error {
 	}
 	n, err := file.ReadAt(buf[:size], 0)
 	if n == 0 || err != nil && !errors.Is(err, io.EOF) {
-		c.sealing.buffers <- buf
+		c.sealing.free(buf)
 		return err
 	}
 	c.add(ctx, buf[:n])
@@ -95,16 +96,20 @@ func (c *cutter) cut(ctx context.Context, from io.Reader, leap func() bool) erro
 	}
 	c.chunker.ResetWithBoundaries(from, polynomial, minChunk, maxChunk)
 	c.chunker.SetAverageBits(chunkBits)
-	for ctx.Err() == nil {
+	for long := false; ctx.Err() == nil; {
 		buf, err := c.sealing.buffer(ctx)
 		if err != nil {
 			return err
 		}
+		if long { // Long chunks come in runs, and this saves growing step by step.
+			buf = slices.Grow(buf, maxChunk)
+		}
 		chunk, err := c.chunker.Next(buf)
 		if err != nil {
-			c.sealing.buffers <- buf
+			c.sealing.free(buf)
 			return err
 		}
+		long = len(chunk.Data) > maxBundle
 		if zeros := c.add(ctx, chunk.Data); zeros && leap() {
 			return nil
 		}
@@ -119,7 +124,7 @@ func (c *cutter) cut(ctx context.Context, from io.Reader, leap func() bool) erro
 func (c *cutter) add(ctx context.Context, buf []byte) (zeros bool) {
 	if allZero(buf) {
 		c.addZeros(int64(len(buf)))
-		c.sealing.buffers <- buf
+		c.sealing.free(buf)
 		return true
 	}
 	chunk := newSealingChunk()

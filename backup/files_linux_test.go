@@ -1,6 +1,7 @@
 package backup
 
 import (
+	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -279,5 +280,37 @@ func TestAsAnOrdinaryUser(t *testing.T) {
 	}
 	if err != nil || strings.Count(string(out), "--- PASS") != 5 {
 		t.Fatalf("%v\n%s", err, out)
+	}
+}
+
+func TestInterruptionsLeaveNothingOpen(t *testing.T) {
+	d := newDevice(t, manyFiles(150, 30_000))
+	root := d.save().Root
+	d.options.Parents = nil
+	open := func() int {
+		descriptors, err := os.ReadDir("/proc/self/fd")
+		check(t, err)
+		return len(descriptors)
+	}
+	before := open()
+	for _, after := range []int{1, 70, 140} {
+		interrupt := func() (context.Context, func(string, int64)) {
+			ctx, cancel := context.WithCancel(t.Context())
+			t.Cleanup(cancel)
+			seen := 0
+			return ctx, func(string, int64) {
+				if seen++; seen == after {
+					cancel()
+				}
+			}
+		}
+		ctx, changed := interrupt()
+		d.options.Changed = changed
+		_, errSave := Save(ctx, d.space, d.options)
+		ctx, changed = interrupt()
+		_, errRestore := Restore(ctx, d.space, root, RestoreOptions{Target: t.TempDir(), Changed: changed})
+		if !errors.Is(errSave, context.Canceled) || !errors.Is(errRestore, context.Canceled) || open() > before {
+			t.Fatalf("got %v and %v, with %d more descriptors open", errSave, errRestore, open()-before)
+		}
 	}
 }

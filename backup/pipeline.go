@@ -45,6 +45,7 @@ type batch struct {
 	items   []item
 	folders []*heldFolder // held until the batch is read
 	bytes   int64         // to be read
+	small   int64         // those of the bytes that are in small files
 	sent    time.Time     // after the last of the items was looked at
 	content []byte
 	read    chan struct{}
@@ -61,7 +62,7 @@ func (b *batch) releaseFolders() {
 
 func (b *batch) recycle() {
 	clear(b.items)
-	b.items, b.content, b.bytes = b.items[:0], b.content[:0], 0
+	*b = batch{items: b.items[:0], folders: b.folders}
 	batches.Put(b)
 }
 
@@ -125,7 +126,9 @@ func (p *pipeline) add(ctx context.Context, it item) error {
 	b := p.filling
 	b.items = append(b.items, it)
 	if it.folder != nil {
-		b.bytes += it.Size
+		if b.bytes += it.Size; it.Size < smallFile {
+			b.small += it.Size
+		}
 		if n := len(b.folders); n == 0 || b.folders[n-1] != it.folder {
 			b.folders = append(b.folders, it.folder.hold())
 		}

@@ -61,7 +61,7 @@ type sealing struct {
 	realms
 	space Space
 	known *index.Index
-	// Whoever takes a buffer owns it until it goes to start or back here. Their
+	// Whoever takes a buffer owns it until it goes to start or free. Their
 	// number bounds both the memory and the goroutines that seal.
 	buffers chan []byte
 	running sync.WaitGroup
@@ -71,7 +71,7 @@ func newSealing(space Space, secrets Secrets, known *index.Index) (*sealing, err
 	if secrets.Convergence == (crypto.Secret{}) || secrets.Owner == (crypto.Secret{}) {
 		return nil, errors.New("a backup needs both the convergence secret and the owner's secret")
 	}
-	s := &sealing{realms: newRealms(secrets), space: space, known: known, buffers: make(chan []byte, workers()+4)}
+	s := &sealing{realms: newRealms(secrets), space: space, known: known, buffers: make(chan []byte, workers()+3)}
 	for range cap(s.buffers) {
 		s.buffers <- nil
 	}
@@ -88,6 +88,14 @@ func (s *sealing) buffer(ctx context.Context) ([]byte, error) {
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
+}
+
+// free lets go of a buffer that has grown, since few chunks are that long.
+func (s *sealing) free(buf []byte) {
+	if cap(buf) > maxBundle {
+		buf = nil
+	}
+	s.buffers <- buf
 }
 
 // A sealingChunk is a data chunk on its way to the space.
@@ -113,7 +121,7 @@ func (s *sealing) start(ctx context.Context, c *sealingChunk, in *realm, buf []b
 	s.running.Go(func() {
 		c.extent = listing.Extent{Length: int64(len(buf)), ChunkSize: uint32(len(buf))}
 		c.extent.Ref, c.err = s.store(ctx, in, buf, false)
-		s.buffers <- buf
+		s.free(buf)
 		close(c.done)
 	})
 }

@@ -11,6 +11,12 @@ import (
 	"kith/backup/internal/listing"
 )
 
+// Choices say what to leave out of one source, as SaveOptions do for all.
+type Choices struct {
+	Exclude       []string
+	OneFileSystem bool
+}
+
 // A selection says which entries of one source a walk takes, and which of them
 // are unshared.
 type selection struct {
@@ -21,7 +27,8 @@ type selection struct {
 
 func newSelection(o *SaveOptions, s *source) (selection, error) {
 	var patterns []string
-	for _, pattern := range o.Exclude {
+	own := o.Choices[s.Origin]
+	for _, pattern := range slices.Concat(own.Exclude, o.Exclude) {
 		if pattern, applies := relativePattern(pattern, s.Origin); applies {
 			patterns = append(patterns, pattern)
 		}
@@ -32,7 +39,7 @@ func newSelection(o *SaveOptions, s *source) (selection, error) {
 	}
 	unshared := findPlaces(o.UnsharedPaths, s)
 	unshared.above = unshared.above || o.Unshared
-	return selection{exclude.Rules{}.With(s.Path, rules), o.OneFileSystem, unshared, findPlaces(o.LeaveOut, s)}, nil
+	return selection{exclude.Rules{}.With(s.Path, rules), o.OneFileSystem || own.OneFileSystem, unshared, findPlaces(o.LeaveOut, s)}, nil
 }
 
 // relativePattern anchors at a source a pattern that starts with the source's own path.

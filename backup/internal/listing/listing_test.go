@@ -282,6 +282,10 @@ func TestWriterRefusesWhatCouldNotBeRead(t *testing.T) {
 	}
 }
 
+func outsideItsChunk(x Extent) bool {
+	return x.Level == 0 && !x.Zeros() && int64(x.Offset)+x.Length > int64(x.ChunkSize)
+}
+
 // FuzzDecode checks that no chunk causes a panic, and that whatever is accepted
 // stays below its top and survives being written again.
 func FuzzDecode(f *testing.F) {
@@ -307,11 +311,8 @@ func FuzzDecode(f *testing.F) {
 		}
 		if entries, err := decodeLeaf(plain, Node{First: "a"}); err == nil {
 			for _, e := range entries {
-				paths = append(paths, e.Path)
-				for _, x := range e.Extents {
-					if x.Level == 0 && !x.Zeros() && int64(x.Offset)+x.Length > int64(x.ChunkSize) {
-						t.Fatalf("%+v lies outside its chunk", x)
-					}
+				if paths = append(paths, e.Path); slices.ContainsFunc(e.Extents, outsideItsChunk) {
+					t.Fatalf("accepted %+v", e)
 				}
 			}
 			if again, err := decodeLeaf(encodeLeaf(entries), Node{First: "a"}); err != nil || !reflect.DeepEqual(again, entries) {
