@@ -109,7 +109,7 @@ func (s *saver) walk(ctx context.Context, source *source, visit func(*heldFolder
 		return err
 	}
 	if had := s.parents.latest(source).Files; empty && had > 0 && !s.options.AllowEmpty {
-		return fmt.Errorf("%q had %d files, and now has none to be read: %w", source.Origin, had, ErrEmptySource)
+		return &SourceError{source.Origin, fmt.Errorf("%q had %d files, and now has none to be read: %w", source.Origin, had, ErrEmptySource)}
 	}
 	return nil
 }

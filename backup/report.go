@@ -106,6 +106,16 @@ func (m *meter) watch(report func(Progress)) (stop func()) {
 	}
 }
 
+// A SourceError is a Save's failure that is the fault of one source alone.
+type SourceError struct {
+	Path string
+	Err  error
+}
+
+func (e *SourceError) Error() string { return e.Err.Error() }
+
+func (e *SourceError) Unwrap() error { return e.Err }
+
 // The reasons that callers may want to tell apart.
 var (
 	// ErrEmptySource means that a source is missing, or empty where it had files.

@@ -67,7 +67,7 @@ func resolveSources(sources []*source, allowMissing bool, warnings *problemLog) 
 		case allowMissing:
 			warnings.add(s.Origin, errors.New("it does not exist, and is left out"))
 		default:
-			return nil, fmt.Errorf("%q does not exist: %w", s.Origin, ErrEmptySource)
+			return nil, &SourceError{s.Origin, fmt.Errorf("%q does not exist: %w", s.Origin, ErrEmptySource)}
 		}
 	}
 	return found, nil

@@ -163,6 +163,15 @@ func (v *Revocation) Rescue(ctx context.Context) (Rescued, []crypto.DeviceID, er
 	}), err
 }
 
+// RescueOwn copies to other hosts what only this device's public space holds.
+func (n *Node) RescueOwn(ctx context.Context) (Rescued, error) {
+	rescued, silent, err := n.healer.Rescue(ctx, []crypto.DeviceID{n.mesh.Self()})
+	if err == nil && len(silent) > 0 {
+		err = errors.New("the public space cannot be read")
+	}
+	return rescued, err
+}
+
 // Publish puts the revocation in force.
 func (v *Revocation) Publish(ctx context.Context) error {
 	v.n.Refresh(ctx) // So that it keeps all that the targets have signed so far.

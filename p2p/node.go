@@ -53,6 +53,13 @@ func Recover(ctx context.Context, id Identity, peers []string) error {
 	return mesh.Recover(ctx, id.mesh(nil), peers)
 }
 
+// Rekey enters a new device in the swarm that the home is in already, or else in a
+// new one. Its owner must be a member. It needs no peer.
+func Rekey(id Identity) error { return mesh.Rekey(id.mesh(nil), DefaultCopies) }
+
+// DefaultCopies is k unless a swarm's founder says otherwise.
+const DefaultCopies = 3
+
 // CheckInvitation says what is wrong with an invitation's text, without using it.
 func CheckInvitation(text string) error { return mesh.CheckInvitation(text) }
 
@@ -142,9 +149,18 @@ func (n *Node) Apply(s Settings) error {
 // Start listens, answers members, and keeps connected to them. Calling it again does nothing.
 func (n *Node) Start() error { return n.mesh.Start() }
 
-// Serve starts the node, and takes part in elections until ctx ends.
+// StartHosting is Start for a daemon. It refuses while the public space's disk is
+// not mounted, so that the host is seen as away and not as having lost its chunks.
+func (n *Node) StartHosting() error {
+	if err := n.config.Public.Ready(); err != nil {
+		return err
+	}
+	return n.Start()
+}
+
+// Serve starts hosting, and takes part in elections until ctx ends.
 func (n *Node) Serve(ctx context.Context) error {
-	if err := errors.Join(n.config.Public.Ready(), n.Start()); err != nil {
+	if err := n.StartHosting(); err != nil {
 		return err
 	}
 	return n.elector.Serve(ctx)

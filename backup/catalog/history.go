@@ -43,8 +43,10 @@ func (s Snapshot) Forgotten() bool { return len(s.Keepers) == 0 }
 type History struct {
 	// Snapshots are in the order in which they were made, forgotten ones included.
 	Snapshots []Snapshot
-	// Incomplete lists devices whose catalogs have a gap, a fork or a damaged record.
+	// Incomplete lists devices whose catalogs have a gap, a fork or a record that does not open.
 	Incomplete []crypto.DeviceID
+	// Dangling lists devices that keep a snapshot whose own record is not here.
+	Dangling []crypto.DeviceID
 }
 
 // decision is a forget or an undelete.
@@ -54,26 +56,29 @@ type decision struct {
 	body
 }
 
-// History reads the catalogs of the given devices, which belong to this device's owner.
-func (s *Store) History(devices []crypto.DeviceID) (History, error) {
+// History reads those of the given devices' catalogs that this device's owner can
+// open. A record speaks for another device only if that one is among retired.
+func (s *Store) History(devices, retired []crypto.DeviceID) (History, error) {
 	var h History
 	var decisions []decision
 	for _, device := range devices {
+		readable := true
 		for r, err := range s.Since(device, Summary{}) {
 			if err != nil {
-				return History{}, err
+				return History{}, fmt.Errorf("reading the catalog of device %.8s: %w", device, err)
 			}
 			b, err := r.open(s.device.OwnerSecret())
-			if err != nil {
-				return History{}, fmt.Errorf("record %d of device %.8s: %w", r.Number, device, err)
+			if readable = err == nil; !readable {
+				break
 			}
 			if b.Snapshot != nil {
 				h.Snapshots = append(h.Snapshots, Snapshot{*b.Snapshot, r.ID, device, []crypto.DeviceID{device}, b.Order})
-			} else {
-				decisions = append(decisions, decision{device, r.Retired, b})
+				continue
 			}
+			spokenFor := slices.DeleteFunc(r.Retired, func(d crypto.DeviceID) bool { return !slices.Contains(retired, d) })
+			decisions = append(decisions, decision{device, spokenFor, b})
 		}
-		if !s.whole(device) {
+		if !readable || !s.whole(device) {
 			h.Incomplete = append(h.Incomplete, device)
 		}
 	}
@@ -108,7 +113,9 @@ func (h *History) apply(decisions []decision) {
 	for _, d := range decisions {
 		drop(d.Forget, d.device)
 		for _, id := range d.Undelete {
-			if s := byID[id]; s != nil && !slices.Contains(s.Keepers, d.device) {
+			if s := byID[id]; s == nil {
+				h.Dangling = append(h.Dangling, d.device)
+			} else if !slices.Contains(s.Keepers, d.device) {
 				s.Keepers = append(s.Keepers, d.device)
 			}
 		}

@@ -11,16 +11,8 @@ import (
 	"kith/p2p/internal/mesh"
 )
 
-const (
-	// A space is read through in checksPerScrub checks: a month, at one an hour.
-	checksPerScrub = 720
-	minScrubBytes  = 64 << 20
-	// challenged is for how many of the chunks read in a check the fellows must prove theirs.
-	challenged = 2
-)
-
-// ScrubBudget returns how many bytes of a space one check reads.
-func ScrubBudget(usage space.Usage) int64 { return max(usage.Bytes/checksPerScrub, minScrubBytes) }
+// challenged is for how many of the chunks read in a check the fellows must prove theirs.
+const challenged = 2
 
 // scrub reads on from where the last check stopped. Get marks what is damaged.
 func (c *check) scrub(ctx context.Context) error {
@@ -30,7 +22,7 @@ func (c *check) scrub(ctx context.Context) error {
 	}
 	r, budget := space.Everything(), int64(noByteLimit)
 	if !c.thorough {
-		r.First, budget = c.memory.ScrubFrom, ScrubBudget(usage)
+		r.First, budget = c.memory.ScrubFrom, usage.ScrubBudget()
 	}
 	var next crypto.ID
 	var read int

@@ -15,6 +15,7 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 
 	"kith/crypto"
+	"kith/p2p/internal/roster"
 )
 
 const (
@@ -67,7 +68,7 @@ func (m *Mesh) disconnected(_ network.Network, conn network.Conn) {
 	}
 }
 
-// Connect dials a member unless it is online, whatever happened the last time.
+// Connect dials a member unless it is online.
 func (m *Mesh) Connect(ctx context.Context, to crypto.DeviceID) error {
 	if m.Online(to) && m.isConnected(peerOf(to)) {
 		return nil
@@ -80,9 +81,7 @@ func (m *Mesh) Connect(ctx context.Context, to crypto.DeviceID) error {
 		return err
 	}
 	attempt := m.dials.DoChan(string(to[:]), func() (any, error) {
-		ctx, cancel := context.WithTimeout(m.ctx, dialTimeout)
-		defer cancel()
-		if err := dial(ctx, m.host, peer.AddrInfo{ID: peerOf(to), Addrs: m.dialable(member.Addresses)}); err != nil {
+		if err := m.dialMember(member); err != nil {
 			m.log.Debug("dial failed", "member", member.Name, "error", err)
 			return nil, ErrOffline
 		}
@@ -94,6 +93,34 @@ func (m *Mesh) Connect(ctx context.Context, to crypto.DeviceID) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+}
+
+// A silence is a dial that got no answer at all.
+type silence struct {
+	until    time.Time
+	sequence uint64 // The member's presence at the time.
+}
+
+// dialMember does not wait twice in a row for a machine that is off, so that a
+// command with several steps pays for one timeout.
+func (m *Mesh) dialMember(member roster.Member) error {
+	id := peerOf(member.Device)
+	m.mu.Lock()
+	last := m.silent[member.Device]
+	m.mu.Unlock()
+	if time.Now().Before(last.until) && last.sequence == member.Sequence && !m.isConnected(id) {
+		return ErrOffline
+	}
+	ctx, cancel := context.WithTimeout(m.ctx, dialTimeout)
+	defer cancel()
+	start := time.Now()
+	err := dial(ctx, m.host, peer.AddrInfo{ID: id, Addrs: m.dialable(member.Addresses)})
+	if err != nil && time.Since(start) > dialTimeout/4 {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		m.silent[member.Device] = silence{time.Now().Add(dialTimeout), member.Sequence}
+	}
+	return err
 }
 
 // dialable leaves out names too on a loopback-only device, as resolving one is traffic.

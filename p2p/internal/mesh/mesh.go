@@ -60,6 +60,7 @@ type Mesh struct {
 	changed chan struct{}
 	greeted map[crypto.DeviceID]bool
 	inbound map[crypto.DeviceID]int
+	silent  map[crypto.DeviceID]silence
 }
 
 // Open reads the device's swarm. It touches no network until Start.
@@ -76,7 +77,8 @@ func Open(c Config) (*Mesh, error) {
 		return nil, fmt.Errorf("%s does not list this device: run `kith recover`", c.Path)
 	}
 	m := &Mesh{device: c.Device, log: c.Log, listenOn: listenOn, state: state, door: newDoor(), links: newLinks(),
-		changed: make(chan struct{}), greeted: map[crypto.DeviceID]bool{}, inbound: map[crypto.DeviceID]int{}}
+		changed: make(chan struct{}), greeted: map[crypto.DeviceID]bool{}, inbound: map[crypto.DeviceID]int{},
+		silent: map[crypto.DeviceID]silence{}}
 	m.host, err = newHost(c.Device, gate{onlyLoopback(listenOn), func(d crypto.DeviceID) bool { return m.Roster().Admits(d) }})
 	if err != nil {
 		return nil, err

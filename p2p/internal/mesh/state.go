@@ -1,6 +1,7 @@
 package mesh
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -148,4 +149,27 @@ func Found(c Config, copies int) error {
 		return err
 	}
 	return newState(c.Path, secret, r).save()
+}
+
+// Rekey enrols a new device in the stored swarm. If that is lost, it founds a new one.
+func Rekey(c Config, copies int) error {
+	s, err := loadState(c.Path)
+	if errors.Is(err, crypto.ErrNewerFormat) {
+		return err
+	} else if err != nil {
+		return Found(c, copies)
+	}
+	enrolment, err := roster.Enrolment(c.Device, s.roster.Load().Swarm())
+	if err != nil {
+		return err
+	}
+	r, err := s.roster.Load().With(enrolment)
+	if err != nil {
+		return err
+	}
+	if !r.Admits(c.Device.ID()) {
+		return refusedStranger
+	}
+	s.roster.Store(r)
+	return s.save()
 }

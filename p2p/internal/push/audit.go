@@ -158,13 +158,18 @@ func (a *auditor) compare(before, after []space.Entry) {
 	a.progress(a.Checked.Bytes)
 }
 
-// Spot checks a part of the private space, and challenges the holders of a few of
-// those chunks. It starts after a given ID and returns the ID to go on from.
-func (s *Pass) Spot(ctx context.Context, after crypto.ID, budget int64) (next crypto.ID, err error) {
+// Scrub reads a part of the private space, and challenges the holders of a few of
+// those chunks. It starts at a given ID and returns the ID to go on from.
+func (s *Pass) Scrub(ctx context.Context, from crypto.ID) (next crypto.ID, err error) {
+	usage, err := s.p.private.Usage()
+	if err != nil {
+		return from, err
+	}
+	budget := usage.ScrubBudget()
 	a := &auditor{Pass: s, Audit: Audit{Bad: map[crypto.DeviceID]int64{}}}
 	var few []space.Entry
 	r := space.Everything()
-	r.First = after
+	r.First = from
 	err = s.p.private.Scan(r, func(e space.Entry) bool {
 		if budget <= 0 {
 			next = e.ID
@@ -182,7 +187,34 @@ func (s *Pass) Spot(ctx context.Context, after crypto.ID, budget int64) (next cr
 		return ctx.Err() == nil
 	})
 	if err = errors.Join(err, ctx.Err()); err != nil {
-		return after, err
+		return from, err
 	}
 	return next, a.challenge(ctx, few)
+}
+
+// Claim asks the hosts now for chunks that the device has just come to need, and
+// returns those that neither they nor the private space have.
+func (s *Pass) Claim(ctx context.Context, ids []crypto.ID) (missing []crypto.ID, err error) {
+	for part := range slices.Chunk(ids, transfer.MaxNotes) {
+		entries, _, err := s.p.private.Entries(part)
+		if err != nil {
+			return nil, err
+		}
+		jobs, err := s.jobs(entries, nil)
+		if err != nil {
+			return nil, err
+		}
+		if err := errors.Join(s.record(s.placer.Ask(ctx, jobs)), ctx.Err()); err != nil {
+			return nil, err
+		}
+		if entries, _, err = s.p.private.Entries(part); err != nil {
+			return nil, err
+		}
+		for _, e := range entries {
+			if !s.p.private.Present(e) && !s.Reliable(e) {
+				missing = append(missing, e.ID)
+			}
+		}
+	}
+	return missing, nil
 }

@@ -29,3 +29,7 @@ func (u *Usage) add(sign, size int64) {
 	u.Chunks += sign
 	u.Bytes += sign * size
 }
+
+// ScrubBudget returns how many bytes of a space to read again at each check. That
+// gets through it in 720 checks at most: a month, at one an hour.
+func (u Usage) ScrubBudget() int64 { return max(u.Bytes/720, 64<<20) }

@@ -1,0 +1,158 @@
+package api
+
+import "time"
+
+// Host describes the process that runs the service.
+type Host struct {
+	Version string `json:"version"`
+	PID     int    `json:"pid"`
+	// Serving says that it is a daemon, and not one command that will soon end.
+	Serving bool `json:"serving"`
+}
+
+// State is what the service is doing. It is cheap to ask for.
+type State struct {
+	SetUp  bool `json:"set_up"`
+	Paused bool `json:"paused"`
+	// PausedUntil is zero if the pause lasts until it is resumed.
+	PausedUntil time.Time `json:"paused_until,omitzero"`
+	// Waiting says why a backup that is due has not begun.
+	Waiting string `json:"waiting,omitempty"`
+	// BackingUp says that a backup is running. Running has its stages, or those
+	// of sending what an earlier one still owes.
+	BackingUp bool       `json:"backing_up"`
+	Running   []Progress `json:"running"`
+	// Changes grows whenever the status may have changed.
+	Changes int64 `json:"changes"`
+}
+
+// A PauseRequest holds back scheduled backups and sending, for a time or until resumed.
+type PauseRequest struct {
+	For string `json:"for,omitempty"`
+}
+
+// A Verdict is the short answer to "am I safe?".
+type Verdict string
+
+// The verdicts. Only Safe means that nothing needs doing.
+const (
+	Safe      Verdict = "safe"
+	NoBackup  Verdict = "no_backup"
+	LocalOnly Verdict = "local_only" // No copy is off this machine.
+	Short     Verdict = "short"      // Some data lacks some of its copies.
+	Overdue   Verdict = "overdue"    // No backup has succeeded for three periods.
+	Failing   Verdict = "failing"    // The last backup failed or skipped files.
+	AtRisk    Verdict = "at_risk"    // Some data has no confirmed copy anywhere.
+	Unknown   Verdict = "unknown"    // The ledger is being rebuilt.
+)
+
+// Status answers "am I safe?", from what hosts have confirmed.
+type Status struct {
+	Safe    bool    `json:"safe"`
+	Verdict Verdict `json:"verdict"`
+	// Summary is one sentence, and Advice the next step if there is one.
+	Summary  Text   `json:"summary"`
+	Advice   Text   `json:"advice,omitempty"`
+	Warnings []Text `json:"warnings"`
+
+	Name   Text   `json:"name"`
+	Device string `json:"device"`
+	// Addresses can each be given to recover.
+	Addresses []string `json:"addresses"`
+	Serving   bool     `json:"serving"`
+	Paused    bool     `json:"paused"`
+	// PhraseConfirmed says that the phrase is no longer stored on this device.
+	PhraseConfirmed bool `json:"phrase_confirmed"`
+
+	Snapshots  int       `json:"snapshots"`
+	LastBackup time.Time `json:"last_backup,omitzero"`
+	NextBackup time.Time `json:"next_backup,omitzero"`
+	Overdue    bool      `json:"overdue"`
+
+	Copies  Copies `json:"copies"`
+	Private Space  `json:"private"`
+	Public  Space  `json:"public"`
+	// Needed is all that this device's snapshots need, and Owed the part that lacks copies.
+	Needed Usage `json:"needed"`
+	Owed   Usage `json:"owed"`
+	// SharedBytes is what the public space saves by holding a chunk once for several devices.
+	SharedBytes int64 `json:"shared_bytes"`
+
+	Members   []Member   `json:"members"`
+	Elections []Election `json:"elections"`
+}
+
+// Copies counts the copies of this device's snapshots in public spaces.
+type Copies struct {
+	Wanted int `json:"wanted"`
+	// Least is the fewest that any chunk has, and Online the fewest on hosts that are on now.
+	Least  int `json:"least"`
+	Online int `json:"online"`
+	// Survives is how many machines, this one included, can be lost at once.
+	Survives int `json:"survives"`
+	// Chunks counts the chunks that have 0, 1, 2, … copies.
+	Chunks []int64 `json:"chunks"`
+}
+
+// Usage is an amount of sealed data.
+type Usage struct {
+	Chunks int64 `json:"chunks"`
+	Bytes  int64 `json:"bytes"`
+}
+
+// A Space is how full the private or the public space is. Limit is -1 if there is none.
+type Space struct {
+	Usage
+	Limit int64 `json:"limit"`
+}
+
+// A Happening is a line in the record of what the service has done, newest first.
+type Happening struct {
+	Time time.Time `json:"time"`
+	// Kind is backup, restore, forget, undelete, check, repair, election or member.
+	Kind    string `json:"kind"`
+	Failed  bool   `json:"failed"`
+	Message Text   `json:"message"`
+	// Problems are the first of the paths that were skipped or not restored.
+	Problems []Problem `json:"problems,omitempty"`
+}
+
+// A Setting is one line of the settings, or the swarm's copies.
+type Setting struct {
+	Key   string `json:"key"`
+	Value string `json:"value"`
+	Help  string `json:"help,omitempty"`
+}
+
+// A Folder is a folder that is backed up without being named each time.
+type Folder struct {
+	Path    Text     `json:"path"`
+	Exclude []string `json:"exclude"`
+	// ExcludeFiles are read at each backup.
+	ExcludeFiles []Text `json:"exclude_files"`
+	// Schedule is an interval such as 6h, a cron expression, or manual. Empty means daily.
+	Schedule string `json:"schedule"`
+	// Keep is the retention policy. With no rule, a default one applies.
+	Keep          Keep `json:"keep"`
+	Unshared      bool `json:"unshared"`
+	OneFileSystem bool `json:"one_file_system"`
+	// Before and After are shell commands.
+	Before string `json:"before,omitempty"`
+	After  string `json:"after,omitempty"`
+
+	// The service fills in these.
+	LastBackup time.Time `json:"last_backup,omitzero"`
+	NextBackup time.Time `json:"next_backup,omitzero"`
+	Overdue    bool      `json:"overdue"`
+}
+
+// Keep is a retention policy. A count of -1 has no limit.
+type Keep struct {
+	Last    int    `json:"last,omitempty"`
+	Hourly  int    `json:"hourly,omitempty"`
+	Daily   int    `json:"daily,omitempty"`
+	Weekly  int    `json:"weekly,omitempty"`
+	Monthly int    `json:"monthly,omitempty"`
+	Yearly  int    `json:"yearly,omitempty"`
+	Within  string `json:"within,omitempty"`
+}

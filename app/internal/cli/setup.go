@@ -1,0 +1,130 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"kith/app/api"
+	"kith/p2p"
+)
+
+func setupFlags(cmd *cobra.Command, setup *api.Setup) {
+	flags := cmd.Flags()
+	flags.StringVar(&setup.Name, "name", "", "what other members call this device (default the machine's name)")
+	flags.StringVar(&setup.Public, "public", "", "the most to keep for others, as a `size`; 0 hosts nothing (default 100GB)")
+	flags.StringVar(&setup.Private, "private", "", "the most of your own well-copied backups to keep here, as a `size` (default 20GB)")
+	flags.StringArrayVar(&setup.Listen, "listen", nil, "a `multiaddr` to listen on, such as /ip4/0.0.0.0/tcp/5484 (default every interface)")
+}
+
+// printPhrase puts the words on one line, so that they can be copied.
+func printPhrase(w io.Writer, phrase string) {
+	fmt.Fprintf(w, "Your recovery phrase:\n\n  %s\n\n", phrase)
+	fmt.Fprintln(w, "Write it down and keep it away from this machine. It is the only way to get your")
+	fmt.Fprintln(w, "files back if the machine is lost, and whoever has it can read them.")
+	fmt.Fprintln(w, "Then run `kith phrase --confirm`, and this machine forgets it.")
+}
+
+func (c *cli) init() *cobra.Command {
+	var req api.InitRequest
+	cmd := &cobra.Command{
+		Use: "init", Short: "Start a new swarm, as a new owner", Args: takes(0, 0),
+		Example: "  kith init --name laptop\n  kith init --name nas --public 2TB --copies 2",
+		RunE: c.connected(lengthy, func(s session, _ []string) error {
+			if req.Copies < 1 {
+				return usageError("copies must be from 1 to %d", p2p.MaxCopies)
+			}
+			return simply(s, api.Init, req, func(r api.SetupResult) {
+				c.say("Started a swarm with %s (device %s) as its first member.\n", r.Name, short(r.Device))
+				printPhrase(os.Stdout, r.Phrase)
+				c.say("\nNext: run `kith serve`, and `kith invite` for each machine that is to join.")
+			})
+		}),
+	}
+	cmd.Flags().IntVar(&req.Copies, "copies", p2p.DefaultCopies, "how many hosts keep each chunk")
+	setupFlags(cmd, &req.Setup)
+	return cmd
+}
+
+func (c *cli) join() *cobra.Command {
+	var req api.JoinRequest
+	cmd := &cobra.Command{
+		Use: "join INVITATION", Short: "Join a swarm, and give any backups here their copies", Args: takes(1, -1),
+		Long:    "Join a swarm with an invitation from `kith invite`. Give - to read it from standard input.\nBackups that are here already are kept, and sent to the swarm's hosts.",
+		Example: "  kith join kith1-… --name desktop --public 500GB\n  kith join - --public 0 < invitation.txt",
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			invitation := strings.Join(args, " ") // A mail program may have put spaces in it.
+			if invitation == "-" {
+				if invitation, err = readInput(cmd.Context(), "-"); err != nil {
+					return err
+				}
+			}
+			req.Invite = api.Text(invitation)
+			return c.with(cmd.Context(), lengthy, func(s session) error { return s.runJoin(req) })
+		},
+	}
+	setupFlags(cmd, &req.Setup)
+	return cmd
+}
+
+func (s session) runJoin(req api.JoinRequest) error {
+	joined, err := call(s, api.Join, req)
+	if err != nil {
+		return err
+	}
+	err = show(s.cli, joined, func(r api.SetupResult) {
+		s.say("Joined as %s (device %s). The swarm has %s.", r.Name, short(r.Device), plural(r.Members, "device"))
+		if r.Phrase != "" {
+			s.say("")
+			printPhrase(os.Stdout, r.Phrase)
+			s.say("\nNext: run `kith serve` to host for the others, and `kith backup DIR`.")
+		}
+	})
+	if err != nil || joined.Snapshots == 0 {
+		return err
+	}
+	pushed, err := call(s, api.Push, api.None{})
+	if err != nil {
+		return fmt.Errorf("joined, but the snapshots here were not sent; the next `kith backup` sends them: %w", err)
+	}
+	_ = s.sayCopies(pushed) // Joining has succeeded, whoever is online.
+	return nil
+}
+
+func (c *cli) recover() *cobra.Command {
+	var req api.RecoverRequest
+	var phraseFile string
+	cmd := &cobra.Command{
+		Use: "recover", Short: "Set this machine up from your recovery phrase", Args: takes(0, 0),
+		Long: `Make this machine a new device of yours, which sees all your snapshots. It needs your
+recovery phrase and any one member that runs ` + "`kith serve`" + `. Use it after losing a machine,
+and to add a second machine of your own.`,
+		Example: "  kith recover --peer 192.168.1.20\n  kith recover --phrase-file phrase.txt --peer /ip4/203.0.113.7/tcp/5484/p2p/12D3Koo…",
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if phraseFile == "" && !interactive() {
+				if words, err := readInput(cmd.Context(), "-"); err == nil {
+					req.Phrase = api.Text(strings.TrimSpace(words))
+				}
+			} else if req.Phrase, err = readPhrase(cmd.Context(), phraseFile); err != nil {
+				return err
+			}
+			if req.Phrase == "" {
+				return usageError("recover needs your recovery phrase: give --phrase-file, or run it in a terminal")
+			}
+			return c.with(cmd.Context(), lengthy, func(s session) error {
+				return simply(s, api.Recover, req, func(r api.SetupResult) {
+					c.say("Recovered as %s (device %s), and found %s.", r.Name, short(r.Device), plural(r.Snapshots, "snapshot"))
+					c.say("Next: `kith restore latest --target DIR`. If the old machine is gone for good, retire it with")
+					c.say("`kith member remove DEVICE`; this one then looks after its snapshots.")
+				})
+			})
+		},
+	}
+	cmd.Flags().StringVar(&phraseFile, "phrase-file", "", "a `file` with the recovery phrase, or - for standard input")
+	cmd.Flags().StringArrayVar(&req.Peers, "peer", nil, "a member's `address`: one from its kith status, HOST[:PORT], or an invitation")
+	setupFlags(cmd, &req.Setup)
+	return cmd
+}

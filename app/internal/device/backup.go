@@ -1,0 +1,244 @@
+package device
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"kith/app/api"
+	"kith/app/internal/journal"
+	"kith/backup"
+	"kith/backup/catalog"
+	"kith/backup/space"
+	"kith/p2p"
+)
+
+// maxParents bounds the earlier snapshots in which a backup looks for unchanged files.
+const maxParents = 8
+
+// A backupJob is one backup command. It makes one snapshot, or one for each group
+// of configured folders.
+type backupJob struct {
+	*Device
+	req    api.BackupRequest
+	report Reporter
+	pass   *p2p.Pass
+	result api.BackupResult
+}
+
+// Backup takes a snapshot of the request's paths or stream, or else of all the
+// configured folders, and gets it its copies.
+func (d *Device) Backup(ctx context.Context, req api.BackupRequest, stream io.Reader, report Reporter) (api.BackupResult, error) {
+	if len(req.Paths) == 0 && req.StreamName == "" {
+		if len(d.Settings().Folders) == 0 {
+			return api.BackupResult{}, api.Errorf(api.BadRequest, "there is nothing to back up: name a folder, or configure one with `kith folder add`")
+		}
+		return d.BackupFolders(ctx, req, d.Settings().Folders, report)
+	}
+	options := backup.SaveOptions{StreamName: string(req.StreamName)}
+	for _, path := range api.Strings(req.Paths) {
+		if !filepath.IsAbs(path) || req.StreamName != "" {
+			return api.BackupResult{}, api.Errorf(api.BadRequest, "back up either absolute paths or a stream")
+		}
+		options.Paths = append(options.Paths, filepath.Clean(path))
+	}
+	slices.Sort(options.Paths)
+	if options.Paths = slices.Compact(options.Paths); req.StreamName != "" {
+		options.Stream = stream
+	}
+	return d.runBackup(ctx, req, report, func(ctx context.Context, j *backupJob) error {
+		err := j.snapshot(ctx, options)
+		j.noteOutcome(ctx, []string{""}, err)
+		return err
+	})
+}
+
+func (d *Device) runBackup(ctx context.Context, req api.BackupRequest, report Reporter, take func(context.Context, *backupJob) error) (api.BackupResult, error) {
+	j := &backupJob{Device: d, req: req, report: report, result: api.BackupResult{Snapshots: []string{}, Problems: []api.Problem{}}}
+	if req.DryRun {
+		err := take(ctx, j)
+		return j.result, err
+	}
+	err := d.withPass(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) (err error) {
+		j.pass = pass
+		if err := take(ctx, j); err != nil {
+			return err
+		}
+		if _, err := d.tidy(ctx); err != nil && ctx.Err() == nil {
+			report.warn("space that is no longer needed was not freed: %v", err)
+		}
+		if req.NoWait {
+			pass.Commit(ctx)
+			j.result.PushResult, err = d.standing(pass)
+			return err
+		}
+		j.result.PushResult, err = d.finish(ctx, pass)
+		return err
+	})
+	return j.result, err
+}
+
+// noteOutcome keeps, for status, why the backup of some folders failed.
+func (j *backupJob) noteOutcome(ctx context.Context, folders []string, err error) {
+	if ctx.Err() != nil || j.req.DryRun {
+		return
+	}
+	if err != nil {
+		j.note(api.Happening{Kind: "backup", Failed: true, Message: api.Text("Backup failed: " + err.Error())})
+	}
+	j.remember(func(c *journal.Contents) {
+		for _, folder := range folders {
+			if delete(c.Failures, folder); err != nil {
+				c.Failures[folder] = api.Text(err.Error())
+			}
+		}
+		if err == nil {
+			delete(c.Failures, "")
+		}
+	})
+}
+
+// runSpace is a run of the private space, whose chunks may by now be only on hosts.
+type runSpace struct {
+	*space.Run
+	backup.Source
+}
+
+// snapshot seals the sources into the private space, with the pass pushing
+// alongside, and records the snapshot once all its chunks are on the disk.
+func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) error {
+	history, err := j.history()
+	if err != nil {
+		return err
+	}
+	contents := catalog.Contents{UnixNano: time.Now().UnixNano(), Machine: j.Settings().Name, Paths: sourceNames(options)}
+	j.complete(&options, history, contents.Paths)
+	if j.req.DryRun {
+		options.Changed = func(path string, bytes int64) { j.report.notice("would read %s (%s)", path, size(bytes)) }
+		run := j.private.Begin(func(e space.Entry) bool { return len(e.Holders) > 0 })
+		defer run.Close()
+		saved, err := backup.Save(ctx, runSpace{run, j.Node.Source(nil)}, options)
+		j.add(saved, 0)
+		return err
+	}
+
+	run := j.private.Begin(j.pass.Reliable)
+	defer run.Close()
+	pushCtx, stopPushing := context.WithCancel(ctx)
+	var pushing errgroup.Group
+	defer func() {
+		stopPushing()
+		_ = pushing.Wait() // Whatever it did not send is still owed.
+	}()
+	if !j.Node.Alone() {
+		feed := run.Feed()
+		pushing.Go(func() error { return j.pass.Stream(pushCtx, feed) })
+	}
+	saved, err := backup.Save(ctx, runSpace{run, j.Node.Source(nil)}, options)
+	if err != nil {
+		return err
+	}
+	added, err := run.Flush()
+	if err != nil {
+		return err
+	}
+	if err := j.record(run, contents, saved); err != nil {
+		return err
+	}
+	j.add(saved, added)
+	if !j.req.NoWait {
+		_ = pushing.Wait() // The same failure will meet the push of what is owed.
+	}
+	return ctx.Err()
+}
+
+func sourceNames(options backup.SaveOptions) (names [][]byte) {
+	for _, path := range options.Paths {
+		names = append(names, []byte(path))
+	}
+	if options.StreamName != "" {
+		names = append(names, []byte(options.StreamName))
+	}
+	return names
+}
+
+// complete adds to the options what every snapshot shares.
+func (j *backupJob) complete(options *backup.SaveOptions, history catalog.History, sources [][]byte) {
+	options.Secrets, options.Index, options.LeaveOut = j.secrets(), j.home.Path("fingerprints.db"), j.homePaths()
+	options.Exclude, options.OneFileSystem = api.Strings(j.req.Exclude), j.req.OneFileSystem
+	options.Unshared, options.AllowEmpty, options.DryRun = j.req.Unshared, j.req.AllowEmpty, j.req.DryRun
+	options.Progress = j.report.files(api.Reading)
+	for _, folder := range j.Settings().Folders { // It stays unshared however it comes to be backed up.
+		if folder.Unshared {
+			options.UnsharedPaths = append(options.UnsharedPaths, folder.Path)
+		}
+	}
+	options.Parents, _ = rootsOf(parents(keptBy(history, j.keys.ID()), sources)...) // Without them, all is read.
+}
+
+// homePaths includes spaces that are links to other disks.
+func (d *Device) homePaths() []string {
+	paths := []string{string(d.home)}
+	for _, name := range []string{"private", "public"} {
+		if target, err := filepath.EvalSymlinks(d.home.Path(name)); err == nil && target != d.home.Path(name) {
+			paths = append(paths, target)
+		}
+	}
+	return paths
+}
+
+// parents returns, newest first, the last snapshot of each source and the last of all.
+func parents(snapshots []catalog.Snapshot, sources [][]byte) (picked []catalog.Snapshot) {
+	sources = slices.Clone(sources)
+	for _, s := range slices.Backward(snapshots) {
+		before := len(sources)
+		sources = slices.DeleteFunc(sources, func(source []byte) bool { return covers(s, string(source)) })
+		if len(sources) < before || len(picked) == 0 {
+			picked = append(picked, s)
+		}
+		if len(sources) == 0 || len(picked) == maxParents {
+			break
+		}
+	}
+	return picked
+}
+
+func covers(s catalog.Snapshot, source string) bool {
+	return slices.ContainsFunc(s.Paths, func(path []byte) bool { return string(path) == source })
+}
+
+func (j *backupJob) record(run *space.Run, contents catalog.Contents, saved backup.Saved) (err error) {
+	contents.Files, contents.Bytes, contents.Skipped = saved.Files, saved.Bytes, int64(saved.Skipped.Count)
+	if contents.Root, err = saved.Root.MarshalBinary(); err != nil {
+		return err
+	}
+	history, err := j.history()
+	if err != nil {
+		return err
+	}
+	id, err := j.catalogs.AddSnapshot(contents, history)
+	if err != nil {
+		return fmt.Errorf("recording the snapshot: %w", err)
+	}
+	j.result.Snapshot, j.result.Snapshots = id.String(), append(j.result.Snapshots, id.String())
+	message := fmt.Sprintf("Backed up %s (%s) as snapshot %.8s.", plural(saved.Files, "file"), size(saved.Bytes), id)
+	if saved.Skipped.Count > 0 {
+		message += fmt.Sprintf(" %s could not be read.", plural(saved.Skipped.Count, "path"))
+	}
+	j.note(api.Happening{Kind: "backup", Message: api.Text(message), Problems: problems(saved.Skipped)})
+	_ = run.Recorded() // If this fails, the next backup only looks for leftovers in vain.
+	return nil
+}
+
+func (j *backupJob) add(saved backup.Saved, added int64) {
+	r := &j.result
+	r.Files, r.Bytes, r.AddedBytes = r.Files+saved.Files, r.Bytes+saved.Bytes, r.AddedBytes+added
+	r.ReadFiles, r.ReadBytes = r.ReadFiles+saved.ReadFiles, r.ReadBytes+saved.ReadBytes
+	r.Skipped, r.Problems = r.Skipped+saved.Skipped.Count, append(r.Problems, problems(saved.Skipped)...)
+	j.report.warnOf(saved.Warnings)
+}

@@ -1,0 +1,178 @@
+// Package device is a home that has been opened: its stores, its node, and the jobs
+// that users ask of them, from backing up to answering "am I safe?".
+package device
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"sync"
+	"sync/atomic"
+
+	"kith/app/api"
+	"kith/app/internal/home"
+	"kith/app/internal/journal"
+	"kith/app/internal/settings"
+	"kith/backup"
+	"kith/backup/catalog"
+	"kith/backup/space"
+	"kith/crypto"
+	"kith/p2p"
+)
+
+// The files in a home that this package owns.
+const (
+	keyFile    = "device.key"
+	phraseFile = "phrase"
+)
+
+// ErrNotSetUp means that the home has no device in a swarm yet.
+var ErrNotSetUp = api.Errorf(api.NotSetUp,
+	"kith is not set up here yet: run `kith init` to start a swarm, `kith join` with an invitation, or `kith recover` with your phrase")
+
+// Config is what a Device works with.
+type Config struct {
+	Home     home.Dir
+	Settings *settings.Settings
+	Journal  *journal.Journal
+	Log      *slog.Logger
+	// Serving says that the node is kept connected and surveyed, so that a question
+	// can be answered from what is known.
+	Serving bool
+}
+
+// A Device is safe for concurrent use.
+type Device struct {
+	Node *p2p.Node
+
+	home     home.Dir
+	journal  *journal.Journal
+	log      *slog.Logger
+	serving  bool
+	listen   []string
+	settings atomic.Pointer[settings.Settings]
+
+	keys     *crypto.Device
+	catalogs *catalog.Store
+	private  *space.Private
+	public   *space.Public
+
+	// deciding keeps forgets, undeletes and releases apart. Backups do not take it.
+	deciding sync.Mutex
+	passes   passes
+	cache    historyCache
+	opened   openedCache
+}
+
+// IsSetUp reports whether a home has a device in a swarm.
+func IsSetUp(dir home.Dir) bool {
+	_, err := os.Stat(p2p.SwarmFile(string(dir)))
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+func readKeys(dir home.Dir) (*crypto.Device, error) {
+	data, err := os.ReadFile(dir.Path(keyFile))
+	var keys *crypto.Device
+	if err == nil {
+		keys, err = crypto.ParseDevice(data)
+	}
+	if err != nil && !errors.Is(err, crypto.ErrNewerFormat) && !errors.Is(err, fs.ErrPermission) {
+		err = fmt.Errorf("%s: %w; `kith recover` makes a new key from your phrase", dir.Path(keyFile), err)
+	}
+	return keys, err
+}
+
+// Open opens a home that is set up. The caller must own it.
+func Open(c Config) (_ *Device, err error) {
+	if !IsSetUp(c.Home) {
+		return nil, ErrNotSetUp
+	}
+	d := &Device{home: c.Home, journal: c.Journal, log: c.Log, serving: c.Serving, listen: c.Settings.Listen}
+	d.passes.turn = make(chan struct{}, 1)
+	defer func() {
+		if err != nil {
+			_ = d.Close()
+		}
+	}()
+	if d.keys, err = readKeys(c.Home); err != nil {
+		return nil, err
+	}
+	if d.catalogs, err = catalog.Open(c.Home.Path("catalogs"), d.keys); err != nil {
+		return nil, err
+	}
+	if d.private, err = space.OpenPrivate(string(c.Home), d.catalogs); err != nil {
+		return nil, err
+	}
+	if d.public, err = space.OpenPublic(string(c.Home), d.keys.ID()); err != nil {
+		return nil, err
+	}
+	d.Node, err = p2p.Open(p2p.Config{Identity: identity(c.Home, d.keys, c.Settings),
+		Catalogs: d.catalogs, Private: d.private, Public: d.public, Log: c.Log}, d.adopt(c.Settings))
+	return d, err
+}
+
+func identity(dir home.Dir, keys *crypto.Device, s *settings.Settings) p2p.Identity {
+	return p2p.Identity{Home: string(dir), Device: keys, Listen: s.Listen}
+}
+
+// Apply puts new settings into effect, all but the addresses to listen on.
+func (d *Device) Apply(s *settings.Settings) error { return d.Node.Apply(d.adopt(s)) }
+
+// adopt takes the settings on, and returns the node's part of them.
+func (d *Device) adopt(s *settings.Settings) p2p.Settings {
+	d.settings.Store(s)
+	d.private.SetLimits(space.Limits{Bytes: s.Private, MinFree: s.MinFree})
+	node := p2p.Settings{Name: s.Name, Public: space.Limits{Bytes: s.Public, MinFree: s.MinFree}, AwayGrace: s.AwayGrace,
+		UndoWindow: s.UndoWindow, Upload: s.UploadLimit, Download: s.DownloadLimit, SmallestElected: s.ElectionMinSize}
+	if s.OwnerCap != settings.Unlimited {
+		node.OwnerCap = max(s.OwnerCap, 1)
+	}
+	return node
+}
+
+// Listening returns the addresses that the device was opened with.
+func (d *Device) Listening() []string { return d.listen }
+
+// Settings returns the settings in effect.
+func (d *Device) Settings() *settings.Settings { return d.settings.Load() }
+
+// Close closes the device. Every call on it must have returned.
+func (d *Device) Close() error {
+	var errs []error
+	if d.Node != nil {
+		errs = append(errs, d.Node.Close())
+	}
+	if d.public != nil {
+		errs = append(errs, d.public.Close())
+	}
+	if d.private != nil {
+		errs = append(errs, d.private.Close())
+	}
+	return errors.Join(errs...)
+}
+
+func (d *Device) secrets() backup.Secrets {
+	return backup.Secrets{Convergence: d.Node.Secret(), Owner: d.keys.OwnerSecret()}
+}
+
+// note adds a line to the journal and the log.
+func (d *Device) note(h api.Happening) {
+	if h.Failed {
+		d.log.Error(string(h.Message), "kind", h.Kind)
+	} else {
+		d.log.Info(string(h.Message), "kind", h.Kind)
+	}
+	d.remember(func(c *journal.Contents) { c.Add(h) })
+}
+
+func (d *Device) notef(kind, format string, args ...any) {
+	d.note(api.Happening{Kind: kind, Message: api.Text(fmt.Sprintf(format, args...))})
+}
+
+func (d *Device) remember(change func(*journal.Contents)) {
+	if err := d.journal.Update(change); err != nil {
+		d.log.Warn("the journal is not saved", "error", err)
+	}
+}

@@ -1,0 +1,204 @@
+package device
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"kith/app/api"
+	"kith/app/internal/settings"
+	"kith/backup"
+	"kith/backup/catalog"
+	"kith/backup/retention"
+	"kith/backup/space"
+	"kith/crypto"
+	"kith/p2p"
+)
+
+// speaksFor lists this device and the retired ones of its owner.
+func (d *Device) speaksFor() []crypto.DeviceID { return append(d.retired(), d.keys.ID()) }
+
+// Forget drops snapshots, and releases the chunks that only they needed.
+func (d *Device) Forget(ctx context.Context, req api.ForgetRequest, report Reporter) (api.ForgetResult, error) {
+	result, err := d.forget(ctx, req)
+	if err != nil || req.DryRun {
+		return result, err
+	}
+	released, err := d.tidy(ctx)
+	if result.Released = usage(released); err != nil && ctx.Err() == nil {
+		report.warn("their space is not freed yet; the next backup or forget tries again: %v", err)
+	}
+	// A job that is at work with the hosts sends the catalog when it ends.
+	err = d.withPass(ctx, ifFree, report, func(ctx context.Context, pass *p2p.Pass) error {
+		pass.Commit(ctx)
+		return nil
+	})
+	if errors.Is(err, errBusy) {
+		d.Node.ShareCatalogs(ctx, []crypto.DeviceID{d.keys.ID()})
+		err = ctx.Err()
+	}
+	return result, err
+}
+
+func (d *Device) forget(ctx context.Context, req api.ForgetRequest) (result api.ForgetResult, err error) {
+	if _, _, err := d.currentHistory(ctx); err != nil {
+		return result, err
+	}
+	d.deciding.Lock()
+	defer d.deciding.Unlock()
+	history, err := d.history()
+	if err != nil {
+		return result, err
+	}
+	dropped, kept, err := d.choose(history, req)
+	if err != nil {
+		return result, err
+	}
+	result = api.ForgetResult{Forgotten: describeAll(dropped), Kept: append([]api.Snapshot{}, kept...)}
+	if req.DryRun {
+		return result, nil
+	}
+	// A retired device's chunks must be in the ledger to be released from it.
+	if foreign := slices.DeleteFunc(slices.Clone(dropped), func(s catalog.Snapshot) bool { return slices.Contains(s.Keepers, d.keys.ID()) }); len(foreign) > 0 {
+		run := d.private.Begin(nil)
+		_, _ = d.inherit(ctx, run, foreign, false) // What cannot be read stays claimed.
+		run.Close()
+	}
+	return result, errors.Join(ctx.Err(), d.drop(dropped))
+}
+
+func (d *Device) choose(history catalog.History, req api.ForgetRequest) (dropped []catalog.Snapshot, kept []api.Snapshot, err error) {
+	own := keptBy(history, d.speaksFor()...)
+	switch hasPolicy := req.Keep != (api.Keep{}); {
+	case len(req.Snapshots) > 0 && hasPolicy:
+		return nil, nil, api.Errorf(api.BadRequest, "name snapshots or give --keep rules, not both")
+	case hasPolicy:
+		return applyPolicy(req.Keep, own)
+	case len(req.Snapshots) == 0 && len(d.Settings().Folders) == 0:
+		return nil, nil, api.Errorf(api.BadRequest, "name the snapshots to forget, or say which to keep, as in --keep-daily 7")
+	case len(req.Snapshots) == 0:
+		for _, group := range groups(d.Settings().Folders) {
+			moreDropped, moreKept, err := applyPolicy(group[0].Kept(), governed(own, group))
+			if err != nil {
+				return nil, nil, err
+			}
+			dropped, kept = append(dropped, moreDropped...), append(kept, moreKept...)
+		}
+		return dropped, kept, nil
+	}
+	for _, name := range req.Snapshots {
+		s, err := pick(live(history), name)
+		if err != nil {
+			return nil, nil, err
+		}
+		if !slices.Contains(idsOf(own), s.ID) {
+			return nil, nil, fmt.Errorf("snapshot %.8s is kept by another of your devices: forget it there or, if that machine is gone, "+
+				"first retire it with `kith member remove %.8s`", s.ID, s.Keepers[0])
+		}
+		if !slices.Contains(idsOf(dropped), s.ID) {
+			dropped = append(dropped, s)
+		}
+	}
+	return dropped, nil, nil
+}
+
+// applyPolicy applies a policy to each device's snapshots of each set of folders.
+func applyPolicy(keep api.Keep, snapshots []catalog.Snapshot) (dropped []catalog.Snapshot, kept []api.Snapshot, err error) {
+	policy, err := settings.Policy(keep)
+	if err != nil {
+		return nil, nil, api.Errorf(api.BadRequest, "%w", err)
+	}
+	series := map[string][]int{}
+	for i, s := range snapshots {
+		key := s.Device.String() + string(bytes.Join(s.Paths, []byte{0}))
+		series[key] = append(series[key], i)
+	}
+	reasons := make([][]string, len(snapshots))
+	for _, members := range series {
+		facts := make([]retention.Snapshot, len(members))
+		for n, i := range members {
+			facts[n] = retention.Snapshot{Time: snapshots[i].Time(), Complete: snapshots[i].Skipped == 0}
+		}
+		for n, why := range policy.Apply(facts, time.Now()) {
+			reasons[members[n]] = why
+		}
+	}
+	for i, s := range snapshots {
+		if len(reasons[i]) == 0 {
+			dropped = append(dropped, s)
+			continue
+		}
+		described := describe(s)
+		described.Reasons = reasons[i]
+		kept = append(kept, described)
+	}
+	return dropped, kept, nil
+}
+
+// drop records that snapshots are forgotten. It needs d.deciding.
+func (d *Device) drop(snapshots []catalog.Snapshot) error {
+	if len(snapshots) == 0 {
+		return nil
+	}
+	if err := d.private.MarkUntidy(); err != nil {
+		return err
+	}
+	if err := d.catalogs.Forget(idsOf(snapshots), d.retired()); err != nil {
+		return err
+	}
+	d.notef("forget", "Forgot %s.", plural(len(snapshots), "snapshot"))
+	return nil
+}
+
+// tidy releases the chunks that no snapshot needs, if there may be any, and deletes
+// the local ones whose undo window has passed.
+func (d *Device) tidy(ctx context.Context) (released space.Usage, err error) {
+	d.deciding.Lock()
+	defer d.deciding.Unlock()
+	untidy, err := d.private.Untidy()
+	if err == nil && untidy {
+		released, err = d.release(ctx)
+	}
+	_, expireErr := d.private.Expire(d.Settings().UndoWindow)
+	return released, errors.Join(err, expireErr)
+}
+
+// release goes ahead only on full knowledge. Whatever is unknown, be it a listing,
+// a catalog record or a silent host's catalog, may be what needs a chunk.
+func (d *Device) release(ctx context.Context) (space.Usage, error) {
+	if !d.Node.Alone() {
+		if err := d.connect(ctx); err != nil {
+			return space.Usage{}, err
+		}
+		if !d.Node.FetchCatalogs(ctx) {
+			return space.Usage{}, errors.New("too many hosts are away to be sure that nothing else needs it")
+		}
+	}
+	retired := d.retired()
+	return d.private.Release(retired, func(need func(crypto.ID)) error {
+		// The history is read only now, when backups that end are sure to be spared.
+		history, err := d.history()
+		if err != nil {
+			return err
+		}
+		for _, device := range history.Incomplete {
+			if device == d.keys.ID() || slices.Contains(retired, device) {
+				return fmt.Errorf("part of the catalog of device %.8s is missing or was written twice", device)
+			}
+		}
+		if slices.Contains(history.Dangling, d.keys.ID()) {
+			return errors.New("the record of an undeleted snapshot is missing")
+		}
+		roots, err := rootsOf(keptBy(history, append(retired, d.keys.ID())...)...)
+		if err != nil {
+			return err
+		}
+		return backup.Chunks(ctx, d.Node.Source(nil), roots, func(id crypto.ID, _ bool) error {
+			need(id)
+			return nil
+		})
+	})
+}

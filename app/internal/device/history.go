@@ -1,0 +1,185 @@
+package device
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+
+	"kith/app/api"
+	"kith/backup"
+	"kith/backup/catalog"
+	"kith/crypto"
+	"kith/p2p"
+)
+
+// historyCache saves reading every record for each question.
+type historyCache struct {
+	sync.Mutex
+	summaries []catalog.Summary
+	retired   []crypto.DeviceID
+	history   catalog.History
+}
+
+// retired lists the owner's retired devices, for which this one may speak.
+func (d *Device) retired() (devices []crypto.DeviceID) {
+	for _, m := range d.Node.Members() {
+		if m.Standing == p2p.Retired && m.Owner == d.keys.Certificate().Owner {
+			devices = append(devices, m.Device)
+		}
+	}
+	return devices
+}
+
+// history is what the catalogs on this machine say. The caller must not change it.
+func (d *Device) history() (catalog.History, error) {
+	devices, err := d.catalogs.Devices()
+	if err != nil {
+		return catalog.History{}, err
+	}
+	// A device that the roster does not know may be the owner's from an earlier swarm.
+	others := map[crypto.DeviceID]bool{}
+	for _, m := range d.Node.Members() {
+		others[m.Device] = m.Owner != d.keys.Certificate().Owner
+	}
+	devices = slices.DeleteFunc(devices, func(device crypto.DeviceID) bool { return others[device] })
+	summaries, retired := make([]catalog.Summary, len(devices)), d.retired()
+	for i, device := range devices {
+		if summaries[i], err = d.catalogs.Summary(device); err != nil {
+			return catalog.History{}, err
+		}
+	}
+	c := &d.cache
+	c.Lock()
+	defer c.Unlock()
+	if !slices.Equal(summaries, c.summaries) || !slices.Equal(retired, c.retired) {
+		history, err := d.catalogs.History(devices, retired)
+		if err != nil {
+			return history, err
+		}
+		c.summaries, c.retired, c.history = summaries, retired, history
+	}
+	return c.history, nil
+}
+
+// currentHistory first asks the hosts, if they could know more than this machine.
+// certain is false if so many are away that a snapshot may be missing.
+func (d *Device) currentHistory(ctx context.Context) (history catalog.History, certain bool, err error) {
+	history, err = d.history()
+	complete := len(history.Snapshots) > 0 && len(history.Incomplete) == 0
+	if err != nil || d.Node.Alone() {
+		return history, true, err
+	}
+	if !d.serving && (!complete || len(d.Node.OwnDevices()) > 1) {
+		if err := d.connect(ctx); err != nil {
+			return history, false, err
+		}
+	}
+	if complete && len(d.Node.OwnDevices()) == 1 {
+		return history, true, nil
+	}
+	certain = d.Node.FetchCatalogs(ctx)
+	if history, err = d.history(); err == nil {
+		err = ctx.Err()
+	}
+	return history, certain, err
+}
+
+const hostsAway = "some hosts are away, so there may be snapshots that are not known here yet"
+
+func live(h catalog.History) []catalog.Snapshot {
+	return slices.DeleteFunc(slices.Clone(h.Snapshots), catalog.Snapshot.Forgotten)
+}
+
+func forgotten(h catalog.History) []catalog.Snapshot {
+	return slices.DeleteFunc(slices.Clone(h.Snapshots), func(s catalog.Snapshot) bool { return !s.Forgotten() })
+}
+
+// keptBy returns the snapshots that any of the devices keeps.
+func keptBy(h catalog.History, devices ...crypto.DeviceID) []catalog.Snapshot {
+	return slices.DeleteFunc(slices.Clone(h.Snapshots), func(s catalog.Snapshot) bool {
+		return !slices.ContainsFunc(s.Keepers, func(keeper crypto.DeviceID) bool { return slices.Contains(devices, keeper) })
+	})
+}
+
+func describe(s catalog.Snapshot) api.Snapshot {
+	return api.Snapshot{ID: s.ID.String(), Time: s.Time(), Device: s.Device.String(), Name: api.Text(s.Machine),
+		Paths: api.Texts(s.Paths), Files: s.Files, Bytes: s.Bytes, Skipped: s.Skipped}
+}
+
+func describeAll(snapshots []catalog.Snapshot) []api.Snapshot {
+	described := make([]api.Snapshot, len(snapshots))
+	for i, s := range snapshots {
+		described[i] = describe(s)
+	}
+	return described
+}
+
+func idsOf(snapshots []catalog.Snapshot) []catalog.RecordID {
+	ids := make([]catalog.RecordID, len(snapshots))
+	for i, s := range snapshots {
+		ids[i] = s.ID
+	}
+	return ids
+}
+
+func rootsOf(snapshots ...catalog.Snapshot) ([]backup.Root, error) {
+	roots := make([]backup.Root, len(snapshots))
+	for i, s := range snapshots {
+		if err := roots[i].UnmarshalBinary(s.Root); err != nil {
+			return nil, fmt.Errorf("snapshot %.8s: %w", s.ID, err)
+		}
+	}
+	return roots, nil
+}
+
+// Snapshots lists the owner's snapshots, oldest first.
+func (d *Device) Snapshots(ctx context.Context, req api.SnapshotsRequest, report Reporter) ([]api.Snapshot, error) {
+	history, certain, err := d.currentHistory(ctx)
+	if !certain && err == nil {
+		report.warn(hostsAway)
+	}
+	if req.Forgotten {
+		return describeAll(forgotten(history)), err
+	}
+	return describeAll(live(history)), err
+}
+
+// pick finds the one snapshot that an ID, a prefix of one or "latest" names.
+func pick(among []catalog.Snapshot, name string) (catalog.Snapshot, error) {
+	name = strings.ToLower(strings.TrimSpace(name))
+	if name == "latest" && len(among) > 0 {
+		return among[len(among)-1], nil
+	}
+	matches := slices.DeleteFunc(slices.Clone(among), func(s catalog.Snapshot) bool { return name == "" || !strings.HasPrefix(s.ID.String(), name) })
+	switch {
+	case len(matches) == 1:
+		return matches[0], nil
+	case len(matches) > 1:
+		return catalog.Snapshot{}, fmt.Errorf("%d snapshots start with %q: give more of the ID", len(matches), name)
+	case len(among) == 0:
+		return catalog.Snapshot{}, fmt.Errorf("there is no snapshot %q, nor any other: see `kith snapshots`", name)
+	}
+	return catalog.Snapshot{}, fmt.Errorf("there is no snapshot %q: see `kith snapshots`", name)
+}
+
+// find resolves a snapshot's name, and asks the hosts only if it has to.
+func (d *Device) find(ctx context.Context, name string, report Reporter) (catalog.Snapshot, error) {
+	history, err := d.history()
+	if s, pickErr := pick(live(history), name); err == nil && pickErr == nil && !strings.EqualFold(name, "latest") {
+		return s, nil
+	}
+	history, certain, err := d.currentHistory(ctx)
+	if err != nil {
+		return catalog.Snapshot{}, err
+	}
+	if !certain {
+		report.warn(hostsAway)
+	}
+	s, err := pick(live(history), name)
+	if gone, goneErr := pick(forgotten(history), name); err != nil && goneErr == nil {
+		err = fmt.Errorf("snapshot %.8s was forgotten: `kith undelete %.8[1]s` brings it back if its undo window is still open", gone.ID)
+	}
+	return s, err
+}

@@ -1,0 +1,43 @@
+package device
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"strings"
+	"time"
+)
+
+// maxHookOutput is how much of the end of a command's output goes into its error.
+const maxHookOutput = 2000
+
+// runHook runs a folder's before or after command in the shell. The folder's path
+// is passed in the environment, never in the command, so that it stays text.
+func runHook(ctx context.Context, which, command, folder, outcome string) error {
+	if command == "" {
+		return nil
+	}
+	cmd := shell(ctx, command)
+	cmd.Env = append(os.Environ(), "KITH_FOLDER="+folder, "KITH_RESULT="+outcome)
+	var output tail
+	cmd.Stdout, cmd.Stderr = &output, &output
+	cmd.WaitDelay = time.Second // It may start something that keeps its output open.
+	err := cmd.Run()
+	if err == nil || errors.Is(err, exec.ErrWaitDelay) {
+		return nil
+	}
+	if said := strings.Join(strings.Fields(string(output)), " "); said != "" {
+		err = fmt.Errorf("%w: %s", err, said)
+	}
+	return fmt.Errorf("the %s command of %s failed: %w", which, folder, err)
+}
+
+type tail []byte
+
+func (t *tail) Write(data []byte) (int, error) {
+	all := append(*t, data...) //nolint:gocritic // Its end is assigned back.
+	*t = all[max(0, len(all)-maxHookOutput):]
+	return len(data), nil
+}

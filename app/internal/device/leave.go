@@ -1,0 +1,110 @@
+package device
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"kith/app/api"
+	"kith/backup/space"
+)
+
+// Leave moves what this device hosts to other hosts, fetches back its own chunks
+// that are only on hosts, and tells the swarm that it has gone. The public limit
+// must already be zero. Afterwards the home must be given a swarm of its own.
+func (d *Device) Leave(ctx context.Context, req api.LeaveRequest, report Reporter) (result api.LeaveResult, err error) {
+	if err := d.connect(ctx); err != nil {
+		return result, err
+	}
+	if err := d.bringHome(ctx, report); ctx.Err() != nil {
+		return result, ctx.Err()
+	} else if err != nil && !req.Force {
+		return result, fmt.Errorf("some of your own backups are only on hosts, and could not be fetched back (%w): try again later, or use --force to leave without them", err)
+	}
+	if result.MovedBytes, err = d.drain(ctx, report); err != nil {
+		return result, err
+	}
+	var claimed int64
+	err = d.public.Scan(space.Everything(), func(n space.Note) bool {
+		if result.DroppedBytes += n.Size; n.Unsure || n.Claims.Needed() {
+			claimed += n.Size
+		}
+		return true
+	})
+	if err != nil {
+		return result, err
+	}
+	if claimed > 0 && !req.Force {
+		return result, fmt.Errorf("%s of others' data cannot keep its %d copies without this machine, as too few other hosts are online with room. "+
+			"This machine takes no more from now on (public is 0). Try again when there are more, or use --force to leave anyway", size(claimed), d.Node.Copies())
+	}
+	return result, d.depart(ctx, req.Force, report)
+}
+
+// drain heals until that moves nothing more, and returns the bytes that left.
+func (d *Device) drain(ctx context.Context, report Reporter) (int64, error) {
+	before, err := d.public.Usage()
+	left := func() int64 {
+		now, _ := d.public.Usage() // The error has been seen just above, or will be.
+		return max(before.Bytes-now.Bytes, 0)
+	}
+	defer report.poll(api.Moving, func() (int64, int64) { return left(), before.Bytes })()
+	for err == nil {
+		healed, healErr := d.Node.Heal(ctx, false)
+		if err = healErr; healed.Moved.Chunks == 0 {
+			break
+		}
+	}
+	return left(), err
+}
+
+func (d *Device) depart(ctx context.Context, force bool, report Reporter) error {
+	// What could not get k copies, or is in its undo window, gets at least one.
+	rescued, err := d.Node.RescueOwn(ctx)
+	if err != nil && !force || ctx.Err() != nil {
+		return errors.Join(err, ctx.Err())
+	}
+	heard, err := d.Node.Leave(ctx)
+	switch {
+	case err != nil:
+		return err
+	case !heard && !force:
+		return errors.New("no member is online to be told: try again later, or use --force")
+	case rescued.Stranded.Chunks > 0 || !heard:
+		report.warn("the public space is kept, as no other host could be given all that is in it: delete %s when its owners no longer need it", d.home.Path("public"))
+		return nil
+	}
+	return d.public.Abandon()
+}
+
+// bringHome fetches the chunks that were evicted.
+func (d *Device) bringHome(ctx context.Context, report Reporter) error {
+	census, err := d.Node.Census()
+	if err != nil {
+		return err
+	}
+	var done atomic.Int64
+	defer report.poll(api.Restoring, func() (int64, int64) { return done.Load(), census.All.Bytes })()
+	// Until the device is alone, nothing may evict them again.
+	d.private.SetLimits(space.Limits{Bytes: 1<<63 - 1})
+	source := d.Node.Source(nil)
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(8)
+	err = d.private.Scan(space.Everything(), func(e space.Entry) bool {
+		if !d.private.Present(e) {
+			group.Go(func() error {
+				chunk, err := source.Get(ctx, e.ID)
+				if err == nil {
+					err = d.private.Restock(chunk)
+				}
+				done.Add(e.Size)
+				return err
+			})
+		}
+		return ctx.Err() == nil
+	})
+	return errors.Join(err, group.Wait())
+}

@@ -1,0 +1,250 @@
+package device
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"kith/app/api"
+	"kith/app/internal/settings"
+	"kith/crypto"
+	"kith/election"
+	"kith/p2p"
+)
+
+const (
+	defaultExpiry = "7d"
+	maxUses       = 10000
+	// minDevicePrefix keeps a short name from being taken for the start of an ID.
+	minDevicePrefix = 6
+)
+
+var standings = map[p2p.Standing]string{p2p.Active: "active", p2p.Left: "left", p2p.Retired: "retired", p2p.Removed: "removed"}
+
+func (d *Device) activeMembers() []p2p.Member {
+	return slices.DeleteFunc(d.Node.Members(), func(m p2p.Member) bool { return m.Standing != p2p.Active })
+}
+
+func (d *Device) nameOf(device crypto.DeviceID) string {
+	for _, m := range d.Node.Members() {
+		if m.Device == device && m.Name != "" {
+			return m.Name
+		}
+	}
+	return fmt.Sprintf("%.8s", device)
+}
+
+// members describes the active members or, with former, all.
+func (d *Device) members(census p2p.Census, former bool) ([]api.Member, error) {
+	described := []api.Member{}
+	for _, m := range d.Node.Members() {
+		if m.Standing != p2p.Active && !former {
+			continue
+		}
+		tally, err := d.public.Tally(m.Device)
+		if err != nil {
+			return nil, err
+		}
+		described = append(described, api.Member{Name: api.Text(m.Name), Device: m.Device.String(), Owner: m.Owner.String(),
+			Online: m.Online, Standing: standings[m.Standing], Admin: m.Admin,
+			Self: m.Device == d.keys.ID(), Mine: m.Owner == d.keys.Certificate().Owner, Offered: m.Offered,
+			HoldsForMe: census.ByHost[m.Device].Bytes, Confirmed: census.ByHost[m.Device].Confirmed, HeldHere: tally.Bytes})
+	}
+	return described, nil
+}
+
+// Members lists every device that is or was in the swarm.
+func (d *Device) Members(ctx context.Context, _ api.None, _ Reporter) ([]api.Member, error) {
+	if !d.serving {
+		if err := d.connect(ctx); err != nil {
+			return nil, err
+		}
+	}
+	census, err := d.Node.Census()
+	if err != nil {
+		return nil, err
+	}
+	return d.members(census, true)
+}
+
+// Invite makes an invitation.
+func (d *Device) Invite(ctx context.Context, req api.InviteRequest, report Reporter) (api.InviteResult, error) {
+	if req.Expires == "" {
+		req.Expires = defaultExpiry
+	}
+	life, err := settings.ParsePeriod(req.Expires)
+	if err != nil {
+		return api.InviteResult{}, api.Errorf(api.BadRequest, "expires: %w", err)
+	}
+	if req.Uses < 0 || req.Uses > maxUses {
+		return api.InviteResult{}, api.Errorf(api.BadRequest, "an invitation can have from 1 to %d uses", maxUses)
+	}
+	result := api.InviteResult{Uses: max(req.Uses, 1), Expires: time.Now().Add(life)}
+	if err := d.connect(ctx); err != nil {
+		return result, err
+	}
+	result.Invite, err = d.Node.Invite(ctx, result.Uses, result.Expires)
+	if err == nil && !d.serving && len(d.onlineMembers()) == 1 {
+		report.notice("it works only while `kith serve` runs on this machine, as no other member is online to hear of it")
+	}
+	return result, err
+}
+
+// Elect holds an election over all chunks.
+func (d *Device) Elect(ctx context.Context, req api.ElectRequest, _ Reporter) (api.Election, error) {
+	protocol, err := election.ParseProtocol(req.Protocol)
+	if err != nil {
+		return api.Election{}, api.Errorf(api.BadRequest, "%w", err)
+	}
+	result, err := d.Node.Elect(ctx, protocol)
+	if err == nil {
+		d.NoteElection(result)
+	}
+	return d.describeElection(result), err
+}
+
+// NoteElection adds an election that pruned something to the journal.
+func (d *Device) NoteElection(e p2p.Election) {
+	if e.PrunedCopies > 0 {
+		d.notef("election", "Tidied up: the swarm pruned %s and freed %s.", plural(e.PrunedCopies, "surplus copy"), size(e.FreedBytes))
+	}
+}
+
+func (d *Device) describeElection(e p2p.Election) api.Election {
+	return api.Election{Time: e.Ended, Caller: api.Text(d.nameOf(e.Caller)), Protocol: string(e.Protocol), Peers: e.Peers,
+		PrunedCopies: e.PrunedCopies, FreedBytes: e.FreedBytes, KeptCopies: e.KeptCopies, Messages: e.Messages}
+}
+
+// lookUpMember finds the member that a name or a device ID stands for, among those
+// with one of the given standings, and reports whether it was by name.
+func (d *Device) lookUpMember(text api.Text, among ...p2p.Standing) (member p2p.Member, byName bool, err error) {
+	wanted := strings.TrimSpace(string(text))
+	members := slices.DeleteFunc(d.Node.Members(), func(m p2p.Member) bool { return !slices.Contains(among, m.Standing) })
+	matching := func(match func(p2p.Member) bool) []p2p.Member {
+		return slices.DeleteFunc(slices.Clone(members), func(m p2p.Member) bool { return !match(m) })
+	}
+	// An ID goes first, so that no member can take on another's ID as its name.
+	found := matching(func(m p2p.Member) bool {
+		return len(wanted) >= minDevicePrefix && strings.HasPrefix(m.Device.String(), strings.ToLower(wanted))
+	})
+	if byName = len(found) == 0; byName {
+		found = matching(func(m p2p.Member) bool { return strings.EqualFold(m.Name, wanted) })
+	}
+	if len(found) > 1 { // A recovered device often has the name of the one that it replaces.
+		found = slices.DeleteFunc(found, func(m p2p.Member) bool { return m.Device == d.keys.ID() })
+	}
+	switch {
+	case len(found) == 0:
+		return member, byName, api.Errorf(api.NotFound, "no such member is called %q or has that device ID: see `kith member list`", wanted)
+	case len(found) > 1:
+		return member, byName, fmt.Errorf("%d devices answer to %q: give the device ID from `kith member list`", len(found), wanted)
+	}
+	return found[0], byName, nil
+}
+
+// actOn prepares to act on a member with the owner's key.
+func (d *Device) actOn(ctx context.Context, req api.MemberRequest, among ...p2p.Standing) (m p2p.Member, byName bool, by crypto.Owner, err error) {
+	if err = d.connect(ctx); err == nil {
+		m, byName, err = d.lookUpMember(req.Member, among...)
+	}
+	if err == nil {
+		by, err = d.owner(req.Phrase)
+	}
+	return m, byName, by, err
+}
+
+func (d *Device) affected(match func(api.Member) bool) (api.MemberResult, error) {
+	members, err := d.members(p2p.Census{}, true)
+	return api.MemberResult{Members: slices.DeleteFunc(members, func(m api.Member) bool { return !match(m) })}, err
+}
+
+// Promote makes a member's owner an admin.
+func (d *Device) Promote(ctx context.Context, req api.MemberRequest, _ Reporter) (api.MemberResult, error) {
+	m, _, by, err := d.actOn(ctx, req, p2p.Active)
+	if err == nil && !m.Admin {
+		if err = d.Node.Promote(ctx, by, m.Owner); err == nil {
+			d.notef("member", "Made %s an admin.", m.Name)
+		}
+	}
+	if err != nil {
+		return api.MemberResult{}, err
+	}
+	return d.affected(func(other api.Member) bool { return other.Owner == m.Owner.String() })
+}
+
+// Reinstate undoes the removal of a member's owner.
+func (d *Device) Reinstate(ctx context.Context, req api.MemberRequest, _ Reporter) (api.MemberResult, error) {
+	m, _, by, err := d.actOn(ctx, req, p2p.Removed)
+	if err == nil {
+		err = d.Node.Reinstate(ctx, by, m.Owner)
+	}
+	if err != nil {
+		return api.MemberResult{}, err
+	}
+	d.notef("member", "Undid the removal of %s.", m.Name)
+	return d.affected(func(other api.Member) bool { return other.Owner == m.Owner.String() })
+}
+
+// Remove removes an owner or retires a device, after copying off what only they
+// hold. The snapshots of a retired device of this owner become this device's to keep.
+func (d *Device) Remove(ctx context.Context, req api.MemberRequest, report Reporter) (api.MemberResult, error) {
+	m, byName, by, err := d.actOn(ctx, req, p2p.Active, p2p.Left)
+	if err != nil {
+		return api.MemberResult{}, err
+	}
+	mine := m.Owner == by.ID()
+	wholeOwner := byName && !mine
+	revocation, err := d.Node.Retire(by, m.Device)
+	if wholeOwner {
+		revocation, err = d.Node.Remove(by, m.Owner)
+	}
+	if err != nil {
+		return api.MemberResult{}, err
+	}
+	rescued, silent, err := revocation.Rescue(ctx)
+	if err == nil && rescued.Stranded.Chunks > 0 && !req.Force {
+		err = fmt.Errorf("%s has the only copy in reach of %s, and no other host could take it: bring more hosts online, or use --force",
+			m.Name, size(rescued.Stranded.Bytes))
+	}
+	if err == nil {
+		err = revocation.Publish(ctx)
+	}
+	if err != nil {
+		return api.MemberResult{}, err
+	}
+	for _, device := range silent {
+		report.notice("%s is offline, so nothing was copied off it; the other hosts replace its copies from theirs", d.nameOf(device))
+	}
+	d.notef("member", "%s %s.", map[bool]string{true: "Removed the owner of", false: "Retired"}[wholeOwner], m.Name)
+	result, err := d.affected(func(other api.Member) bool {
+		return other.Device == m.Device.String() || wholeOwner && other.Owner == m.Owner.String()
+	})
+	if result.CopiedBytes = rescued.Copied.Bytes; err == nil && mine {
+		result.Snapshots, err = d.succeed(ctx, m.Device, report)
+	}
+	return result, err
+}
+
+// succeed takes over the snapshots that a retired device kept, and returns how many.
+func (d *Device) succeed(ctx context.Context, retired crypto.DeviceID, report Reporter) (n int, err error) {
+	history, _, err := d.currentHistory(ctx)
+	snapshots := keptBy(history, retired)
+	if err != nil || len(snapshots) == 0 {
+		return 0, err
+	}
+	err = d.withPass(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) error {
+		taken, err := d.take(ctx, pass, snapshots, true, report)
+		if n = len(taken); err != nil {
+			return err
+		}
+		if n < len(snapshots) {
+			report.warn("%s could not be opened just now, and stay under the retired device's claims", plural(len(snapshots)-n, "snapshot"))
+		}
+		_, err = d.finish(ctx, pass)
+		return err
+	})
+	return n, errors.Join(err, ctx.Err())
+}

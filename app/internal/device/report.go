@@ -1,0 +1,97 @@
+package device
+
+import (
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
+
+	"kith/app/api"
+	"kith/backup"
+	"kith/backup/space"
+)
+
+// A Reporter hears how a job is going. It must be safe for concurrent use.
+type Reporter func(api.Frame)
+
+func (r Reporter) notice(format string, args ...any) {
+	r(api.Frame{Notice: api.Text(fmt.Sprintf(format, args...))})
+}
+
+func (r Reporter) warn(format string, args ...any) {
+	r(api.Frame{Warning: api.Text(fmt.Sprintf(format, args...))})
+}
+
+func (r Reporter) files(stage api.Stage) func(backup.Progress) {
+	return func(p backup.Progress) {
+		r(api.Frame{Progress: &api.Progress{Stage: stage, Bytes: p.Bytes, TotalBytes: p.TotalBytes, Files: p.Files, TotalFiles: p.TotalFiles}})
+	}
+}
+
+// poll reports a stage's bytes whenever they have changed, until stop is called.
+func (r Reporter) poll(stage api.Stage, read func() (done, total int64)) (stop func()) {
+	var last api.Progress
+	tell := func() {
+		done, total := read()
+		if now := (api.Progress{Stage: stage, Bytes: done, TotalBytes: total}); now != last && done > 0 {
+			last = now
+			r(api.Frame{Progress: &now})
+		}
+	}
+	stopped := make(chan struct{})
+	var polling sync.WaitGroup
+	polling.Go(func() {
+		for {
+			select {
+			case <-time.After(100 * time.Millisecond):
+				tell()
+			case <-stopped:
+				tell()
+				return
+			}
+		}
+	})
+	return func() {
+		close(stopped)
+		polling.Wait()
+	}
+}
+
+// warnOf passes on the first few of a job's warnings.
+func (r Reporter) warnOf(warnings backup.Problems) {
+	const shown = 20
+	for _, w := range warnings.List[:min(len(warnings.List), shown)] {
+		r.warn("%s", w)
+	}
+	if warnings.Count > shown {
+		r.warn("and %s", plural(warnings.Count-shown, "more warning"))
+	}
+}
+
+func problems(list backup.Problems) []api.Problem {
+	out := make([]api.Problem, len(list.List))
+	for i, p := range list.List {
+		out[i] = api.Problem{Path: api.Text(p.Path), Reason: api.Text(p.Err.Error())}
+	}
+	return out
+}
+
+func usage(u space.Usage) api.Usage { return api.Usage{Chunks: u.Chunks, Bytes: u.Bytes} }
+
+func size(bytes int64) string { return humanize.Bytes(uint64(max(bytes, 0))) }
+
+func plural[N int | int64](n N, noun string) string {
+	return humanize.Comma(int64(n)) + " " + english.PluralWord(int(n), noun, "")
+}
+
+// list names a few things, and counts the rest.
+func list(names []string) string {
+	const shown = 5
+	if len(names) > shown {
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:shown], ", "), len(names)-shown)
+	}
+	return english.WordSeries(names, "and")
+}

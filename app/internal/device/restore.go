@@ -1,0 +1,161 @@
+package device
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"kith/app/api"
+	"kith/backup"
+	"kith/backup/catalog"
+	"kith/crypto"
+	"kith/p2p"
+)
+
+// waitRedial is how often a waiting restore calls the hosts that are away.
+const waitRedial = 15 * time.Second
+
+// Restore restores all that it can, and names the rest.
+func (d *Device) Restore(ctx context.Context, req api.RestoreRequest, report Reporter) (api.RestoreResult, error) {
+	if req.InPlace == (req.Target != "") || !req.InPlace && !filepath.IsAbs(string(req.Target)) {
+		return api.RestoreResult{}, api.Errorf(api.BadRequest, "say where to restore to: give either --target or --in-place")
+	}
+	s, err := d.find(ctx, req.Snapshot, report)
+	if err != nil {
+		return api.RestoreResult{}, err
+	}
+	for {
+		online := d.onlineMembers()
+		result, err := d.restoreOnce(ctx, s, req, report)
+		away := api.Strings(result.WaitingFor)
+		if unavailable, ok := errors.AsType[*p2p.UnavailableError](err); ok {
+			away = unavailable.Offline
+		}
+		if !req.Wait || len(away) == 0 {
+			if err == nil && !req.DryRun {
+				d.note(api.Happening{Kind: "restore", Failed: result.Failed > result.Differing, Problems: result.Problems,
+					Message: api.Text(fmt.Sprintf("Restored %s (%s) from snapshot %.8s.", plural(result.Files, "file"), size(result.Bytes), s.ID))})
+			}
+			return result, err
+		}
+		report.notice("waiting for %s to come back", list(away))
+		if err := d.awaitNewcomer(ctx, online); err != nil {
+			return result, err
+		}
+	}
+}
+
+func (d *Device) onlineMembers() (devices []crypto.DeviceID) {
+	for _, m := range d.Node.Members() {
+		if m.Online {
+			devices = append(devices, m.Device)
+		}
+	}
+	return devices
+}
+
+// awaitNewcomer returns when a member is online that was not, or has been away since.
+func (d *Device) awaitNewcomer(ctx context.Context, known []crypto.DeviceID) error {
+	for ctx.Err() == nil {
+		changed, online := d.Node.Changed(), d.onlineMembers()
+		if slices.ContainsFunc(online, func(device crypto.DeviceID) bool { return !slices.Contains(known, device) }) {
+			return nil
+		}
+		known = online
+		select {
+		case <-changed:
+		case <-time.After(waitRedial):
+			d.Node.FetchCatalogs(ctx) // It dials the owner's hosts, neighbours or not.
+		case <-ctx.Done():
+		}
+	}
+	return ctx.Err()
+}
+
+func (d *Device) restoreOnce(ctx context.Context, s catalog.Snapshot, req api.RestoreRequest, report Reporter) (api.RestoreResult, error) {
+	result := api.RestoreResult{Snapshot: s.ID.String(), Problems: []api.Problem{}}
+	var told sync.Map
+	source := d.Node.Source(func(host crypto.DeviceID, _ crypto.ID) {
+		if _, again := told.LoadOrStore(host, true); !again {
+			report.warn("%s has a chunk that does not match its ID, so another holder is asked for it", d.nameOf(host))
+		}
+	})
+	roots, err := rootsOf(s)
+	if err != nil {
+		return result, err
+	}
+	options := backup.RestoreOptions{Target: string(req.Target), Include: api.Strings(req.Include), Paths: api.Strings(req.Paths),
+		Overwrite: req.Overwrite, DryRun: req.DryRun, Secrets: d.secrets(), Progress: report.files(api.Restoring)}
+	if req.DryRun {
+		options.Changed = func(path string, bytes int64) { report.notice("would write %s (%s)", path, size(bytes)) }
+	}
+	runs := []backup.RestoreOptions{options}
+	if req.InPlace {
+		if runs, err = inPlace(ctx, source, s, options); err != nil {
+			return result, err
+		}
+	}
+	for _, run := range runs {
+		restored, err := backup.Restore(ctx, source, roots[0], run)
+		if err != nil {
+			return result, err
+		}
+		addRestored(&result, restored)
+		report.warnOf(restored.Warnings)
+	}
+	return result, nil
+}
+
+func addRestored(result *api.RestoreResult, r backup.Restored) {
+	result.Files, result.Bytes, result.Present = result.Files+r.Files, result.Bytes+r.Bytes, result.Present+r.Present
+	result.Failed, result.Problems = result.Failed+r.Failed.Count, append(result.Problems, problems(r.Failed)...)
+	for _, failure := range r.Failed.List {
+		if errors.Is(failure.Err, backup.ErrDiffers) {
+			result.Differing++
+		} else if unavailable, ok := errors.AsType[*p2p.UnavailableError](failure.Err); ok {
+			result.WaitingFor = append(result.WaitingFor, api.Texts(unavailable.Offline)...)
+		}
+	}
+	slices.Sort(result.WaitingFor)
+	result.WaitingFor = slices.Compact(result.WaitingFor)
+}
+
+// inPlace plans one restore for each source that is wanted, into the folder above it.
+func inPlace(ctx context.Context, source backup.Source, s catalog.Snapshot, options backup.RestoreOptions) (runs []backup.RestoreOptions, err error) {
+	if len(options.Include) > 0 {
+		return nil, api.Errorf(api.BadRequest, "--in-place takes exact paths, not patterns: name them with --path")
+	}
+	tree, err := open(ctx, source, s)
+	if err != nil {
+		return nil, err
+	}
+	for _, origin := range tree.Origins() {
+		run := options
+		run.Paths = []string{origin.Path}
+		if len(options.Paths) > 0 {
+			run.Paths = nil
+			for _, path := range options.Paths {
+				if path = locate(tree, path); path == origin.Path || strings.HasPrefix(path, origin.Path+"/") {
+					run.Paths = append(run.Paths, path)
+				}
+			}
+		}
+		if len(run.Paths) == 0 {
+			continue
+		}
+		var ok bool
+		if run.Target, ok = strings.CutSuffix(origin.OnDisk, filepath.FromSlash(origin.Path)); !ok || !filepath.IsAbs(run.Target) {
+			return nil, fmt.Errorf("%s has no place on this machine to go back to: restore it with --target", origin.Path)
+		}
+		runs = append(runs, run)
+	}
+	if len(runs) == 0 {
+		return nil, backup.ErrNoMatch
+	}
+	return runs, nil
+}

@@ -1,0 +1,134 @@
+package device
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"iter"
+	"slices"
+	"strings"
+
+	"github.com/bmatcuk/doublestar/v4"
+	"golang.org/x/text/unicode/norm"
+
+	"kith/app/api"
+	"kith/backup"
+	"kith/backup/catalog"
+)
+
+func inSnapshot(e backup.Entry, s catalog.Snapshot) api.Entry {
+	entry := describeEntry(e)
+	entry.Snapshot, entry.SnapshotTime = s.ID.String(), s.Time()
+	return entry
+}
+
+// fold lets a name match however it is capitalised and its accents are encoded.
+func fold(name string) string { return strings.ToLower(norm.NFC.String(name)) }
+
+func matcher(pattern string) (func(backup.Entry) bool, error) {
+	if pattern = fold(pattern); !strings.ContainsAny(pattern, "*?[/") {
+		return func(e backup.Entry) bool { return strings.Contains(fold(e.Name()), pattern) }, nil
+	}
+	if !doublestar.ValidatePattern(pattern) {
+		return nil, api.Errorf(api.BadRequest, "%q is not a pattern: close its brackets, or put \\ before them", pattern)
+	}
+	pattern = "**/" + strings.Trim(pattern, "/")
+	return func(e backup.Entry) bool { return doublestar.MatchUnvalidated(pattern, fold(e.Path)) }, nil
+}
+
+// Find sends the entries that match. Across all snapshots it sends each version
+// once, with the first snapshot that has it, and reads only what changed.
+func (d *Device) Find(ctx context.Context, req api.FindRequest, report Reporter, send func([]api.Entry) error) error {
+	matches, err := matcher(string(req.Pattern))
+	if err != nil {
+		return err
+	}
+	snapshots, err := d.searched(ctx, req.Snapshot, report)
+	if err != nil {
+		return err
+	}
+	source, previous := d.Node.Source(nil), map[string]*backup.Snapshot{}
+	var failures []error
+	for _, s := range snapshots {
+		series := fmt.Sprintf("%s%q", s.Device, s.Paths)
+		tree, err := open(ctx, source, s)
+		if err == nil {
+			err = inPages(newIn(ctx, previous[series], tree), func(e backup.Entry) (api.Entry, bool) {
+				return inSnapshot(e, s), matches(e)
+			}, send)
+		}
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		if previous[series] = tree; err != nil {
+			failures, previous[series] = append(failures, fmt.Errorf("snapshot %.8s was not searched whole: %w", s.ID, err)), nil
+		}
+	}
+	return errors.Join(failures[:min(len(failures), 3)]...)
+}
+
+// searched returns the named snapshot, or all.
+func (d *Device) searched(ctx context.Context, name string, report Reporter) ([]catalog.Snapshot, error) {
+	if name != "" {
+		s, err := d.find(ctx, name, report)
+		return []catalog.Snapshot{s}, err
+	}
+	history, certain, err := d.currentHistory(ctx)
+	if !certain && err == nil {
+		report.warn(hostsAway)
+	}
+	return live(history), err
+}
+
+// newIn yields the entries of after whose content before lacks.
+func newIn(ctx context.Context, before, after *backup.Snapshot) iter.Seq2[backup.Entry, error] {
+	if before == nil {
+		return after.Walk(ctx, "")
+	}
+	return func(yield func(backup.Entry, error) bool) {
+		for c, err := range before.Diff(ctx, after) {
+			if err != nil {
+				yield(backup.Entry{}, err)
+				return
+			}
+			if c.After != nil && (c.Before == nil || !sameVersion(*c.Before, *c.After)) && !yield(*c.After, nil) {
+				return
+			}
+		}
+	}
+}
+
+func sameVersion(a, b backup.Entry) bool { return a.SameContent(b) || a.Mode.IsDir() && b.Mode.IsDir() }
+
+// History lists a file's versions, oldest first, each with the first snapshot that has it.
+func (d *Device) History(ctx context.Context, req api.HistoryRequest, report Reporter) ([]api.Entry, error) {
+	snapshots, err := d.searched(ctx, "", report)
+	if err != nil {
+		return nil, err
+	}
+	source := d.Node.Source(nil)
+	for _, path := range slices.DeleteFunc([]api.Text{req.OnDisk, req.Path}, func(t api.Text) bool { return t == "" }) {
+		var versions []api.Entry
+		var last backup.Entry
+		for _, s := range snapshots {
+			var entry backup.Entry
+			tree, err := open(ctx, source, s)
+			if err == nil {
+				entry, err = tree.Stat(ctx, locate(tree, string(path)))
+			}
+			switch {
+			case ctx.Err() != nil:
+				return nil, ctx.Err()
+			case err == nil && (len(versions) == 0 || !sameVersion(last, entry)):
+				versions, last = append(versions, inSnapshot(entry, s)), entry
+			case err != nil && !errors.Is(err, fs.ErrNotExist):
+				report.warn("snapshot %.8s could not be searched: %v", s.ID, err)
+			}
+		}
+		if len(versions) > 0 {
+			return versions, nil
+		}
+	}
+	return nil, api.Errorf(api.NotFound, "%s is in no snapshot: look for its name with `kith find`", string(req.Path))
+}

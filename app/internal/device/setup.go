@@ -1,0 +1,205 @@
+package device
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+
+	"kith/app/api"
+	"kith/app/internal/home"
+	"kith/app/internal/settings"
+	"kith/backup/catalog"
+	"kith/backup/durable"
+	"kith/backup/text"
+	"kith/crypto"
+	"kith/p2p"
+)
+
+// The functions here set a home up. It must not be open while they run.
+
+// ownKeys returns the home's keys, and makes a new owner if it has none. The
+// phrase is saved first, so that there is never a key without its phrase.
+func ownKeys(dir home.Dir) (*crypto.Device, error) {
+	keys, err := readKeys(dir)
+	if !errors.Is(err, fs.ErrNotExist) || IsSetUp(dir) || hasCatalogs(dir) {
+		return keys, err
+	}
+	phrase := crypto.NewPhrase()
+	keys = phrase.Owner().NewDevice()
+	if err := durable.WriteFile(dir.Path(phraseFile), []byte(phrase.Words()+"\n")); err != nil {
+		return nil, err
+	}
+	return keys, durable.WriteFile(dir.Path(keyFile), keys.Marshal())
+}
+
+func hasCatalogs(dir home.Dir) bool {
+	entries, _ := os.ReadDir(dir.Path("catalogs"))
+	return len(entries) > 0
+}
+
+// Found makes the home's device the only member of a new swarm.
+func Found(dir home.Dir, s *settings.Settings, copies int) error {
+	keys, err := ownKeys(dir)
+	if err != nil {
+		return err
+	}
+	return p2p.Found(identity(dir, keys, s), copies)
+}
+
+// Join takes the home's device into a swarm.
+func Join(ctx context.Context, dir home.Dir, s *settings.Settings, invitation string) error {
+	keys, err := ownKeys(dir)
+	if err != nil {
+		return err
+	}
+	return p2p.Join(ctx, identity(dir, keys, s), invitation)
+}
+
+// Recover makes the home a new device of the phrase's owner. If the home was that
+// owner's already, the new device takes over its snapshots, and needs no peer if it
+// is to stay alone.
+func Recover(ctx context.Context, dir home.Dir, s *settings.Settings, phrase crypto.Phrase, peers []string) error {
+	keys := phrase.Owner().NewDevice()
+	catalogs, err := catalog.Open(dir.Path("catalogs"), keys)
+	if err != nil {
+		return err
+	}
+	inherited, err := inheritance(dir, catalogs, keys)
+	if err != nil {
+		return err
+	}
+	if len(peers) == 0 && len(inherited) > 0 {
+		err = p2p.Rekey(identity(dir, keys, s))
+	} else {
+		err = p2p.Recover(ctx, identity(dir, keys, s), peers)
+	}
+	if err != nil {
+		return err
+	}
+	// The record comes before the key: a device that did not keep these snapshots
+	// would take their chunks in the private space for leftovers.
+	if err := catalogs.Undelete(inherited); err != nil {
+		return err
+	}
+	for _, stale := range []string{"private.db", phraseFile} {
+		if err := os.Remove(dir.Path(stale)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	return durable.WriteFile(dir.Path(keyFile), keys.Marshal())
+}
+
+// inheritance returns the snapshots that the home's old device kept. It refuses a
+// home that is in use by another owner.
+func inheritance(dir home.Dir, catalogs *catalog.Store, keys *crypto.Device) ([]catalog.RecordID, error) {
+	devices, err := catalogs.Devices()
+	if err != nil {
+		return nil, err
+	}
+	old, keyErr := readKeys(dir)
+	if errors.Is(keyErr, crypto.ErrNewerFormat) {
+		return nil, keyErr
+	}
+	history, err := catalogs.History(devices, nil)
+	if err != nil {
+		return nil, err
+	}
+	if keyErr == nil && old.Certificate().Owner != keys.Certificate().Owner && len(devices) > 0 {
+		return nil, fmt.Errorf("%s holds backups under another recovery phrase: recover into a new folder with --home", dir)
+	}
+	var ids []catalog.RecordID
+	for _, s := range history.Snapshots {
+		if !s.Forgotten() && (keyErr != nil || slices.Contains(s.Keepers, old.ID())) {
+			ids = append(ids, s.ID)
+		}
+	}
+	return ids, nil
+}
+
+// StoredPhrase returns the phrase, or "" once its owner has confirmed it.
+func StoredPhrase(dir home.Dir) (string, error) {
+	words, err := text.ReadFile(dir.Path(phraseFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		return "", nil
+	} else if err != nil {
+		return "", err
+	}
+	phrase, err := ownPhrase(dir, words)
+	if err != nil { // It must never be shown as if it were right.
+		return "", fmt.Errorf("%s is damaged: %w", dir.Path(phraseFile), err)
+	}
+	return phrase.Words(), nil
+}
+
+func ownPhrase(dir home.Dir, words string) (crypto.Phrase, error) {
+	phrase, err := crypto.ParsePhrase(words)
+	if err != nil {
+		return phrase, err
+	}
+	keys, err := readKeys(dir)
+	if err == nil && phrase.Owner().ID() != keys.Certificate().Owner {
+		err = fmt.Errorf("%w: it is a valid phrase, but not that of this device's owner", crypto.ErrBadPhrase)
+	}
+	return phrase, err
+}
+
+// ForgetPhrase deletes the stored phrase. words, if given, must be the phrase.
+func ForgetPhrase(dir home.Dir, words string) error {
+	if words != "" {
+		if _, err := ownPhrase(dir, words); err != nil {
+			return err
+		}
+	}
+	f, err := os.OpenFile(dir.Path(phraseFile), os.O_WRONLY, 0)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	_, err = f.Write(make([]byte, 512)) // This wipes it on file systems that write in place.
+	return errors.Join(err, f.Sync(), f.Close(), os.Remove(f.Name()), durable.SyncDir(string(dir)))
+}
+
+// owner returns the owner's keys, from the given phrase or else the stored one.
+func (d *Device) owner(given api.Text) (crypto.Owner, error) {
+	words, err := string(given), error(nil)
+	if words == "" {
+		if words, err = StoredPhrase(d.home); err != nil {
+			return crypto.Owner{}, err
+		}
+	}
+	if words == "" {
+		return crypto.Owner{}, api.Errorf(api.NeedPhrase, "this needs your recovery phrase, so that a thief cannot do it: give --phrase-file")
+	}
+	phrase, err := ownPhrase(d.home, words)
+	return phrase.Owner(), err
+}
+
+// Introduce describes a device that has just been set up, and tells the swarm of it.
+func (d *Device) Introduce(ctx context.Context) (api.SetupResult, error) {
+	if err := d.connect(ctx); err != nil {
+		return api.SetupResult{}, err
+	}
+	history, _, err := d.currentHistory(ctx)
+	return api.SetupResult{Device: d.keys.ID().String(), Name: api.Text(d.Settings().Name),
+		Members: len(d.activeMembers()), Snapshots: len(live(history))}, err
+}
+
+// Announce tells the members that are online of a change in this device's settings.
+func (d *Device) Announce(ctx context.Context) error { return d.connect(ctx) }
+
+// connect starts the node and catches up with the swarm. A device that is alone,
+// and was not told where to listen, stays off the network until it serves or invites.
+func (d *Device) connect(ctx context.Context) error {
+	if d.Node.Alone() && len(d.Settings().Listen) == 0 {
+		return nil
+	}
+	if err := d.Node.Start(); err != nil {
+		return err
+	}
+	d.Node.Refresh(ctx)
+	return ctx.Err()
+}

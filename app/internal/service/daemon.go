@@ -1,0 +1,223 @@
+package service
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"kith/app/api"
+	"kith/app/internal/device"
+	"kith/app/internal/settings"
+	"kith/p2p"
+)
+
+const (
+	// watchEvery is how often the settings' file is looked at.
+	watchEvery = 2 * time.Second
+	// settleFor lets a daemon meet its swarm before it starts to check or elect.
+	settleFor = 5 * time.Minute
+	// gatherFor lets members that come online together be dealt with together.
+	gatherFor = 200 * time.Millisecond
+	// retryEvery is how soon sending goes on after it gave way to another job.
+	retryEvery = 2 * time.Second
+)
+
+// A daemon does the work that nobody asks for. Each part is one loop.
+type daemon struct {
+	s      *Service
+	d      *device.Device
+	log    *slog.Logger
+	cancel context.CancelFunc
+	loops  sync.WaitGroup
+
+	// Each of these wakes one loop early.
+	heal, send, elect, schedule, metrics bell
+	healNow                              atomic.Bool
+	waiting                              atomic.Pointer[string]
+}
+
+// A bell wakes a loop, however many times it was rung.
+type bell chan struct{}
+
+func (b bell) ring() {
+	select {
+	case b <- struct{}{}:
+	default:
+	}
+}
+
+// pause waits for a time or a bell, and reports whether to go on.
+func pause(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+	case <-wake:
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}
+
+func startDaemon(s *Service, d *device.Device) (*daemon, error) {
+	if err := d.Node.StartHosting(); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	m := &daemon{s: s, d: d, log: s.Log, cancel: cancel,
+		heal: make(bell, 1), send: make(bell, 1), elect: make(bell, 1), schedule: make(bell, 1), metrics: make(bell, 1)}
+	m.loops.Go(func() { m.failed(ctx, "take part in elections", d.Node.Serve(ctx)) })
+	for _, loop := range []func(context.Context){m.watchSwarm, m.keepHealing, m.keepSending, m.keepElecting, m.keepSchedule, m.keepMetrics} {
+		m.loops.Go(func() { loop(ctx) })
+	}
+	s.Log.Info("serving", "name", d.Settings().Name, "addresses", d.Node.Addresses())
+	return m, nil
+}
+
+func (m *daemon) stop() {
+	m.cancel()
+	m.loops.Wait()
+}
+
+func (m *daemon) failed(ctx context.Context, what string, err error) {
+	if err != nil && ctx.Err() == nil {
+		m.log.Warn("could not "+what, "error", err)
+	}
+}
+
+// report logs what a job would have told a user.
+func (m *daemon) report(f api.Frame) {
+	if f.Warning != "" {
+		m.log.Warn(string(f.Warning))
+	} else if f.Notice != "" {
+		m.log.Info(string(f.Notice))
+	}
+}
+
+func (m *daemon) settingsChanged(before, now *settings.Settings) {
+	if now.Public < before.Public || now.UndoWindow < before.UndoWindow {
+		m.healNow.Store(true)
+	}
+	for _, b := range []bell{m.heal, m.send, m.elect, m.schedule, m.metrics} {
+		b.ring()
+	}
+}
+
+// watchSwarm sends what is owed when a host turns up, and heals when the swarm
+// loses a member or asks for more copies.
+func (m *daemon) watchSwarm(ctx context.Context) {
+	var hosts, former []string
+	for copies, first := 0, true; ; first = false {
+		changed := m.d.Node.Changed()
+		var nowHosts, nowFormer []string
+		for _, member := range m.d.Node.Members() {
+			if member.Standing != p2p.Active {
+				nowFormer = append(nowFormer, member.Device.String())
+			} else if member.Online && member.Offered > 0 {
+				nowHosts = append(nowHosts, fmt.Sprint(member.Device, member.Offered))
+			}
+		}
+		lostOrMore := !first && (len(nowFormer) > len(former) || m.d.Node.Copies() > copies)
+		if lostOrMore {
+			m.healNow.Store(true)
+			m.heal.ring()
+		}
+		if lostOrMore || slices.ContainsFunc(nowHosts, func(host string) bool { return !slices.Contains(hosts, host) }) {
+			m.send.ring()
+		}
+		hosts, former, copies = nowHosts, nowFormer, m.d.Node.Copies()
+		m.s.running.changed()
+		if !pause(ctx, settings.Never, changed) || !pause(ctx, gatherFor, nil) {
+			return
+		}
+	}
+}
+
+// checks times the periodic checks of one loop.
+type checks struct {
+	last  time.Time
+	first bool
+	// share keeps the members of a swarm from all checking at the same moment.
+	share float64
+}
+
+func newChecks(first bool) checks { return checks{time.Now(), first, 1 - rand.Float64()/8} }
+
+// left returns how long until the next check.
+func (c checks) left(s *settings.Settings) time.Duration {
+	interval := s.CheckInterval
+	if c.first {
+		interval = min(interval, settleFor)
+	}
+	return time.Duration(float64(interval)*c.share) - time.Since(c.last)
+}
+
+func (m *daemon) keepHealing(ctx context.Context) {
+	for next := newChecks(true); pause(ctx, next.left(m.d.Settings()), m.heal); {
+		if !m.healNow.Swap(false) && next.left(m.d.Settings()) > 0 {
+			continue // The settings changed, but not so that a check is due.
+		}
+		healed, err := m.d.Node.Heal(ctx, false)
+		m.failed(ctx, "check the public space", err)
+		if healed != (p2p.Healed{Excess: healed.Excess}) {
+			m.log.Info("healed", "mended_chunks", healed.Mended, "sent_bytes", healed.Sent,
+				"moved_bytes", healed.Moved.Bytes, "expired_bytes", healed.Expired.Bytes)
+			m.s.running.changed()
+		}
+		next = newChecks(false)
+	}
+}
+
+// keepSending surveys the hosts and sends what is owed, at the start, when rung,
+// and at each check, when it also scrubs.
+func (m *daemon) keepSending(ctx context.Context) {
+	for next, wait := newChecks(true), time.Duration(0); pause(ctx, wait, m.send); {
+		scrub, done := next.left(m.d.Settings()) <= 0, true
+		if !m.s.journal.Read().IsPaused() {
+			err := m.s.running.follow(ctx, &job{scheduled: true}, m.report, func(ctx context.Context, report device.Reporter) (err error) {
+				done, err = m.d.Tend(ctx, scrub, report)
+				return err
+			})
+			m.failed(ctx, "send what is owed", err)
+		}
+		if done && scrub {
+			next = newChecks(false)
+		}
+		if wait = next.left(m.d.Settings()); !done {
+			wait = retryEvery
+		}
+	}
+}
+
+// keepElecting calls an election when no member has for an interval. Whoever's
+// time comes first calls it, and the others see it and wait again.
+func (m *daemon) keepElecting(ctx context.Context) {
+	tried, first, share := time.Now(), true, 1+rand.Float64()/4
+	for wait := time.Duration(0); pause(ctx, min(wait, time.Hour), m.elect); {
+		interval := m.d.Settings().ElectionInterval
+		if wait = interval; interval == settings.Never {
+			continue
+		}
+		period := time.Duration(float64(interval) * share)
+		if wait = period - time.Since(tried); first {
+			wait = time.Duration(float64(min(interval, 2*settleFor))*share) - time.Since(tried)
+		}
+		if recent := m.d.Node.Elections(); len(recent) > 0 && recent[0].Ended.Before(time.Now()) {
+			wait = max(wait, period-time.Since(recent[0].Ended))
+		}
+		if wait > 0 {
+			continue
+		}
+		if !m.d.Node.Alone() && m.d.Settings().Public > 0 {
+			result, err := m.d.Node.ElectNextSlice(ctx)
+			m.failed(ctx, "hold an election", err)
+			m.d.NoteElection(result)
+			m.s.running.changed()
+		}
+		tried, first, share = time.Now(), false, 1+rand.Float64()/4
+	}
+}

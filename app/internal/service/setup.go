@@ -1,0 +1,156 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"kith/app/api"
+	"kith/app/internal/device"
+	"kith/app/internal/settings"
+	"kith/crypto"
+	"kith/p2p"
+)
+
+// setUp gives the home a new identity by way of change, under the settings with
+// the request's laid over them. They are saved only if that succeeds.
+func (s *Service) setUp(ctx context.Context, setup api.Setup, change func(*settings.Settings) error) (result api.SetupResult, err error) {
+	file, err := settings.Read(s.Home.Path(settingsFile))
+	if err != nil {
+		return result, err
+	}
+	if _, err := file.Parse(); err != nil {
+		return result, err
+	}
+	for _, given := range [][2]string{{"name", setup.Name}, {"public", setup.Public}, {"private", setup.Private}, {"listen", strings.Join(setup.Listen, " ")}} {
+		if given[1] != "" {
+			if file, err = file.Set(given[0], given[1]); err != nil {
+				return result, api.Errorf(api.BadRequest, "%w", err)
+			}
+		}
+	}
+	parsed, err := file.Parse()
+	if err != nil {
+		return result, err
+	}
+	err = s.replace(func() error {
+		if err := change(parsed); err != nil {
+			return err
+		}
+		return file.Write()
+	})
+	if err != nil {
+		return result, err
+	}
+	err = s.use(func(d *device.Device) (err error) {
+		result, err = d.Introduce(ctx)
+		return err
+	})
+	if err != nil {
+		err = fmt.Errorf("the device is set up, but could not start: %w", err)
+	}
+	return result, err
+}
+
+// withPhrase adds the phrase of an owner who is new.
+func (s *Service) withPhrase(isNew bool, result api.SetupResult, err error) (api.SetupResult, error) {
+	if err == nil && isNew {
+		result.Phrase, err = device.StoredPhrase(s.Home)
+	}
+	return result, err
+}
+
+func (s *Service) init(ctx context.Context, req api.InitRequest) (api.SetupResult, error) {
+	if req.Copies == 0 {
+		req.Copies = p2p.DefaultCopies
+	}
+	if req.Copies < 1 || req.Copies > p2p.MaxCopies {
+		return api.SetupResult{}, api.Errorf(api.BadRequest, "copies must be from 1 to %d", p2p.MaxCopies)
+	}
+	if req.IfNeeded && device.IsSetUp(s.Home) {
+		return api.SetupResult{}, nil
+	}
+	s.editing.Lock()
+	defer s.editing.Unlock()
+	if isSetUp := device.IsSetUp(s.Home); isSetUp && req.IfNeeded {
+		return api.SetupResult{}, nil
+	} else if isSetUp {
+		return api.SetupResult{}, fmt.Errorf("%s is set up already: see `kith status`, or give another --home", s.Home)
+	}
+	result, err := s.setUp(ctx, req.Setup, func(config *settings.Settings) error { return device.Found(s.Home, config, req.Copies) })
+	return s.withPhrase(true, result, err)
+}
+
+func (s *Service) join(ctx context.Context, req api.JoinRequest) (api.SetupResult, error) {
+	if err := p2p.CheckInvitation(string(req.Invite)); err != nil {
+		return api.SetupResult{}, err
+	}
+	s.editing.Lock()
+	defer s.editing.Unlock()
+	isNew := !device.IsSetUp(s.Home)
+	if !isNew {
+		err := s.use(func(d *device.Device) error {
+			if !d.Node.Alone() {
+				return errors.New("this device is already in a swarm with others: `kith leave` it first, or give another --home")
+			}
+			return nil
+		})
+		if err != nil {
+			return api.SetupResult{}, err
+		}
+	}
+	result, err := s.setUp(ctx, req.Setup, func(config *settings.Settings) error { return device.Join(ctx, s.Home, config, string(req.Invite)) })
+	return s.withPhrase(isNew, result, err)
+}
+
+func (s *Service) recover(ctx context.Context, req api.RecoverRequest) (api.SetupResult, error) {
+	phrase, err := crypto.ParsePhrase(string(req.Phrase))
+	if err != nil {
+		return api.SetupResult{}, err
+	}
+	s.editing.Lock()
+	defer s.editing.Unlock()
+	return s.setUp(ctx, req.Setup, func(config *settings.Settings) error { return device.Recover(ctx, s.Home, config, phrase, req.Peers) })
+}
+
+func (s *Service) phrase() (api.PhraseResult, error) {
+	if !device.IsSetUp(s.Home) {
+		return api.PhraseResult{}, device.ErrNotSetUp
+	}
+	words, err := device.StoredPhrase(s.Home)
+	return api.PhraseResult{Phrase: words, Confirmed: words == ""}, err
+}
+
+func (s *Service) confirmPhrase(req api.ConfirmRequest) (api.PhraseResult, error) {
+	if !device.IsSetUp(s.Home) {
+		return api.PhraseResult{}, device.ErrNotSetUp
+	}
+	defer s.running.changed()
+	return api.PhraseResult{Confirmed: true}, device.ForgetPhrase(s.Home, string(req.Phrase))
+}
+
+// leave ends with the device alone in a swarm of its own, with its snapshots, and
+// its public limit as it was.
+func (s *Service) leave(ctx context.Context, req api.LeaveRequest, report device.Reporter) (result api.LeaveResult, err error) {
+	s.editing.Lock()
+	defer s.editing.Unlock()
+	var public string
+	var copies int
+	err = s.use(func(d *device.Device) error {
+		if d.Node.Alone() {
+			return errors.New("this device is alone in its swarm, so there is nothing to leave")
+		}
+		public, copies = d.Settings().Written("public"), d.Node.Copies()
+		if err := s.edit(func(f settings.File) (settings.File, error) { return f.Set("public", "0") }); err != nil {
+			return err
+		}
+		result, err = d.Leave(ctx, req, report)
+		return err
+	})
+	if err != nil {
+		return result, err
+	}
+	_, err = s.setUp(ctx, api.Setup{Public: public}, func(config *settings.Settings) error { return device.Found(s.Home, config, copies) })
+	return result, err
+}

@@ -1,0 +1,317 @@
+package settings
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/pelletier/go-toml/v2/unstable"
+
+	"kith/app/api"
+	"kith/backup/durable"
+	"kith/backup/text"
+	"kith/crypto"
+)
+
+const (
+	version = 1
+	// maxBrackets bounds how deeply a hostile file could nest, well above any real use.
+	maxBrackets = 20000
+	heading     = "# kith's settings. `kith config get` lists them all.\nversion = 1\n"
+)
+
+// A File is the text of the settings. Its edits return a new File.
+type File struct {
+	path, text string
+}
+
+// A statement is a key and its values, or the heading of a folder.
+type statement struct {
+	key    string // "" for a heading.
+	values []string
+	line   int
+	// start and end bound its lines in the text, and comment is what followed it.
+	start, end int
+	comment    string
+}
+
+// Read returns the file at path. One that is missing has the defaults.
+func Read(path string) (File, error) {
+	content, err := text.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		content, err = heading, nil
+	}
+	if content != "" && !strings.HasSuffix(content, "\n") {
+		content += "\n"
+	}
+	return File{path, content}, err
+}
+
+// Write replaces the file on the disk, or the one that it links to.
+func (f File) Write() error {
+	path := f.path
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
+	return durable.WriteFile(path, []byte(f.text))
+}
+
+func (f File) errorAt(line int, err error) error {
+	return fmt.Errorf("%s, line %d: %w", f.path, line, err)
+}
+
+func (f File) lineStart(offset int) int { return strings.LastIndexByte(f.text[:offset], '\n') + 1 }
+
+func (f File) statements() ([]statement, error) {
+	if strings.Count(f.text, "[")+strings.Count(f.text, "{") > maxBrackets {
+		return nil, fmt.Errorf("%s has over %d brackets, so it is not a settings file", f.path, maxBrackets)
+	}
+	parser := unstable.Parser{KeepComments: true}
+	parser.Reset([]byte(f.text))
+	var all []statement
+	open, line, counted := false, 1, 0
+	for parser.NextExpression() {
+		node := parser.Expression()
+		s, offset, err := readStatement(node)
+		s.start = f.lineStart(offset)
+		line, counted = line+strings.Count(f.text[counted:s.start], "\n"), s.start
+		if s.line, s.end = line, len(f.text); err != nil {
+			return nil, f.errorAt(line, err)
+		}
+		if open {
+			all[len(all)-1].end = s.start
+		}
+		if open = node.Kind != unstable.Comment; open {
+			all = append(all, s)
+		}
+	}
+	if syntax, ok := errors.AsType[*unstable.ParserError](parser.Error()); ok {
+		at := min(len(f.text)-1, int(parser.Range(syntax.Highlight).Offset))
+		return nil, f.errorAt(1+strings.Count(f.text[:at], "\n"),
+			fmt.Errorf(`%s; write key = "value" with straight quotes, and a Windows path in 'single' ones`, syntax.Message))
+	}
+	for i, s := range all { // The blank lines after a statement are not part of it.
+		all[i].end = min(s.end, s.start+len(strings.TrimRight(f.text[s.start:s.end], " \t\n"))+1)
+	}
+	return all, parser.Error()
+}
+
+func readStatement(node *unstable.Node) (s statement, offset int, err error) {
+	if node.Kind == unstable.Comment {
+		return s, int(node.Raw.Offset), nil
+	}
+	var parts []string
+	for it := node.Key(); it.Next(); {
+		if parts = append(parts, string(it.Node().Data)); len(parts) == 1 {
+			offset = int(it.Node().Raw.Offset)
+		}
+	}
+	if next := node.Next(); next != nil && next.Kind == unstable.Comment {
+		s.comment = " " + string(next.Data)
+	}
+	name := strings.Join(parts, ".")
+	if node.Kind != unstable.KeyValue {
+		if node.Kind != unstable.ArrayTable || tidy(name) != "folder" && tidy(name) != "folders" {
+			err = fmt.Errorf("there is no section %q; each folder starts with [[folder]]", name)
+		}
+		return s, offset, err
+	}
+	if s.key = name; name == "" {
+		return s, offset, errors.New("a setting has no name")
+	}
+	s.values, err = readValues(node.Value(), true)
+	return s, offset, err
+}
+
+func readValues(node *unstable.Node, mayList bool) (values []string, err error) {
+	switch {
+	case node.Kind == unstable.Comment:
+		return nil, nil
+	case node.Kind == unstable.Integer:
+		return []string{strings.ReplaceAll(string(node.Data), "_", "")}, nil
+	case node.Kind == unstable.Array && mayList:
+		for it := node.Children(); it.Next() && err == nil; {
+			var one []string
+			one, err = readValues(it.Node(), false)
+			values = append(values, one...)
+		}
+		return values, err
+	case node.Kind == unstable.Array, node.Kind == unstable.InlineTable:
+		return nil, errors.New("a setting is one value or a plain list; each folder starts with [[folder]] on a line of its own")
+	}
+	return []string{string(node.Data)}, nil
+}
+
+// sections splits statements into the top ones and those of each folder, heading first.
+func sections(all []statement) (top []statement, folders [][]statement) {
+	for _, s := range all {
+		switch {
+		case s.key == "":
+			folders = append(folders, []statement{s})
+		case folders == nil:
+			top = append(top, s)
+		default:
+			folders[len(folders)-1] = append(folders[len(folders)-1], s)
+		}
+	}
+	return top, folders
+}
+
+// Parse checks the whole file. Its errors name the file, the line and what would be right.
+func (f File) Parse() (*Settings, error) {
+	all, err := f.statements()
+	if err != nil {
+		return nil, err
+	}
+	top, folders := sections(all)
+	if i := slices.IndexFunc(top, func(s statement) bool { return tidy(s.key) == "version" }); i >= 0 {
+		if n, _ := strconv.Atoi(strings.Join(top[i].values, " ")); n > version {
+			return nil, fmt.Errorf("%s has version %d: %w", f.path, n, crypto.ErrNewerFormat)
+		}
+		top = slices.Delete(top, i, i+1)
+	}
+	s := new(Settings)
+	if s.written, err = fill(f, s, keys, top); err != nil {
+		return nil, err
+	}
+	for _, section := range folders {
+		var folder Folder
+		if _, err := fill(f, &folder, folderKeys, section[1:]); err != nil {
+			return nil, err
+		}
+		if folder.Path == "" {
+			return nil, f.errorAt(section[0].line, errors.New(`this folder has no path: add path = "…" below it`))
+		}
+		if slices.ContainsFunc(s.Folders, func(other Folder) bool { return other.Path == folder.Path }) {
+			return nil, f.errorAt(section[0].line, fmt.Errorf("the folder %q is listed twice: keep one", folder.Path))
+		}
+		s.Folders = append(s.Folders, folder)
+	}
+	return s, nil
+}
+
+// fill sets the defaults and then the statements, and returns the values as written.
+func fill[S any](f File, into *S, known []key[S], statements []statement) (map[string]string, error) {
+	written, lines := map[string]string{}, map[string]int{}
+	for _, k := range known {
+		if written[k.name] = k.standard; k.standard != "" {
+			_ = k.set(into, []string{k.standard}) // The tests check that the defaults are valid.
+		}
+	}
+	for _, s := range statements {
+		k, err := find(known, s.key)
+		if _, isTop := find(keys, s.key); err != nil && isTop == nil {
+			err = fmt.Errorf("%s is not a folder's setting: move it above the first [[folder]]", s.key)
+		} else if tidy(s.key) == "copies" {
+			err = errors.New("copies belongs to the whole swarm: remove this line and use `kith config set copies`")
+		}
+		if err != nil {
+			return nil, f.errorAt(s.line, err)
+		}
+		if first := lines[k.name]; first != 0 {
+			return nil, f.errorAt(s.line, fmt.Errorf("%s is already set on line %d: keep one", k.name, first))
+		}
+		if err := k.set(into, s.values); err != nil {
+			return nil, f.errorAt(s.line, fmt.Errorf("%s: %w", k.name, err))
+		}
+		written[k.name], lines[k.name] = strings.Join(s.values, " "), s.line
+	}
+	return written, nil
+}
+
+func (f File) replace(start, end int, with string) File {
+	return File{f.path, f.text[:start] + with + f.text[end:]}
+}
+
+// A BadValue is an edit that was refused for what it asked, not for the state of the file.
+type BadValue struct{ error }
+
+// Set changes one setting. A list is separated by spaces or commas.
+func (f File) Set(name, value string) (File, error) {
+	k, err := find(keys, name)
+	if err != nil {
+		return f, BadValue{err}
+	}
+	values, encoded := []string{value}, quote(value)
+	if k.list {
+		values = strings.FieldsFunc(value, func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
+		encoded = quoteList(values)
+	}
+	if err := k.set(new(Settings), values); err != nil {
+		return f, BadValue{fmt.Errorf("%s: %w", k.name, err)}
+	}
+	all, err := f.statements()
+	if err != nil {
+		return f, err
+	}
+	top, _ := sections(all)
+	line, after := k.name+" = "+encoded, 0
+	for _, s := range top {
+		if other, err := find(keys, s.key); err == nil && other.name == k.name {
+			return f.replace(s.start, s.end, line+s.comment+"\n"), nil
+		}
+		after = s.end
+	}
+	return f.replace(after, after, line+"\n"), nil
+}
+
+// folderSpan finds the lines of the folder at path. It returns an empty span at the end if there is none.
+func (f File) folderSpan(path string) (start, end int, err error) {
+	all, err := f.statements()
+	_, folders := sections(all)
+	for _, section := range folders {
+		for _, s := range section {
+			if given, _ := parsePath(strings.Join(s.values, "")); tidy(s.key) == "path" && given == path {
+				return section[0].start, section[len(section)-1].end, nil
+			}
+		}
+	}
+	return len(f.text), len(f.text), err
+}
+
+// PutFolder adds a folder, or replaces the one with its path.
+func (f File) PutFolder(folder api.Folder) (File, error) {
+	table, err := folderText(folder)
+	if err != nil {
+		return f, BadValue{err}
+	}
+	if _, err := (File{text: table}).Parse(); err != nil {
+		return f, BadValue{errors.Unwrap(err)} // The line would not be one of the user's.
+	}
+	start, end, err := f.folderSpan(filepath.Clean(string(folder.Path)))
+	if start == end {
+		table = "\n" + table
+	}
+	return f.replace(start, end, table), err
+}
+
+// RemoveFolder takes out the folder at path.
+func (f File) RemoveFolder(path string) (File, error) {
+	start, end, err := f.folderSpan(filepath.Clean(path))
+	if err == nil && start == end {
+		err = fmt.Errorf("%q is not a configured folder: see `kith folder list`", path)
+	}
+	if strings.HasSuffix(f.text[:start], "\n\n") {
+		start--
+	}
+	return f.replace(start, end, ""), err
+}
+
+// quote writes a TOML basic string.
+func quote(s string) string {
+	quoted, _ := api.Text(strings.ToValidUTF8(s, "\ufffd")).MarshalJSON() // For UTF-8, JSON's escapes are TOML's too.
+	return string(quoted)
+}
+
+func quoteList(items []string) string {
+	quoted := make([]string, len(items))
+	for i, item := range items {
+		quoted[i] = quote(item)
+	}
+	return "[" + strings.Join(quoted, ", ") + "]"
+}
