@@ -26,11 +26,11 @@ const readers = 2
 type disk struct {
 	Config
 	ctx     context.Context
-	swarm   *swarm
+	swarm   *view
 	reading chan struct{}
 }
 
-func newDisk(ctx context.Context, cfg Config, s *swarm) *disk {
+func newDisk(ctx context.Context, cfg Config, s *view) *disk {
 	return &disk{cfg, ctx, s, make(chan struct{}, readers)}
 }
 
@@ -136,7 +136,10 @@ func (d *disk) sendRecords(parcels []election.Parcel, notes []space.Note) []cryp
 		}
 	}
 	return mesh.Each(slices.Collect(maps.Keys(won)), func(winner crypto.DeviceID) error {
-		err := d.Transfer.SyncClaimants(d.ctx, winner, won[winner])
+		err := d.swarm.connect(d.ctx, winner)
+		if err == nil {
+			err = d.Transfer.SyncClaimants(d.ctx, winner, won[winner])
+		}
 		if err != nil {
 			d.Log.Debug("a winner did not get the claimants' catalogs", "member", winner, "error", err)
 		}

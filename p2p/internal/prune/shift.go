@@ -26,7 +26,7 @@ type shift struct {
 
 	mu       sync.Mutex // Guards the rest, and is never held while blocking.
 	machine  *election.Machine
-	swarm    *swarm
+	swarm    *view
 	ticking  bool
 	outboxes map[election.Peer]*outbox
 	limiters map[election.Peer]*rate.Limiter
@@ -35,7 +35,7 @@ type shift struct {
 
 func newShift(cfg Config, h *history) *shift {
 	s := &shift{
-		Config: cfg, history: h, swarm: &swarm{mesh: cfg.Mesh},
+		Config: cfg, history: h, swarm: newView(cfg.Mesh),
 		outboxes: map[election.Peer]*outbox{}, limiters: map[election.Peer]*rate.Limiter{}, waiting: map[uint64]chan Result{},
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())

@@ -30,10 +30,10 @@ const (
 	outboxBytes = 8 << 20
 	// A member's messages are read no faster than this many a second.
 	messageRate, messageBurst = 5000, 20_000
-	// openTimeout is far below the machine's own patience, so that it learns in time.
-	openTimeout = 15 * time.Second
-	// linger is how long an unused stream is kept.
-	linger = 10 * time.Second
+	// openTimeout is as long as the machine itself waits for a silent peer.
+	openTimeout = 30 * time.Second
+	// linger is how long an unused stream is kept. Its receiver waits twice as long.
+	linger = wire.DefaultPatience / 2
 )
 
 var errNotTakingPart = errors.New("it is not taking part in elections")
@@ -211,6 +211,9 @@ func (o *sender) open() (err error) {
 	device, member := o.swarm.device(o.to)
 	if !member {
 		return errNotTakingPart
+	}
+	if err := o.swarm.connect(o.ctx, device); err != nil {
+		return err
 	}
 	ctx, cancel := context.WithTimeout(o.ctx, openTimeout)
 	defer cancel()

@@ -45,7 +45,7 @@ func check(err error) {
 
 func waitUntil(t testing.TB, what string, done func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(3 * time.Minute); !done(); time.Sleep(5 * time.Millisecond) {
+	for deadline := time.Now().Add(5 * time.Minute); !done(); time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatal("gave up waiting until " + what)
 		}
@@ -54,20 +54,22 @@ func waitUntil(t testing.TB, what string, done func() bool) {
 
 // newSwarm returns n hosts that serve, know each other, and want three copies.
 func newSwarm(t testing.TB, n int) []*member {
-	var members []*member
-	var invitation string
-	for i := range n {
-		home, device := t.TempDir(), crypto.NewPhrase().Owner().NewDevice()
-		cfg := mesh.Config{Path: filepath.Join(home, "swarm"), Device: device, Listen: []string{"/ip4/127.0.0.1/tcp/0"}, Log: slog.New(slog.DiscardHandler)}
-		if i == 0 {
-			check(mesh.Found(cfg, 3))
-		} else {
-			check(mesh.Join(t.Context(), cfg, invitation))
+	configs := make([]mesh.Config, n)
+	for i := range configs {
+		configs[i] = mesh.Config{
+			Path: filepath.Join(t.TempDir(), "swarm"), Device: crypto.NewPhrase().Owner().NewDevice(),
+			Listen: []string{"/ip4/127.0.0.1/tcp/0"}, Log: slog.New(slog.DiscardHandler),
 		}
-		members = append(members, startMember(t, home, cfg))
-		if i == 0 {
-			invitation = must(members[0].mesh.Invite(t.Context(), n, time.Now().Add(time.Hour)))
-		}
+	}
+	check(mesh.Found(configs[0], 3))
+	members := []*member{startMember(t, configs[0])}
+	invitation := must(members[0].mesh.Invite(t.Context(), n, time.Now().Add(time.Hour)))
+	// All join before any starts, which spares a large swarm a wave of gossip for each.
+	for _, cfg := range configs[1:] {
+		check(mesh.Join(t.Context(), cfg, invitation))
+	}
+	for _, cfg := range configs[1:] {
+		members = append(members, startMember(t, cfg))
 	}
 	for _, m := range members {
 		waitUntil(t, "all hosts are known and linked", func() bool {
@@ -83,7 +85,8 @@ func newSwarm(t testing.TB, n int) []*member {
 	return members
 }
 
-func startMember(t testing.TB, home string, cfg mesh.Config) *member {
+func startMember(t testing.TB, cfg mesh.Config) *member {
+	home := filepath.Dir(cfg.Path)
 	m := &member{home: home, id: cfg.Device.ID(), mesh: must(mesh.Open(cfg))}
 	m.public = must(space.OpenPublic(home, m.id))
 	m.public.SetLimits(space.Limits{Bytes: math.MaxInt64})

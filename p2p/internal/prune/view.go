@@ -1,6 +1,7 @@
 package prune
 
 import (
+	"context"
 	"encoding/binary"
 	"slices"
 	"sync/atomic"
@@ -24,10 +25,30 @@ func peersOf(devices []crypto.DeviceID) []election.Peer {
 	return peers
 }
 
-// swarm shows the mesh to the machine, in short names. It is safe for concurrent use.
-type swarm struct {
+// A view shows the mesh to the machine, in short names. It is safe for concurrent use.
+type view struct {
 	mesh  *mesh.Mesh
 	names atomic.Pointer[names]
+	dials chan struct{}
+}
+
+// parallelDials paces new connections. An election has a device meet dozens of
+// members at one moment, and on a slow one that many handshakes would all time out.
+const parallelDials = 3
+
+func newView(m *mesh.Mesh) *view { return &view{mesh: m, dials: make(chan struct{}, parallelDials)} }
+
+// connect dials a member, in its turn, unless it is connected.
+func (s *view) connect(ctx context.Context, device crypto.DeviceID) error {
+	if s.mesh.Online(device) {
+		return nil
+	}
+	s.dials <- struct{}{}
+	defer func() { <-s.dials }()
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	return s.mesh.Connect(ctx, device)
 }
 
 // names maps short names to the active members of one roster. Of two devices
@@ -37,7 +58,7 @@ type names struct {
 	members map[election.Peer]roster.Member
 }
 
-func (s *swarm) members() map[election.Peer]roster.Member {
+func (s *view) members() map[election.Peer]roster.Member {
 	r, n := s.mesh.Roster(), s.names.Load()
 	if n == nil || n.roster != r {
 		n = &names{r, map[election.Peer]roster.Member{}}
@@ -51,24 +72,24 @@ func (s *swarm) members() map[election.Peer]roster.Member {
 	return n.members
 }
 
-func (s *swarm) device(peer election.Peer) (crypto.DeviceID, bool) {
+func (s *view) device(peer election.Peer) (crypto.DeviceID, bool) {
 	member, ok := s.members()[peer]
 	return member.Device, ok
 }
 
-func (s *swarm) Members() int { return len(s.members()) }
+func (s *view) Members() int { return len(s.members()) }
 
-func (s *swarm) Copies() int {
+func (s *view) Copies() int {
 	k, _ := s.mesh.Roster().Copies()
 	return k
 }
 
-func (s *swarm) Owner(peer election.Peer) (uint64, bool) {
+func (s *view) Owner(peer election.Peer) (uint64, bool) {
 	member, ok := s.members()[peer]
 	return binary.BigEndian.Uint64(member.Owner[:]), ok
 }
 
-func (s *swarm) Neighbours() []election.Peer {
+func (s *view) Neighbours() []election.Peer {
 	members := s.members()
 	return peersOf(slices.DeleteFunc(s.mesh.Neighbours(), func(d crypto.DeviceID) bool { return members[peerOf(d)].Device != d }))
 }
