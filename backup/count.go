@@ -51,7 +51,7 @@ func (s *saver) estimate(ctx context.Context) (stop func()) {
 				files, bytes = files+latest.Files, bytes+latest.Bytes
 				continue
 			}
-			w := walker{source: source, skipped: new(problemLog), warnings: new(problemLog)}
+			w := walker{source: source, anyOrder: true, skipped: new(problemLog), warnings: new(problemLog)}
 			w.visit = func(_ *heldFolder, _ string, e *listing.Entry) error {
 				if e.Kind != listing.Folder {
 					files, bytes = files+1, bytes+e.Size

@@ -12,6 +12,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/iotest"
@@ -334,6 +335,21 @@ func TestDryRunOnlyCounts(t *testing.T) {
 	wantStrings(t, changed, d.path("new"))
 	if saved.Files != 2 || saved.Bytes != 5 || saved.ReadBytes != 3 || len(d.space.referred) > 0 {
 		t.Fatalf("got %+v, and %d chunks kept or put", saved, len(d.space.referred))
+	}
+}
+
+func TestProgressHasTotalsBeforeAFirstBackupEnds(t *testing.T) {
+	d := newDevice(t, files{"a": "12", "sub/b": "345", "sub/.kithignore": "c", "sub/c": "left out"})
+	totals := make(chan Progress, 1)
+	d.options.Progress = func(p Progress) {
+		if p.TotalFiles > 0 && len(totals) == 0 {
+			totals <- p
+		}
+	}
+	first := sync.OnceValue(func() Progress { return <-totals })
+	d.space.onPut = func(bool) error { first(); return nil }
+	if d.save(); first().TotalFiles != 3 || first().TotalBytes != 6 {
+		t.Fatalf("got %+v", first())
 	}
 }
 

@@ -42,6 +42,8 @@ type walker struct {
 	skipped, warnings *problemLog
 	// visit must copy e, and hold the folder, if it needs them after it returns.
 	visit func(in *heldFolder, name string, e *listing.Entry) error
+	// anyOrder is for estimates. It spares holding all of a folder's names.
+	anyOrder bool
 
 	entry listing.Entry
 }
@@ -137,24 +139,34 @@ func (w *walker) folder(ctx context.Context, in *heldFolder, name string, at sco
 	if err := w.visit(in, name, &w.entry); err != nil {
 		return err
 	}
-	names, err := folder.Names()
-	if err != nil {
-		w.skip(path, err)
+	return w.inside(ctx, folder, path, at)
+}
+
+func (w *walker) inside(ctx context.Context, folder *heldFolder, path string, at scope) (err error) {
+	names := []string{exclude.IgnoreFile, exclude.CacheTagFile}
+	if !w.anyOrder {
+		if names, err = folder.Names(); err != nil {
+			w.skip(path, err)
+		}
+	}
+	steps := func(names []string) (err error) {
+		for i := 0; i < len(names) && err == nil; i++ {
+			if err = ctx.Err(); err == nil {
+				err = w.step(ctx, folder, names[i], path+"/"+names[i], at)
+			}
+		}
+		return err
 	}
 	// A source that the user named is wanted, even if it is a cache.
-	if tag, _ := readIfListed(opened, names, exclude.CacheTagFile); exclude.IsCacheTag(tag) && path != w.source.Path {
-		names = []string{exclude.CacheTagFile}
+	if tag, _ := readIfListed(folder.Folder, names, exclude.CacheTagFile); exclude.IsCacheTag(tag) && path != w.source.Path {
+		return steps([]string{exclude.CacheTagFile})
 	}
-	at.rules = at.rules.With(path, w.ignoreRules(opened, names, path))
-	for _, name := range names {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		if err := w.step(ctx, folder, name, path+"/"+name, at); err != nil {
-			return err
-		}
+	at.rules = at.rules.With(path, w.ignoreRules(folder.Folder, names, path))
+	if w.anyOrder {
+		_ = folder.SomeNames(steps) // An estimate does without what it cannot read.
+		return ctx.Err()
 	}
-	return nil
+	return steps(names)
 }
 
 // ignoreRules only warns of a faulty file, since the worst outcome is to save more.

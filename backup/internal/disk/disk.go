@@ -7,6 +7,7 @@ package disk
 
 import (
 	"errors"
+	"io"
 	"slices"
 	"strings"
 
@@ -18,6 +19,38 @@ type Identity struct{ Volume, Inode uint64 }
 
 // IdentityOf returns the identity of what an entry describes.
 func IdentityOf(e *listing.Entry) Identity { return Identity{e.Volume, e.Inode} }
+
+// Names returns the names in the folder, sorted, as far as they could be read.
+// Only one call of Names or SomeNames is allowed on an open folder.
+func (d *Folder) Names() ([]string, error) {
+	var all []string
+	err := d.SomeNames(func(names []string) error {
+		all = append(all, names...)
+		return nil
+	})
+	slices.Sort(all)
+	return slices.Compact(all), err
+}
+
+// SomeNames passes on the names in the folder a few at a time, in no order.
+func (d *Folder) SomeNames(use func([]string) error) error {
+	file, err := d.openNames()
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	for err == nil {
+		var names []string
+		names, err = file.Readdirnames(4096)
+		if err := use(names); err != nil {
+			return err
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}
 
 // Lapses are the kinds of metadata that could not be set.
 type Lapses uint8

@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -56,17 +55,12 @@ func (d *Folder) Close() {
 	}
 }
 
-// Names returns the names in the folder, sorted, as far as they could be read.
-func (d *Folder) Names() ([]string, error) {
+func (d *Folder) openNames() (*os.File, error) {
 	fd, err := unix.FcntlInt(uintptr(d.fd), unix.F_DUPFD_CLOEXEC, 0)
 	if err != nil {
 		return nil, err
 	}
-	file := os.NewFile(uintptr(fd), d.path)
-	defer file.Close()
-	names, err := file.Readdirnames(0)
-	slices.Sort(names)
-	return slices.Compact(names), err
+	return os.NewFile(uintptr(fd), d.path), nil
 }
 
 // Stat fills in all of e but its path, attributes, link target and content.

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"golang.org/x/sys/windows"
@@ -80,17 +79,7 @@ func (d *Folder) Close() {
 	}
 }
 
-// Names returns the names in the folder, sorted, as far as they could be read.
-func (d *Folder) Names() ([]string, error) {
-	file, err := os.Open(d.path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	names, err := file.Readdirnames(0)
-	slices.Sort(names)
-	return slices.Compact(names), err
-}
+func (d *Folder) openNames() (*os.File, error) { return os.Open(d.path) }
 
 // Stat fills in all of e but its path, attributes, link target and content.
 func (d *Folder) Stat(name string, e *listing.Entry) error {

@@ -14,7 +14,7 @@ import (
 )
 
 // maxUnwritten is how many records gather in memory before they are written.
-const maxUnwritten = 1 << 18
+const maxUnwritten = 200_000
 
 // A shortKey is enough of a chunk's key to find its record.
 type shortKey [8]byte
