@@ -118,6 +118,7 @@ const (
 	NotFound    Code = "not_found"
 	NotSetUp    Code = "not_set_up"
 	NeedPhrase  Code = "need_phrase"
+	NeedForce   Code = "need_force" // It would cost copies, which only Force accepts.
 	Interrupted Code = "interrupted"
 )
 

@@ -63,11 +63,18 @@ type Status struct {
 	Paused    bool     `json:"paused"`
 	// PhraseConfirmed says that the phrase is no longer stored on this device.
 	PhraseConfirmed bool `json:"phrase_confirmed"`
+	// Revoked says that this device was retired or its owner removed, and Cloned that
+	// another machine has used its key. NotHosting is why the public space cannot be used.
+	Revoked    bool `json:"revoked"`
+	Cloned     bool `json:"cloned"`
+	NotHosting Text `json:"not_hosting,omitempty"`
 
 	Snapshots  int       `json:"snapshots"`
 	LastBackup time.Time `json:"last_backup,omitzero"`
 	NextBackup time.Time `json:"next_backup,omitzero"`
 	Overdue    bool      `json:"overdue"`
+	// Skipped counts the paths that the last backup could not read.
+	Skipped int64 `json:"skipped"`
 
 	Copies  Copies `json:"copies"`
 	Private Space  `json:"private"`
@@ -78,8 +85,20 @@ type Status struct {
 	// SharedBytes is what the public space saves by holding a chunk once for several devices.
 	SharedBytes int64 `json:"shared_bytes"`
 
+	Healing Healing `json:"healing"`
+
 	Members   []Member   `json:"members"`
 	Elections []Election `json:"elections"`
+}
+
+// Healing is what this process has done for the public space since it started.
+type Healing struct {
+	Checks    int64     `json:"checks"`
+	LastCheck time.Time `json:"last_check,omitzero"`
+	// SentBytes were copied to other hosts, to repair, to shrink or to even out.
+	SentBytes    int64 `json:"sent_bytes"`
+	MendedChunks int64 `json:"mended_chunks"`
+	ExpiredBytes int64 `json:"expired_bytes"`
 }
 
 // Copies counts the copies of this device's snapshots in public spaces.
@@ -144,6 +163,8 @@ type Folder struct {
 	LastBackup time.Time `json:"last_backup,omitzero"`
 	NextBackup time.Time `json:"next_backup,omitzero"`
 	Overdue    bool      `json:"overdue"`
+	// Failure is why its last backup failed, if it did.
+	Failure Text `json:"failure,omitempty"`
 }
 
 // Keep is a retention policy. A count of -1 has no limit.

@@ -91,6 +91,8 @@ type Member struct {
 // a device ID stands for that device alone.
 type MemberRequest struct {
 	Member Text `json:"member"`
+	// WholeOwner makes a device ID stand for its owner, as a name does.
+	WholeOwner bool `json:"whole_owner,omitempty"`
 	// Phrase is needed once the device has forgotten it.
 	Phrase Text `json:"phrase,omitempty"`
 	// Force removes a member even if some chunks have no other copy.

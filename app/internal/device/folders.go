@@ -169,8 +169,9 @@ func (d *Device) Folders() ([]api.Folder, error) {
 		}
 		c.FirstSeen = firstSeen
 	})
-	folders := DescribeFolders(configured)
+	folders, failures := DescribeFolders(configured), d.journal.Read().Failures
 	for i, f := range configured {
+		folders[i].Failure = failures[f.Path]
 		since := firstSeen[f.Path]
 		for _, s := range history.Snapshots {
 			if s.Device == d.keys.ID() && covers(s, f.Path) {

@@ -3,7 +3,6 @@ package device
 import (
 	"context"
 	"errors"
-	"fmt"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
@@ -22,7 +21,7 @@ func (d *Device) Leave(ctx context.Context, req api.LeaveRequest, report Reporte
 	if err := d.bringHome(ctx, report); ctx.Err() != nil {
 		return result, ctx.Err()
 	} else if err != nil && !req.Force {
-		return result, fmt.Errorf("some of your own backups are only on hosts, and could not be fetched back (%w): try again later, or use --force to leave without them", err)
+		return result, api.Errorf(api.NeedForce, "some of your own backups are only on hosts, and could not be fetched back (%w): try again later, or use --force to leave without them", err)
 	}
 	if result.MovedBytes, err = d.drain(ctx, report); err != nil {
 		return result, err
@@ -38,7 +37,7 @@ func (d *Device) Leave(ctx context.Context, req api.LeaveRequest, report Reporte
 		return result, err
 	}
 	if claimed > 0 && !req.Force {
-		return result, fmt.Errorf("%s of others' data cannot keep its %d copies without this machine, as too few other hosts are online with room. "+
+		return result, api.Errorf(api.NeedForce, "%s of others' data cannot keep its %d copies without this machine, as too few other hosts are online with room. "+
 			"This machine takes no more from now on (public is 0). Try again when there are more, or use --force to leave anyway", size(claimed), d.Node.Copies())
 	}
 	return result, d.depart(ctx, req.Force, report)
@@ -53,7 +52,7 @@ func (d *Device) drain(ctx context.Context, report Reporter) (int64, error) {
 	}
 	defer report.poll(api.Moving, func() (int64, int64) { return left(), before.Bytes })()
 	for err == nil {
-		healed, healErr := d.Node.Heal(ctx, false)
+		healed, healErr := d.Heal(ctx, false)
 		if err = healErr; healed.Moved.Chunks == 0 {
 			break
 		}
@@ -72,7 +71,7 @@ func (d *Device) depart(ctx context.Context, force bool, report Reporter) error 
 	case err != nil:
 		return err
 	case !heard && !force:
-		return errors.New("no member is online to be told: try again later, or use --force")
+		return api.Errorf(api.NeedForce, "no member is online to be told: try again later, or use --force")
 	case rescued.Stranded.Chunks > 0 || !heard:
 		report.warn("the public space is kept, as no other host could be given all that is in it: delete %s when its owners no longer need it", d.home.Path("public"))
 		return nil

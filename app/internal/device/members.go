@@ -196,7 +196,7 @@ func (d *Device) Remove(ctx context.Context, req api.MemberRequest, report Repor
 		return api.MemberResult{}, err
 	}
 	mine := m.Owner == by.ID()
-	wholeOwner := byName && !mine
+	wholeOwner := (byName || req.WholeOwner) && !mine
 	revocation, err := d.Node.Retire(by, m.Device)
 	if wholeOwner {
 		revocation, err = d.Node.Remove(by, m.Owner)
@@ -206,7 +206,7 @@ func (d *Device) Remove(ctx context.Context, req api.MemberRequest, report Repor
 	}
 	rescued, silent, err := revocation.Rescue(ctx)
 	if err == nil && rescued.Stranded.Chunks > 0 && !req.Force {
-		err = fmt.Errorf("%s has the only copy in reach of %s, and no other host could take it: bring more hosts online, or use --force",
+		err = api.Errorf(api.NeedForce, "%s has the only copy in reach of %s, and no other host could take it: bring more hosts online, or use --force",
 			m.Name, size(rescued.Stranded.Bytes))
 	}
 	if err == nil {

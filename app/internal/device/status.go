@@ -36,7 +36,7 @@ func (d *Device) Status(ctx context.Context, _ api.None, report Reporter) (api.S
 		Name: api.Text(config.Name), Device: d.keys.ID().String(), Addresses: d.Node.Addresses(),
 		Serving: d.serving, Paused: journal.IsPaused(), PhraseConfirmed: phraseErr != nil,
 		Copies: api.Copies{Wanted: c.Wanted, Least: c.Least, Online: c.Online, Survives: safety.survives(), Chunks: append([]int64{}, c.ByCopies...)},
-		Needed: usage(c.All), Owed: usage(c.Short), Elections: []api.Election{},
+		Needed: usage(c.All), Owed: usage(c.Short), Healing: d.healing.read(), Elections: []api.Election{},
 	}
 	for _, e := range d.Node.Elections() {
 		s.Elections = append(s.Elections, d.describeElection(e))
@@ -90,7 +90,7 @@ func (d *Device) addBackups(s *api.Status, failures map[string]api.Text) error {
 	for _, snapshot := range keptBy(history, d.keys.ID()) {
 		last, s.LastBackup = snapshot, snapshot.Time()
 	}
-	s.Snapshots = len(live(history))
+	s.Snapshots, s.Skipped = len(live(history)), last.Skipped
 	overrule := func(verdict api.Verdict, summary, advice string) {
 		if s.Verdict == api.Safe {
 			s.Verdict, s.Summary, s.Advice = verdict, api.Text(summary), api.Text(advice)
@@ -136,9 +136,12 @@ func (d *Device) addWarnings(s *api.Status, c p2p.Census) {
 		}
 	}
 	unmounted := d.public.Ready()
+	if s.Revoked, s.Cloned = d.Node.Revoked(), d.catalogs.Cloned(); unmounted != nil {
+		s.NotHosting = api.Text(unmounted.Error())
+	}
 	warn(!s.PhraseConfirmed, "Without your recovery phrase nothing can be restored after losing this machine. Write it down from `kith phrase`, then run `kith phrase --confirm`.")
-	warn(d.Node.Revoked(), "This device was retired, or its owner removed from the swarm.")
-	warn(d.catalogs.Cloned(), "Another machine has used this device's key: it was cloned or rolled back. It frees no space until `kith recover` gives it a new key.")
+	warn(s.Revoked, "This device was retired, or its owner removed from the swarm.")
+	warn(s.Cloned, "Another machine has used this device's key: it was cloned or rolled back. It frees no space until `kith recover` gives it a new key.")
 	warn(unmounted != nil, "Nothing is hosted: %v.", unmounted)
 	warn(s.Paused, "Scheduled backups and sending are paused: `kith resume` ends that.")
 	warn(s.Public.Limit >= 0 && s.Public.Bytes > s.Public.Limit,
