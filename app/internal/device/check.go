@@ -41,7 +41,7 @@ func (d *Device) Check(ctx context.Context, req api.CheckRequest, report Reporte
 	})
 	if err == nil && req.Repair {
 		var healed p2p.Healed
-		healed, err = d.Node.Heal(ctx, true)
+		healed, err = d.Heal(ctx, true)
 		result.MendedChunks = healed.Mended
 	}
 	if err == nil {

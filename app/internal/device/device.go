@@ -62,6 +62,7 @@ type Device struct {
 	// deciding keeps forgets, undeletes and releases apart. Backups do not take it.
 	deciding sync.Mutex
 	passes   passes
+	healing  healing
 	cache    historyCache
 	opened   openedCache
 }

@@ -161,7 +161,7 @@ func (m *daemon) keepHealing(ctx context.Context) {
 		if !m.healNow.Swap(false) && next.left(m.d.Settings()) > 0 {
 			continue // The settings changed, but not so that a check is due.
 		}
-		healed, err := m.d.Node.Heal(ctx, false)
+		healed, err := m.d.Heal(ctx, false)
 		m.failed(ctx, "check the public space", err)
 		if healed != (p2p.Healed{Excess: healed.Excess}) {
 			m.log.Info("healed", "mended_chunks", healed.Mended, "sent_bytes", healed.Sent,

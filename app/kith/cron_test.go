@@ -1,0 +1,153 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"kith/app/api"
+)
+
+func hasEnded(p *process) bool {
+	select {
+	case <-p.ended:
+		return true
+	default:
+		return false
+	}
+}
+
+func TestRunsFromCronDoNotPileUp(t *testing.T) {
+	t.Parallel()
+	m, files, gate := newMachine(t, "laptop"), makeFiles(t, 60, 2, 1000), filepath.Join(t.TempDir(), "gate")
+	m.run("init")
+	m.run("folder", "add", files, "--before", fmt.Sprintf(`touch %[1]s.reached; until [ -e %[1]s ]; do sleep 0.05; done`, gate))
+	runs := []*process{m.start("backup", "--quiet")}
+	eventually(t, "the first is under way", func() bool {
+		_, err := os.Stat(gate + ".reached")
+		return err == nil
+	})
+	for range 4 {
+		runs = append(runs, m.start("backup", "--quiet"))
+	}
+	eventually(t, "all but one of the others have gone", func() bool {
+		ended := 0
+		for _, p := range runs {
+			if hasEnded(p) {
+				ended++
+			}
+		}
+		return ended == 3
+	})
+	write(t, gate, nil)
+	for _, p := range runs {
+		if p.expect(t, 0); p.stdout.Len()+p.stderr.Len() > 0 {
+			t.Errorf("not silent: %s%s", &p.stdout, &p.stderr)
+		}
+	}
+	if snapshots := ask[[]api.Snapshot](m, 0, "snapshots"); len(snapshots) != 2 {
+		t.Errorf("%d snapshots", len(snapshots))
+	}
+}
+
+func TestOverdueShowsInStatusAndMetrics(t *testing.T) {
+	s := newSwarm(t, 1, 1)
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	check(t, err)
+	address := listener.Addr().String()
+	check(t, listener.Close())
+	get := func(path string) (int, string) {
+		response, err := http.Get("http://" + address + path)
+		if err != nil {
+			return 0, ""
+		}
+		defer response.Body.Close()
+		body, err := io.ReadAll(response.Body)
+		check(t, err)
+		return response.StatusCode, string(body)
+	}
+
+	m, files := s.addOwner("laptop"), makeFiles(t, 61, 2, 1000)
+	m.run("folder", "add", files)
+	serve(m)
+	m.run("config", "set", "metrics", address)
+	eventually(t, "the scheduled backup is safe", func() bool {
+		code, body := get("/metrics")
+		return code == http.StatusOK && strings.Contains(body, "kith_safe 1\n") && strings.Contains(body, "kith_copies_least 1\n")
+	})
+	if code, body := get("/health"); code != http.StatusOK || body != "safe\n" {
+		t.Errorf("health: %d %s", code, body)
+	}
+
+	m.run("pause")
+	m.run("folder", "add", files, "--schedule", "1s")
+	eventually(t, "the metrics say overdue", func() bool {
+		_, body := get("/metrics")
+		return strings.Contains(body, "kith_backup_overdue 1\n") && strings.Contains(body, "kith_safe 0\n")
+	})
+	if code, _ := get("/health"); code != http.StatusServiceUnavailable || !strings.HasPrefix(m.run("status"), "Overdue: ") {
+		t.Errorf("health %d, status:\n%s", code, m.run("status"))
+	}
+	m.run("config", "set", "metrics", "off")
+	eventually(t, "the port is closed", func() bool {
+		code, _ := get("/health")
+		return code == 0
+	})
+}
+
+func TestHomeWithALongPath(t *testing.T) {
+	t.Parallel()
+	m := newMachine(t, strings.Repeat("long", 30))
+	m.run("init")
+	serve(m)
+	if !m.status().Serving {
+		t.Error("the command did not reach the daemon")
+	}
+}
+
+func TestCommandOutlivesItsDaemon(t *testing.T) {
+	s := newSwarm(t, 1, 1)
+	m, files := s.addOwner("laptop"), makeFiles(t, 62, 60, 500<<10)
+	serve(m)
+	backup := slowBackup(m, s.hosts[0], files)
+	m.daemon.kill()
+	if p := backup.expect(t, 1); !strings.Contains(p.stderr.String(), "run it again") {
+		t.Errorf("%s", &p.stderr)
+	}
+	m.run("config", "set", "upload_limit", "unlimited")
+	m.backup(files)
+	m.wantRestores("latest", files)
+}
+
+func TestFullDisk(t *testing.T) {
+	t.Parallel()
+	disk := t.TempDir()
+	if err := exec.Command("mount", "-t", "tmpfs", "-o", "size=12m", "none", disk).Run(); err != nil {
+		t.Skip("mounting a small disk needs root on Linux")
+	}
+	t.Cleanup(func() { _ = exec.Command("umount", disk).Run() })
+	m := newMachine(t, "laptop", `undo_window = "0s"`)
+	check(t, exec.Command("mv", m.home, disk).Run())
+	m.home = filepath.Join(disk, "laptop")
+	m.run("config", "set", "min_free", "0")
+	first, second := makeFiles(t, 63, 8, 500<<10), makeFiles(t, 64, 2, 500<<10)
+	ids := []string{m.backup(first).Snapshot, m.backup(second).Snapshot}
+	m.fails(1, "no room on the disk", "backup", makeFiles(t, 65, 40, 500<<10))
+
+	// Something else takes the very last byte.
+	_ = os.WriteFile(filepath.Join(disk, "filler"), make([]byte, 12<<20), 0o600)
+	m.wantRestores(ids[0], first)
+	m.run("status")
+	m.run("forget", ids[0])
+	if left := total(m.chunks("private")); left > 2<<20 {
+		t.Errorf("%d bytes are left", left)
+	}
+	m.backup(second)
+	m.wantRestores(ids[1], second)
+}

@@ -1,0 +1,312 @@
+package main
+
+import (
+	"encoding/json"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"kith/app/api"
+)
+
+// evenOffers keeps hosts' offers equal, whatever the size of the disk.
+const evenOffers = `public = "1 GB"`
+
+func TestHostsHealWithoutTheOwner(t *testing.T) {
+	s := newSwarm(t, 6, 3, healing...)
+	m, files := s.addOwner("laptop"), makeFiles(t, 20, 30, 70<<10)
+	m.backup(files)
+	chunks := len(m.chunks("private"))
+	destroy(m)
+	for lost := 1; lost <= 3; lost++ {
+		destroy(s.hosts[lost-1])
+		eventually(t, "every chunk has its copies again", func() bool { return atLeast(3, chunks, s.hosts[lost:]...) })
+	}
+	destroy(s.hosts[3], s.hosts[4])
+	s.recovered(m, s.hosts[5]).wantRestores("latest", files)
+}
+
+func atLeast(k, chunks int, hosts ...*machine) bool {
+	copies := copiesOn(hosts...)
+	return len(copies) == chunks && slices.Min(slices.Collect(maps.Values(copies))) >= k
+}
+
+// awaitChecks returns when each host has finished that many more checks.
+func awaitChecks(n int64, hosts ...*machine) {
+	var targets []int64
+	for _, host := range hosts {
+		targets = append(targets, host.status().Healing.Checks+n)
+	}
+	for i, host := range hosts {
+		eventually(host.t, host.name+" has checked", func() bool { return host.status().Healing.Checks >= targets[i] })
+	}
+}
+
+func sentByHealing(hosts ...*machine) (bytes int64) {
+	for _, host := range hosts {
+		bytes += host.status().Healing.SentBytes
+	}
+	return bytes
+}
+
+func TestAwayIsNotGone(t *testing.T) {
+	s := newSwarm(t, 4, 3, `check_interval = "1s"`, evenOffers)
+	s.addOwner("laptop").backup(makeFiles(t, 21, 30, 70<<10))
+	settle(s.hosts...)
+	stop(s.hosts[3])
+	before := sentByHealing(s.hosts[:3]...)
+	if awaitChecks(5, s.hosts[:3]...); sentByHealing(s.hosts[:3]...) != before {
+		t.Error("chunks moved while a host was away within the grace period")
+	}
+}
+
+// settle waits until a few checks in a row move nothing.
+func settle(hosts ...*machine) {
+	eventually(hosts[0].t, "the hosts are still", func() bool {
+		before := sentByHealing(hosts...)
+		awaitChecks(3, hosts...)
+		return sentByHealing(hosts...) == before
+	})
+}
+
+func TestReplacingALostHostThatReturns(t *testing.T) {
+	s := newSwarm(t, 4, 3, append(healing, evenOffers)...)
+	m := s.addOwner("laptop")
+	m.backup(makeFiles(t, 23, 60, 70<<10))
+	chunks, lost, others := len(m.chunks("private")), s.hosts[3], s.hosts[:3]
+	settle(s.hosts...)
+	before := sentByHealing(others...)
+	stop(lost)
+	eventually(t, "its copies are replaced", func() bool { return allHave(3, chunks, others...) })
+	awaitChecks(2, others...)
+	if moved, held := sentByHealing(others...)-before, total(lost.chunks("public")); moved < held || moved*10 > held*11 {
+		t.Errorf("replacing %d bytes moved %d", held, moved)
+	}
+
+	serve(lost)
+	eventually(t, "an election has pruned the surplus", func() bool {
+		m.run("elect")
+		return allHave(3, chunks, s.hosts...)
+	})
+	settle(s.hosts...)
+	wantCopies(t, 3, s.hosts...)
+}
+
+func TestDamageOnAHostIsMended(t *testing.T) {
+	s := newSwarm(t, 3, 3, `check_interval = "1s"`)
+	m := s.addOwner("laptop")
+	m.backup(makeFiles(t, 24, 6, 70<<10))
+	host := s.hosts[1]
+	public := filepath.Join(host.home, "public")
+	whole := contents(t, public, host.chunks("public"))
+	names := slices.Sorted(maps.Keys(whole))
+	flipBit(t, filepath.Join(public, names[0]))
+	check(t, os.Truncate(filepath.Join(public, names[1]), 10))
+	check(t, os.Remove(filepath.Join(public, names[2])))
+	eventually(t, "all three are mended", func() bool { return maps.Equal(whole, contents(t, public, host.chunks("public"))) })
+	if result := ask[api.CheckResult](m, 0, "check", "--read-data"); result.BadCopies != 0 {
+		t.Errorf("%+v", result)
+	}
+}
+
+func contents(t *testing.T, dir string, chunks map[string]int64) map[string]string {
+	all := map[string]string{}
+	for name := range chunks {
+		if content, err := os.ReadFile(filepath.Join(dir, name)); err == nil {
+			all[name] = string(content)
+		} else if !os.IsNotExist(err) {
+			t.Fatal(err)
+		}
+	}
+	return all
+}
+
+func TestCheckAndRepair(t *testing.T) {
+	s := newSwarm(t, 2, 2)
+	m, files := s.addOwner("laptop"), makeFiles(t, 25, 6, 70<<10)
+	snapshot := m.backup(files).Snapshot
+	var large []string
+	for name, size := range m.chunks("private") {
+		if size > 60<<10 {
+			large = append(large, name)
+		}
+	}
+	flipBit(t, filepath.Join(s.hosts[0].home, "public", large[0]))
+	flipBit(t, filepath.Join(m.home, "private", large[1]))
+	if result := ask[api.CheckResult](m, 4, "check", "--read-data"); result.BadCopies != 2 || result.Copies != 1 || len(result.Damage) != 0 {
+		t.Fatalf("%+v", result)
+	}
+	m.run("repair")
+	if result := ask[api.CheckResult](m, 0, "check", "--read-data"); result.BadCopies != 0 || result.Copies != 2 {
+		t.Fatalf("after repair: %+v", result)
+	}
+
+	// One chunk is lost everywhere.
+	for _, space := range []string{m.home + "/private", s.hosts[0].home + "/public", s.hosts[1].home + "/public"} {
+		check(t, os.Remove(filepath.Join(space, large[2])))
+	}
+	result := ask[api.CheckResult](m, 1, "repair")
+	if len(result.Damage) != 1 || result.Damage[0].Snapshot != snapshot || result.Damage[0].Count != 1 || m.status().Verdict != api.AtRisk {
+		t.Fatalf("%+v", result)
+	}
+	rest := ask[api.RestoreResult](m, 3, "restore", "latest", "--target", t.TempDir())
+	if rest.Files != 7 || rest.Failed != 1 || rest.Problems[0].Path != result.Damage[0].Files[0].Path {
+		t.Errorf("check named %+v, and restore gave %+v", result.Damage, rest)
+	}
+	if b := m.backup(files); b.ReadFiles != 1 {
+		t.Errorf("%+v", b)
+	}
+	destroy(m)
+	s.recovered(m, s.hosts[0]).wantRestores(snapshot, files)
+}
+
+func wantEven(t *testing.T, chunks int, hosts ...*machine) {
+	t.Helper()
+	eventually(t, "the hosts are within 10% of each other", func() bool {
+		var held []int64
+		for _, host := range hosts {
+			held = append(held, total(host.chunks("public")))
+		}
+		return slices.Min(held)*11 >= slices.Max(held)*10 && allHave(2, chunks, hosts...)
+	})
+}
+
+func TestEqualHostsEvenOut(t *testing.T) {
+	s := newSwarm(t, 3, 2, `check_interval = "1s"`, evenOffers)
+	m, files := s.addOwner("laptop"), makeFiles(t, 26, 150, 70<<10)
+	b := m.backup(files)
+	chunks := len(m.chunks("private"))
+	wantEven(t, chunks, s.hosts...)
+	s.addHost()
+	wantEven(t, chunks, s.hosts...)
+	settle(s.hosts...)
+	var stored int64
+	for _, host := range s.hosts {
+		stored += total(host.chunks("public"))
+	}
+	if stored*10 > b.Bytes*21 { // The files do not compress.
+		t.Errorf("two copies of %d bytes take %d", b.Bytes, stored)
+	}
+	if again := m.backup(files); again.SentBytes != 0 || again.Copies != 2 {
+		t.Errorf("the owner lost track of what moved: %+v", again)
+	}
+}
+
+func TestShrinkingAndLeavingMoveChunksFirst(t *testing.T) {
+	s := newSwarm(t, 4, 2, evenOffers)
+	m, files := s.addOwner("laptop"), makeFiles(t, 27, 40, 70<<10)
+	m.backup(files)
+	chunks := len(m.chunks("private"))
+	s.hosts[3].run("config", "set", "public", "200KB")
+	eventually(t, "it is within its new limit", func() bool {
+		return total(s.hosts[3].chunks("public")) <= 200_000 && allHave(2, chunks, s.hosts...)
+	})
+
+	// It has backups of its own, which are partly only on the others.
+	leaver, own := s.hosts[2], makeFiles(t, 28, 10, 70<<10)
+	leaver.run("config", "set", "private", "0")
+	leaver.backup(own)
+	chunks = len(copiesOn(s.hosts...))
+	if left := ask[api.LeaveResult](leaver, 0, "leave"); left.MovedBytes == 0 || len(leaver.chunks("public")) != 0 {
+		t.Fatalf("%+v", left)
+	}
+	if !allHave(2, chunks, s.hosts...) || len(m.status().Members) != 4 || len(leaver.status().Members) != 1 {
+		t.Fatalf("after leaving: %v", copiesOn(s.hosts...))
+	}
+	leaver.wantRestores("latest", own)
+
+	// Too few would remain.
+	s.hosts[1].fails(1, "too few other hosts", "leave")
+	if !atLeast(2, chunks, s.hosts...) {
+		t.Fatalf("a refused leave cost copies: %v", copiesOn(s.hosts...))
+	}
+	s.hosts[1].run("leave", "--force")
+	destroy(m)
+	s.recovered(m, s.hosts[0]).wantRestores("latest", files)
+}
+
+func TestRaisingCopiesTakesEffect(t *testing.T) {
+	s := newSwarm(t, 3, 1)
+	m := s.addOwner("laptop")
+	m.backup(makeFiles(t, 29, 8, 70<<10))
+	m.fails(1, "only an admin", "config", "set", "copies", "3")
+	s.hosts[0].run("config", "set", "copies", "3")
+	eventually(t, "the hosts have made the copies", func() bool { return allHave(3, len(m.chunks("private")), s.hosts...) })
+	if status := m.status(); !status.Safe || status.Copies.Least != 3 {
+		t.Errorf("%+v", status)
+	}
+}
+
+func TestRemovalCopiesOffFirst(t *testing.T) {
+	s := newSwarm(t, 3, 1, evenOffers)
+	founder, removed := s.hosts[0], s.hosts[2]
+	m, files := s.addOwner("laptop"), makeFiles(t, 30, 30, 70<<10)
+	m.backup(files)
+	m.fails(1, "an admin may remove", "member", "remove", "host-3")
+	m.fails(1, "only an admin", "invite")
+	founder.run("phrase", "--confirm")
+	founder.fails(1, "needs your recovery phrase", "member", "remove", "host-3")
+	founder.fails(1, "not that of this device's owner", "member", "remove", "host-3", "--phrase-file", m.phraseFile())
+
+	held := total(removed.chunks("public"))
+	if result := ask[api.MemberResult](founder, 0, "member", "remove", "host-3", "--phrase-file", founder.phraseFile()); result.CopiedBytes != held {
+		t.Errorf("it held %d bytes, and %+v", held, result)
+	}
+	if !allHave(1, len(m.chunks("private")), s.hosts[:2]...) {
+		t.Fatalf("%v", copiesOn(s.hosts[:2]...))
+	}
+	s.recovered(m, s.hosts[1]).wantRestores("latest", files)
+	removed.fails(4, "removed from the swarm", "backup", files)
+
+	founder.run("member", "restore", "host-3", "--phrase-file", founder.phraseFile())
+	eventually(t, "it is let in again", func() bool { return removed.status().Safe })
+	founder.run("member", "promote", "laptop", "--phrase-file", founder.phraseFile())
+	m.run("invite")
+}
+
+func TestLostIndexesCostNoChunk(t *testing.T) {
+	s := newSwarm(t, 2, 2, `check_interval = "1s"`, `undo_window = "0s"`)
+	m, files := s.addOwner("laptop", "--private", "200KB"), makeFiles(t, 31, 10, 70<<10)
+	m.backup(files)
+	chunks := len(copiesOn(s.hosts...))
+	stop(s.hosts...)
+	check(t, os.Remove(filepath.Join(s.hosts[0].home, "public.db")))
+	write(t, filepath.Join(m.home, "private.db"), noise(1, 1<<16))
+	serve(s.hosts[0])
+	if awaitChecks(2, s.hosts[0]); !allHave(2, chunks, s.hosts...) {
+		t.Fatalf("a host that lost its claims deleted chunks: %v", copiesOn(s.hosts...))
+	}
+	serve(s.hosts[1])
+	if b := m.backup(files); b.SentBytes != 0 || b.Copies != 2 || !allHave(2, chunks, s.hosts...) {
+		t.Fatalf("%+v", b)
+	}
+	m.wantRestores("latest", files)
+
+	// From its fellow it has learnt the claims again, so it can also let go.
+	awaitChecks(2, s.hosts...)
+	m.forgetAll()
+	eventually(t, "the space is free", func() bool { return len(copiesOn(s.hosts...)) == 0 })
+}
+
+func TestHostWithItsDiskUnmounted(t *testing.T) {
+	s := newSwarm(t, 1, 1)
+	host, m, files := s.hosts[0], s.addOwner("laptop"), makeFiles(t, 32, 3, 70<<10)
+	m.backup(files)
+	stop(host)
+	public := filepath.Join(host.home, "public")
+	check(t, os.Rename(public, public+".disk"))
+	check(t, os.Mkdir(public, 0o700))
+	host.fails(1, "mount the disk", "serve")
+	if warnings, _ := json.Marshal(host.status().Warnings); !strings.Contains(string(warnings), "Nothing is hosted") {
+		t.Errorf("%s", warnings)
+	}
+	check(t, os.Remove(public)) // It fails if kith has written to the bare mount point.
+	check(t, os.Rename(public+".disk", public))
+	serve(host)
+	if b := m.backup(files); b.SentBytes != 0 {
+		t.Errorf("%+v", b)
+	}
+}
