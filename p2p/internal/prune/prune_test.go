@@ -16,6 +16,7 @@ import (
 	"go.uber.org/goleak"
 
 	"kith/backup/catalog"
+	"kith/backup/claim"
 	"kith/backup/space"
 	"kith/crypto"
 	"kith/election"
@@ -34,7 +35,7 @@ func storeOnAll(hosts []*member, claimant *member, chunks []crypto.Chunk) {
 }
 
 func TestSixCopiesBecomeThreeThatCarryEveryClaimAndCatalog(t *testing.T) {
-	members, chunks := newSwarm(t, 8), someChunks(300)
+	members, chunks := newSwarm(t, 8), someChunks(150)
 	owners, hosts := members[:2], members[2:]
 	for i, owner := range owners {
 		must(owner.catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
@@ -50,7 +51,7 @@ func TestSixCopiesBecomeThreeThatCarryEveryClaimAndCatalog(t *testing.T) {
 	for _, c := range chunks {
 		bytes += c.Size()
 	}
-	if r.PrunedCopies != 900 || r.FreedBytes != 3*bytes || r.KeptCopies != 0 || r.Peers != 8 || r.Caller != owners[0].id {
+	if r.PrunedCopies != 450 || r.FreedBytes != 3*bytes || r.KeptCopies != 0 || r.Peers != 8 || r.Caller != owners[0].id {
 		t.Errorf("result: %+v", r)
 	}
 	for id, winners := range holders(members) {
@@ -67,7 +68,7 @@ func TestSixCopiesBecomeThreeThatCarryEveryClaimAndCatalog(t *testing.T) {
 		}
 	}
 	for _, m := range members {
-		if got := m.Recent(); len(got) != 1 || got[0].PrunedCopies != 900 || got[0].Caller != owners[0].id {
+		if got := m.Recent(); len(got) != 1 || got[0].PrunedCopies != 450 || got[0].Caller != owners[0].id {
 			t.Errorf("a member remembers %+v", got)
 		}
 	}
@@ -107,6 +108,75 @@ func TestRivalElectionsLeaveEnoughAndTheNextLeavesExactlyThree(t *testing.T) {
 	wantCopies(t, members, chunks, 3, 6)
 	members[0].elect(t)
 	wantCopies(t, members, chunks, 3, 3)
+}
+
+func TestABackupAndARestoreCarryOnDuringAnElection(t *testing.T) {
+	members, chunks := newSwarm(t, 6), someChunks(130)
+	old, latecomer, hosts := chunks[:100], members[0], members[1:]
+	storeOnAll(hosts, hosts[0], old)
+	var electing sync.WaitGroup
+	ctx, ended := context.WithCancel(t.Context())
+	electing.Go(func() { must(hosts[0].Elect(ctx, election.RE)); ended() })
+
+	// Each claim goes to one host only, so a loser that missed it would lose it.
+	var acknowledged []crypto.ID
+	for i := 0; i < len(old) && (i == 0 || ctx.Err() == nil); i++ {
+		id, host := old[i].ID(), hosts[i%len(hosts)]
+		note := space.Note{ID: id, Claims: claim.Set{{Device: latecomer.id, Number: 1}}}
+		if must(host.public.Merge(latecomer.id, []space.Note{note}))[0].HeldBy(host.id) {
+			acknowledged = append(acknowledged, id)
+		}
+		if !slices.ContainsFunc(hosts, func(m *member) bool { _, err := m.public.Get(id); return err == nil }) {
+			t.Errorf("chunk %.8s cannot be read", id)
+		}
+		if i == 0 {
+			storeOnAll(hosts[:3], latecomer, chunks[100:])
+		}
+	}
+	electing.Wait()
+	hosts[0].elect(t)
+
+	wantCopies(t, members, chunks, 3, 3)
+	found := holders(members)
+	for _, id := range acknowledged {
+		if !slices.ContainsFunc(found[id], func(m *member) bool { return must(m.public.Notes([]crypto.ID{id}))[0].Claims.NeededBy(latecomer.id) }) {
+			t.Errorf("the claim on chunk %.8s was lost", id)
+		}
+	}
+}
+
+// claimingTransfer makes a new claim at the moment when a loser has read its claims.
+type claimingTransfer struct {
+	Transfer
+	loser, claimant *member
+}
+
+func (c claimingTransfer) SyncClaimants(ctx context.Context, host crypto.DeviceID, notes []space.Note) error {
+	for _, n := range notes {
+		must(c.loser.public.Merge(c.claimant.id, []space.Note{{ID: n.ID, Claims: claim.Set{{Device: c.claimant.id, Number: 1}}}}))
+	}
+	return c.Transfer.SyncClaimants(ctx, host, notes)
+}
+
+func TestAClaimThatArrivesInMidHandoverKeepsTheCopyUntilItIsHandedOverToo(t *testing.T) {
+	members, chunks := newSwarm(t, 5), someChunks(10)
+	latecomer, loser, winners := members[0], members[1], members[2:]
+	storeOnAll(members[1:], loser, chunks)
+	loser.resign()
+	loser.cfg.Transfer = claimingTransfer{loser.cfg.Transfer, loser, latecomer}
+	var notes []space.Note
+	for _, c := range chunks {
+		notes = append(notes, space.Note{ID: c.ID(), Holders: []crypto.DeviceID{winners[0].id, winners[1].id, winners[2].id}})
+	}
+	must(loser.HandOver(t.Context(), notes))
+	wantCopies(t, members, chunks, 4, 4)
+	must(loser.HandOver(t.Context(), notes))
+	wantCopies(t, members, chunks, 3, 3)
+	for _, w := range winners {
+		if tally := must(w.public.Tally(latecomer.id)); tally.Chunks != 10 {
+			t.Errorf("a winner has %d of the new claims", tally.Chunks)
+		}
+	}
 }
 
 func TestARottenOrMissingFileIsNoVoucher(t *testing.T) {
