@@ -61,16 +61,17 @@ var (
 // A Sealer seals chunks convergently: under one secret, equal plaintexts give
 // equal chunks on every machine. It is safe for concurrent use.
 type Sealer struct {
-	chunkKey, fingerprint, cuts [32]byte
+	chunkKey, fingerprint keyedHashers
+	cuts                  [32]byte
 }
 
 // NewSealer returns the sealer of a secret.
 func NewSealer(s Secret) *Sealer {
-	return &Sealer{subkey(s, "chunk key"), subkey(s, "fingerprint"), subkey(s, "cuts")}
+	return &Sealer{keyedHashers{key: subkey(s, "chunk key")}, keyedHashers{key: subkey(s, "fingerprint")}, subkey(s, "cuts")}
 }
 
 // Fingerprint identifies content to those who have the secret, and opens nothing.
-func (s *Sealer) Fingerprint(data []byte) [32]byte { return keyedHash(s.fingerprint, data) }
+func (s *Sealer) Fingerprint(data []byte) [32]byte { return s.fingerprint.sum(data) }
 
 // Cuts returns an endless keyed stream from which to derive where files are cut.
 func (s *Sealer) Cuts() io.Reader { return must(blake3.NewKeyed(s.cuts[:])).Digest() }
@@ -82,7 +83,7 @@ func (s *Sealer) Prepare(plain []byte) Plaintext {
 	if len(plain) > MaxPlain {
 		panic("crypto: plaintext is longer than MaxPlain")
 	}
-	return Plaintext{keyedHash(s.chunkKey, plain), plain}
+	return Plaintext{s.chunkKey.sum(plain), plain}
 }
 
 // A Plaintext is content together with its own key. Seal relies on that pairing

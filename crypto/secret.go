@@ -4,6 +4,7 @@ import (
 	"crypto/cipher"
 	"crypto/rand"
 	"errors"
+	"sync"
 
 	"github.com/zeebo/blake3"
 	"golang.org/x/crypto/chacha20poly1305"
@@ -66,11 +67,31 @@ func subkey(material [32]byte, label string) (key [32]byte) {
 	return key
 }
 
-func keyedHash(key [32]byte, data []byte) (sum [32]byte) {
-	h := must(blake3.NewKeyed(key[:]))
+func keyedHash(key [32]byte, data []byte) [32]byte {
+	return hashWith(must(blake3.NewKeyed(key[:])), data)
+}
+
+func hashWith(h *blake3.Hasher, data []byte) (sum [32]byte) {
 	must(h.Write(data))
 	h.Sum(sum[:0])
 	return sum
+}
+
+// keyedHashers is keyedHash for a key that is used often: a hasher is larger than
+// most of the files that it would hash.
+type keyedHashers struct {
+	key  [32]byte
+	idle sync.Pool
+}
+
+func (k *keyedHashers) sum(data []byte) [32]byte {
+	h, ok := k.idle.Get().(*blake3.Hasher)
+	if !ok {
+		h = must(blake3.NewKeyed(k.key[:]))
+	}
+	defer k.idle.Put(h)
+	h.Reset()
+	return hashWith(h, data)
 }
 
 func mustRead(b []byte) { must(rand.Read(b)) }

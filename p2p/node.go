@@ -15,11 +15,13 @@ import (
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/p2p/internal/address"
 	"kith/p2p/internal/heal"
 	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/prune"
 	"kith/p2p/internal/push"
 	"kith/p2p/internal/transfer"
+	"kith/p2p/internal/wire"
 )
 
 // An Identity is who a device is, and where.
@@ -49,6 +51,7 @@ func Join(ctx context.Context, id Identity, invitation string) error {
 
 // Recover enters the swarm that the device's owner is in, by way of any member.
 // Each peer is a multiaddr, a host with or without its port, or an invitation.
+// With none, it asks the devices on the local network.
 func Recover(ctx context.Context, id Identity, peers []string) error {
 	return mesh.Recover(ctx, id.mesh(nil), peers)
 }
@@ -65,9 +68,18 @@ func CheckInvitation(text string) error { return mesh.CheckInvitation(text) }
 
 // CheckListen says what is wrong with addresses to listen on.
 func CheckListen(addresses []string) error {
-	_, err := mesh.ParseListen(addresses)
+	_, err := address.ParseListen(addresses)
 	return err
 }
+
+// CheckAnnounce says what is wrong with addresses to announce.
+func CheckAnnounce(addresses []string) error {
+	_, err := address.ParseAnnounce(addresses)
+	return err
+}
+
+// Hours is a bandwidth limit that holds for part of each day.
+type Hours = wire.Hours
 
 // Config is what a Node works with. The stores stay the caller's to close.
 type Config struct {
@@ -89,6 +101,12 @@ type Settings struct {
 	UndoWindow time.Duration
 	// Upload and Download are in bytes a second, or zero for no limit.
 	Upload, Download int64
+	// UploadHours and DownloadHours take their place at some times of day.
+	UploadHours, DownloadHours []Hours
+	// Announce are addresses that lead to the device but are not its machine's.
+	Announce []string
+	// PortMapping lets a daemon ask its router to forward its ports.
+	PortMapping bool
 	// SmallestElected is the size below which chunks sit out this device's elections.
 	SmallestElected int64
 }
@@ -133,6 +151,11 @@ func (n *Node) Apply(s Settings) error {
 	n.pusher.SetGrace(s.AwayGrace)
 	n.healer.SetTiming(heal.Timing{AwayGrace: s.AwayGrace, UndoWindow: s.UndoWindow})
 	n.mesh.Throttle.Set(s.Upload, s.Download)
+	n.mesh.Throttle.SetHours(s.UploadHours, s.DownloadHours)
+	n.mesh.SetPortMapping(s.PortMapping)
+	if err := n.mesh.SetAnnounce(s.Announce); err != nil {
+		return err
+	}
 	n.elector.SetSmallest(s.SmallestElected)
 
 	// An offer larger than the disk would draw more than this host's share.
@@ -155,7 +178,7 @@ func (n *Node) StartHosting() error {
 	if err := n.config.Public.Ready(); err != nil {
 		return err
 	}
-	return n.Start()
+	return n.mesh.StartServing()
 }
 
 // Serve starts hosting, and takes part in elections until ctx ends.
@@ -172,6 +195,9 @@ func (n *Node) Close() error { return n.mesh.Close() }
 // Refresh connects to the neighbours now, and exchanges rosters with them.
 func (n *Node) Refresh(ctx context.Context) { n.mesh.Refresh(ctx) }
 
+// CatchUp is Refresh for a command that only reads. It does not wait long for silent members.
+func (n *Node) CatchUp(ctx context.Context) { n.mesh.CatchUp(ctx) }
+
 // Changed returns a channel that is closed when the roster changes or a member
 // comes or goes. Take it before looking at them.
 func (n *Node) Changed() <-chan struct{} { return n.mesh.Changed() }
@@ -181,3 +207,6 @@ func (n *Node) Secret() crypto.Secret { return n.mesh.Secret() }
 
 // Addresses returns where this device can be reached, each usable with Recover.
 func (n *Node) Addresses() []string { return n.mesh.Addresses() }
+
+// Traffic returns the bytes that kith's protocols have sent and received since Open.
+func (n *Node) Traffic() (sent, received int64) { return n.mesh.Throttle.Moved() }

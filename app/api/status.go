@@ -86,6 +86,9 @@ type Status struct {
 	SharedBytes int64 `json:"shared_bytes"`
 
 	Healing Healing `json:"healing"`
+	// SentBytes and ReceivedBytes are all traffic with members since this process started.
+	SentBytes     int64 `json:"sent_bytes"`
+	ReceivedBytes int64 `json:"received_bytes"`
 
 	Members   []Member   `json:"members"`
 	Elections []Election `json:"elections"`

@@ -128,7 +128,7 @@ func TestCommandOutlivesItsDaemon(t *testing.T) {
 func TestFullDisk(t *testing.T) {
 	t.Parallel()
 	disk := t.TempDir()
-	if err := exec.Command("mount", "-t", "tmpfs", "-o", "size=12m", "none", disk).Run(); err != nil {
+	if err := exec.Command("mount", "-t", "tmpfs", "-o", "size=16m", "none", disk).Run(); err != nil {
 		t.Skip("mounting a small disk needs root on Linux")
 	}
 	t.Cleanup(func() { _ = exec.Command("umount", disk).Run() })
@@ -141,7 +141,7 @@ func TestFullDisk(t *testing.T) {
 	m.fails(1, "no room on the disk", "backup", makeFiles(t, 65, 40, 500<<10))
 
 	// Something else takes the very last byte.
-	_ = os.WriteFile(filepath.Join(disk, "filler"), make([]byte, 12<<20), 0o600)
+	_ = os.WriteFile(filepath.Join(disk, "filler"), make([]byte, 16<<20), 0o600)
 	m.wantRestores(ids[0], first)
 	m.run("status")
 	m.run("forget", ids[0])

@@ -47,7 +47,7 @@ const (
 	metaWall    = "wall"
 )
 
-var errIndexDamaged = errors.New("an index is damaged; kith rebuilds it when next started, and no chunk is lost")
+var errIndexDamaged = errors.New("an index is damaged; no chunk is lost: run it again, and kith rebuilds the index")
 
 // An index is the bbolt database of one space.
 type index struct {
@@ -73,7 +73,7 @@ type deviceTable struct {
 func openIndex(path string, buckets ...[]byte) (*index, error) {
 	x := &index{path: path, opened: time.Now()}
 	err := errIndexDamaged
-	if _, markErr := os.Stat(x.damageMark()); markErr != nil {
+	if !x.damaged() {
 		err = x.open(buckets)
 	}
 	if errors.Is(err, errIndexDamaged) {
@@ -115,7 +115,8 @@ func (x *index) open(buckets [][]byte) error {
 func (x *index) load(buckets [][]byte) error {
 	var isNew bool
 	err := x.view(func(t *txn) error {
-		if isNew = t.Bucket(metaBucket) == nil; isNew {
+		if first, _ := t.Cursor().First(); first == nil {
+			isNew = true
 			return nil
 		}
 		if v := t.number(metaVersion); v > indexVersion {
@@ -145,6 +146,11 @@ func (x *index) load(buckets [][]byte) error {
 }
 
 func (x *index) damageMark() string { return x.path + ".damaged" }
+
+func (x *index) damaged() bool {
+	_, err := os.Stat(x.damageMark())
+	return err == nil
+}
 
 // guard turns a crash inside a damaged database into an error, and has the
 // database rebuilt at the next start. bbolt has no checksums on its pages: it

@@ -52,7 +52,7 @@ func (p *Public) room() (int64, error) {
 	}
 	free, _, err := p.files.Disk()
 	limits := p.intake.limits
-	return min(limits.Bytes-usage.Bytes, free-limits.MinFree) - p.intake.reserved, err
+	return min(limits.Bytes-usage.Bytes, free-limits.floor()) - p.intake.reserved, err
 }
 
 // Draining reports whether the space holds more than its limit, and so is moving

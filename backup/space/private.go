@@ -152,6 +152,9 @@ func (p *Private) AdoptStrays(first byte) error {
 // Close closes the ledger.
 func (p *Private) Close() error { return p.index.db.Close() }
 
+// NeedsRebuild reports whether the ledger has proved damaged. Opening the space again rebuilds it.
+func (p *Private) NeedsRebuild() bool { return p.index.damaged() }
+
 // SetLimits sets when well-copied chunks should be evicted.
 func (p *Private) SetLimits(limits Limits) { p.limits.Store(&limits) }
 
@@ -167,7 +170,7 @@ func (p *Private) Excess() (int64, error) {
 	}
 	free, _, err := p.files.Disk()
 	limits := p.limits.Load()
-	return max(usage.Bytes-limits.Bytes, limits.MinFree-free), err
+	return max(usage.Bytes-limits.Bytes, limits.floor()-free), err
 }
 
 // Partial reports whether the ledger was rebuilt and may lack chunks that the

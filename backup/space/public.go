@@ -90,6 +90,9 @@ func (p *Public) AdoptStrays(first byte) error {
 // Close closes the index.
 func (p *Public) Close() error { return p.index.db.Close() }
 
+// NeedsRebuild reports whether the index has proved damaged. Opening the space again rebuilds it.
+func (p *Public) NeedsRebuild() bool { return p.index.damaged() }
+
 // Ready returns ErrUnmounted if the chunks' folder is not there.
 func (p *Public) Ready() error {
 	if p.files.Present() {

@@ -181,7 +181,7 @@ func (r *Run) mustWait(size int64) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	tight := free-size < min(lastFree, r.p.limits.Load().MinFree)
+	tight := free-size < min(lastFree, r.p.limits.Load().floor())
 	if r.pushing && (tight || excess+r.stagedBytes+size > 0) {
 		r.full = true
 		underWay := r.stagedBytes + r.backlogBytes

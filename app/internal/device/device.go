@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"os"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -100,6 +101,7 @@ func Open(c Config) (_ *Device, err error) {
 	if d.keys, err = readKeys(c.Home); err != nil {
 		return nil, err
 	}
+	space.TendReserve(string(c.Home))
 	if d.catalogs, err = catalog.Open(c.Home.Path("catalogs"), d.keys); err != nil {
 		return nil, err
 	}
@@ -126,15 +128,19 @@ func (d *Device) adopt(s *settings.Settings) p2p.Settings {
 	d.settings.Store(s)
 	d.private.SetLimits(space.Limits{Bytes: s.Private, MinFree: s.MinFree})
 	node := p2p.Settings{Name: s.Name, Public: space.Limits{Bytes: s.Public, MinFree: s.MinFree}, AwayGrace: s.AwayGrace,
-		UndoWindow: s.UndoWindow, Upload: s.UploadLimit, Download: s.DownloadLimit, SmallestElected: s.ElectionMinSize}
+		UndoWindow: s.UndoWindow, Upload: s.UploadLimit, Download: s.DownloadLimit, SmallestElected: s.ElectionMinSize,
+		UploadHours: s.UploadHours, DownloadHours: s.DownloadHours, Announce: s.Announce, PortMapping: s.PortMapping}
 	if s.OwnerCap != settings.Unlimited {
 		node.OwnerCap = max(s.OwnerCap, 1)
 	}
 	return node
 }
 
-// Listening returns the addresses that the device was opened with.
-func (d *Device) Listening() []string { return d.listen }
+// NeedsReopening reports whether the device listens elsewhere than its settings now
+// say, or has met damage in an index.
+func (d *Device) NeedsReopening() bool {
+	return !slices.Equal(d.listen, d.Settings().Listen) || d.private.NeedsRebuild() || d.public.NeedsRebuild()
+}
 
 // Settings returns the settings in effect.
 func (d *Device) Settings() *settings.Settings { return d.settings.Load() }

@@ -23,6 +23,7 @@ func (d *Device) speaksFor() []crypto.DeviceID { return append(d.retired(), d.ke
 
 // Forget drops snapshots, and releases the chunks that only they needed.
 func (d *Device) Forget(ctx context.Context, req api.ForgetRequest, report Reporter) (api.ForgetResult, error) {
+	space.TendReserve(string(d.home))
 	result, err := d.forget(ctx, req)
 	if err != nil || req.DryRun {
 		return result, err

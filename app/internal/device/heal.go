@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/backup/space"
 	"kith/p2p"
 )
 
@@ -17,6 +18,7 @@ type healing struct {
 
 // Heal does one round of care for the public space.
 func (d *Device) Heal(ctx context.Context, thorough bool) (p2p.Healed, error) {
+	space.TendReserve(string(d.home))
 	healed, err := d.Node.Heal(ctx, thorough)
 	h := &d.healing
 	h.Lock()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -151,6 +152,10 @@ func inPlace(ctx context.Context, source backup.Source, s catalog.Snapshot, opti
 		var ok bool
 		if run.Target, ok = strings.CutSuffix(origin.OnDisk, filepath.FromSlash(origin.Path)); !ok || !filepath.IsAbs(run.Target) {
 			return nil, fmt.Errorf("%s has no place on this machine to go back to: restore it with --target", origin.Path)
+		}
+		// A source that is a link was followed, and restoring would put a folder in the link's place.
+		if target, err := os.Readlink(origin.OnDisk); err == nil {
+			return nil, fmt.Errorf("%s is a link to %s: restore with --target, into the folder above that", origin.OnDisk, target)
 		}
 		runs = append(runs, run)
 	}

@@ -38,6 +38,7 @@ func (d *Device) Status(ctx context.Context, _ api.None, report Reporter) (api.S
 		Copies: api.Copies{Wanted: c.Wanted, Least: c.Least, Online: c.Online, Survives: safety.survives(), Chunks: append([]int64{}, c.ByCopies...)},
 		Needed: usage(c.All), Owed: usage(c.Short), Healing: d.healing.read(), Elections: []api.Election{},
 	}
+	s.SentBytes, s.ReceivedBytes = d.Node.Traffic()
 	for _, e := range d.Node.Elections() {
 		s.Elections = append(s.Elections, d.describeElection(e))
 	}

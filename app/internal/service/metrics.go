@@ -135,6 +135,14 @@ func (g *gauges) Collect(out chan<- prometheus.Metric) {
 	gauge("owed_bytes", "The part of that which lacks copies.", s.Owed.Bytes)
 	gauge("members", "Devices in the swarm.", int64(len(s.Members)))
 	gauge("members_online", "Devices that are connected, this one included.", online)
+	counter := func(name, help string, value int64) {
+		out <- prometheus.MustNewConstMetric(prometheus.NewDesc("kith_"+name+"_total", help, nil, nil), prometheus.CounterValue, float64(value))
+	}
+	counter("sent_bytes", "Bytes sent to members.", s.SentBytes)
+	counter("received_bytes", "Bytes received from members.", s.ReceivedBytes)
+	counter("checks", "Checks of the public space.", s.Healing.Checks)
+	counter("healing_sent_bytes", "Bytes copied to other hosts to repair, shrink or even out.", s.Healing.SentBytes)
+	counter("mended_chunks", "Damaged chunks replaced in the public space.", s.Healing.MendedChunks)
 	for name, space := range map[string]api.Space{"private": s.Private, "public": s.Public} {
 		gauge(name+"_bytes", "Bytes in the "+name+" space.", space.Bytes)
 		gauge(name+"_chunks", "Chunks in the "+name+" space.", space.Chunks)

@@ -123,6 +123,7 @@ func (r router) routeJobs() {
 
 func (r router) routeBrowsing() {
 	ask(r, api.GetStatus, (*device.Device).Status)
+	ask(r, api.Doctor, (*device.Device).Doctor)
 	ask(r, api.ListMembers, (*device.Device).Members)
 	ask(r, api.Snapshots, (*device.Device).Snapshots)
 	ask(r, api.History, (*device.Device).History)

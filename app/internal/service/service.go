@@ -6,10 +6,11 @@ package service
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"os"
-	"slices"
 	"sync"
+	"syscall"
 
 	"kith/app/internal/device"
 	"kith/app/internal/home"
@@ -82,7 +83,10 @@ func (s *Service) use(job func(*device.Device) error) error {
 			s.idle.Broadcast()
 		}
 	}()
-	return job(d)
+	if err = job(d); errors.Is(err, syscall.ENOSPC) {
+		err = fmt.Errorf("the disk is full; free some space and run it again, as nothing is lost (%w)", err)
+	}
+	return err
 }
 
 func (s *Service) acquire() (*device.Device, error) {
@@ -192,10 +196,10 @@ func (s *Service) replace(change func() error) error {
 	return err
 }
 
-// followListen restarts a device that listens elsewhere than the settings say. It needs s.editing.
-func (s *Service) followListen() error {
+// reopenIfNeeded restarts a device that needs it. It needs s.editing.
+func (s *Service) reopenIfNeeded() error {
 	s.mu.Lock()
-	stale := s.device != nil && !slices.Equal(s.device.Listening(), s.settings.Listen)
+	stale := s.device != nil && s.device.NeedsReopening()
 	s.mu.Unlock()
 	if !stale {
 		return nil
@@ -209,7 +213,7 @@ func (s *Service) Watch(ctx context.Context) {
 	for pause(ctx, watchEvery, nil) {
 		_, err := s.currentSettings()
 		if err == nil && s.editing.TryLock() {
-			if err = s.followListen(); err == nil && device.IsSetUp(s.Home) {
+			if err = s.reopenIfNeeded(); err == nil && device.IsSetUp(s.Home) {
 				err = s.Start() // In case a restart failed, as on a port that was taken.
 			}
 			s.editing.Unlock()

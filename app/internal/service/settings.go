@@ -71,7 +71,7 @@ func (s *Service) set(ctx context.Context, setting api.Setting) (api.Setting, er
 		return setting, err
 	}
 	setting.Key, _ = settings.Key(setting.Key) // Set has accepted it.
-	if err := s.followListen(); err != nil || !device.IsSetUp(s.Home) || !slices.Contains([]string{"name", "public", "listen"}, setting.Key) {
+	if err := s.reopenIfNeeded(); err != nil || !device.IsSetUp(s.Home) || !slices.Contains([]string{"name", "public", "listen", "announce"}, setting.Key) {
 		return setting, err
 	}
 	return setting, s.use(func(d *device.Device) error { return d.Announce(ctx) })

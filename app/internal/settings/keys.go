@@ -24,8 +24,12 @@ type Settings struct {
 	Name   string
 	Listen []string
 
+	Announce    []string
+	PortMapping bool
+
 	Public, Private, MinFree, OwnerCap int64
 	UploadLimit, DownloadLimit         int64
+	UploadHours, DownloadHours         []p2p.Hours
 
 	ElectionInterval, CheckInterval, AwayGrace, UndoWindow time.Duration
 	ElectionMinSize                                        int64
@@ -63,12 +67,18 @@ var keys = []key[Settings]{
 			s.Listen = values
 			return p2p.CheckListen(values)
 		}},
+	{name: "announce", list: true, help: "Where members can reach this device from outside: a DNS name, or HOST:PORT of a forwarded port.",
+		set: func(s *Settings, values []string) error {
+			s.Announce = values
+			return p2p.CheckAnnounce(values)
+		}},
+	single("port_mapping", "true", "Have serve ask the router to forward its port, by UPnP or NAT-PMP.", ParseBool, func(s *Settings) *bool { return &s.PortMapping }),
 	single("public", "100 GB", "The most to keep for other members. 0 hosts nothing.", ParseSize, func(s *Settings) *int64 { return &s.Public }),
 	single("private", "20 GB", "The most of your own backups to keep here once they have their copies.", ParseSize, func(s *Settings) *int64 { return &s.Private }),
 	single("min_free", "1 GB", "The free disk that both spaces leave.", parseFloor, func(s *Settings) *int64 { return &s.MinFree }),
 	single("owner_cap", "unlimited", "The most to keep for any one owner.", ParseSize, func(s *Settings) *int64 { return &s.OwnerCap }),
-	single("upload_limit", "unlimited", "Bytes a second to send.", parseRate, func(s *Settings) *int64 { return &s.UploadLimit }),
-	single("download_limit", "unlimited", "Bytes a second to receive.", parseRate, func(s *Settings) *int64 { return &s.DownloadLimit }),
+	limitKey("upload_limit", "Bytes a second to send.", func(s *Settings) (*int64, *[]p2p.Hours) { return &s.UploadLimit, &s.UploadHours }),
+	limitKey("download_limit", "Bytes a second to receive.", func(s *Settings) (*int64, *[]p2p.Hours) { return &s.DownloadLimit, &s.DownloadHours }),
 	single("election_interval", "1d", "How often surplus copies are pruned, or never.", parseInterval, func(s *Settings) *time.Duration { return &s.ElectionInterval }),
 	single("election_min_size", "0", "The smallest chunk that this device's elections prune.", ParseSize, func(s *Settings) *int64 { return &s.ElectionMinSize }),
 	single("check_interval", "1h", "How often fellows are compared and repairs made.", ParsePeriod, func(s *Settings) *time.Duration { return &s.CheckInterval }),

@@ -1,0 +1,177 @@
+package main
+
+import (
+	"flag"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"kith/app/api"
+)
+
+var (
+	modelSeeds = flag.Int("model.seeds", 1, "how many seeds TestModel plays")
+	modelSteps = flag.Int("model.steps", 30, "how many actions each has")
+)
+
+// A model plays random actions on a real swarm, and remembers what kith has promised.
+// Two copies and no undo window leave no room for a mistake to hide in.
+type model struct {
+	*swarm
+	random *rand.Rand
+	owners []*machine
+	files  string // Both owners back up the same folder, so they share chunks.
+	// promised is, by owner, the content of each snapshot that was reported safe and not forgotten.
+	promised map[*machine]map[string]map[string]string
+	lost     []*machine
+}
+
+func TestModel(t *testing.T) {
+	t.Parallel()
+	for seed := range uint64(*modelSeeds) {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			s := newSwarm(t, 4, 2, append(healing, `undo_window = "0s"`, `election_interval = "2s"`, evenOffers)...)
+			m := &model{swarm: s, random: rand.New(rand.NewPCG(seed, 1)), files: makeFiles(t, byte(seed), 12, 70<<10),
+				owners:   []*machine{s.addOwner("small", "--private", "300KB"), s.addOwner("large")},
+				promised: map[*machine]map[string]map[string]string{}}
+			for _, owner := range m.owners {
+				m.promised[owner] = map[string]map[string]string{}
+				m.backUp(owner)
+			}
+			for range *modelSteps {
+				m.step()
+			}
+			m.verify()
+		})
+	}
+}
+
+func (m *model) live() []*machine {
+	return slices.DeleteFunc(slices.Clone(m.hosts), func(h *machine) bool { return slices.Contains(m.lost, h) })
+}
+
+func (m *model) step() {
+	owner, host := m.owners[m.random.IntN(2)], m.live()[m.random.IntN(len(m.live()))]
+	actions := []struct {
+		name   string
+		weight int
+		play   func()
+	}{
+		{"change and back up", 6, func() { m.change(); m.backUp(owner) }},
+		{"forget", 3, func() { m.forget(owner) }},
+		{"elect", 2, func() { owner.run("elect") }},
+		{"repair", 1, func() { m.tolerate(owner.start("repair")) }},
+		{"switch a host on or off", 3, func() { m.toggle(host) }},
+		{"kill an owner at work", 2, func() { m.change(); m.killDuring(owner.start("backup", m.files), nil) }},
+		{"kill a host in a backup", 1, func() { m.change(); m.killDuring(owner.start("backup", m.files), host) }},
+		{"kill a host in an election", 1, func() { m.killDuring(owner.start("elect"), host) }},
+		{"lose a host for good", 1, func() { m.lose(host) }},
+	}
+	for roll := m.random.IntN(20); ; actions = actions[1:] {
+		if roll -= actions[0].weight; roll < 0 {
+			m.t.Logf("%s (%s, %s)", actions[0].name, owner.name, host.name)
+			actions[0].play()
+			return
+		}
+	}
+}
+
+// change draws on few contents, so that released chunks are often wanted again.
+func (m *model) change() {
+	for range 3 {
+		path := filepath.Join(m.files, fmt.Sprint("changing-", m.random.IntN(6)))
+		if m.random.IntN(4) == 0 {
+			_ = os.Remove(path)
+		} else {
+			write(m.t, path, noise(byte(100+m.random.IntN(10)), []int{500, 70 << 10, 2 << 20}[m.random.IntN(3)]))
+		}
+	}
+}
+
+// tolerate waits for a command that may find itself short of hosts.
+func (m *model) tolerate(p *process) (safe bool) {
+	eventually(m.t, "the command has ended", func() bool { return hasEnded(p) })
+	if p.ProcessState.ExitCode() != 4 {
+		p.expect(m.t, 0)
+	}
+	return p.ProcessState.Success()
+}
+
+func (m *model) backUp(owner *machine) {
+	if p := owner.start("backup", m.files, "--json"); m.tolerate(p) {
+		m.promised[owner][resultOf[api.BackupResult](m.t, p, 0).Snapshot] = describeTree(m.t, m.files)
+	}
+}
+
+func (m *model) forget(owner *machine) {
+	if all := ask[[]api.Snapshot](owner, 0, "snapshots"); len(all) > 1 {
+		id := all[m.random.IntN(len(all))].ID
+		delete(m.promised[owner], id)
+		owner.run("forget", id)
+	}
+}
+
+func (m *model) toggle(host *machine) {
+	if host.daemon == nil {
+		serve(host)
+	} else {
+		stop(host)
+	}
+}
+
+// killDuring kills a host, or else the command itself, at a random moment of the command.
+func (m *model) killDuring(p *process, host *machine) {
+	select {
+	case <-p.ended:
+	case <-time.After(time.Duration(m.random.IntN(600)) * time.Millisecond):
+	}
+	if host == nil {
+		p.kill()
+		return
+	}
+	if host.daemon != nil {
+		host.daemon.kill()
+	}
+	serve(host)
+	m.tolerate(p)
+}
+
+// awaitSafe takes kith's word for it. The loss that follows tests that word.
+func (m *model) awaitSafe() {
+	serve(slices.DeleteFunc(m.live(), func(h *machine) bool { return h.daemon != nil })...)
+	for _, owner := range m.owners {
+		eventually(m.t, owner.name+" has two copies online", func() bool {
+			return m.tolerate(owner.start("repair")) && owner.status().Copies.Online >= 2
+		})
+	}
+}
+
+func (m *model) lose(host *machine) {
+	m.awaitSafe()
+	if host != m.hosts[0] { // The invitation names the founder.
+		m.addHost()
+		destroy(host)
+		m.lost = append(m.lost, host)
+	}
+}
+
+func (m *model) verify() {
+	m.awaitSafe()
+	hosts := m.live()
+	destroy(append(m.owners, hosts[0])...)
+	for owner, promised := range m.promised {
+		recovered := m.recovered(owner, hosts[1])
+		for id, want := range promised {
+			target := m.t.TempDir()
+			if recovered.run("restore", id, "--target", target); !maps.Equal(want, describeTree(m.t, filepath.Join(target, "photos"))) {
+				m.t.Errorf("snapshot %s of %s came back different", id, owner.name)
+			}
+		}
+		m.t.Logf("%d snapshots of %s restored", len(promised), owner.name)
+	}
+}

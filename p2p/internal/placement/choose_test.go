@@ -1,0 +1,65 @@
+package placement
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+
+	"kith/crypto"
+	"kith/p2p/internal/rostertest"
+)
+
+type host = rostertest.Host
+
+func chunk(i int) crypto.ID { return crypto.Hash(fmt.Append(nil, i)) }
+
+func TestOrderFollowsOffersAndIsStable(t *testing.T) {
+	r, hosts, _ := rostertest.New(t, 1, host{Offered: 100}, host{Offered: 300}, host{Offered: 600})
+	firsts := map[crypto.DeviceID]int{}
+	for i := range 10000 {
+		order := Order(r, chunk(i), hosts)
+		firsts[order[0]]++
+		if rest := slices.DeleteFunc(order, func(d crypto.DeviceID) bool { return d == hosts[0] }); !slices.Equal(rest, Order(r, chunk(i), hosts[1:])) {
+			t.Fatal("one host's absence reordered the others")
+		}
+	}
+	for i, want := range []int{1000, 3000, 6000} { // 350 is seven standard deviations.
+		if got := firsts[hosts[i]]; got < want-350 || got > want+350 {
+			t.Errorf("host %d came first %d times, want about %d", i, got, want)
+		}
+	}
+}
+
+func TestCopiesGoToTwoOwners(t *testing.T) {
+	big := host{Owner: 0, Offered: 1 << 40}
+	r, hosts, _ := rostertest.New(t, 3, big, big, big, big, host{Owner: 1, Offered: 1})
+	for i := range 200 {
+		if picks := choose(r, chunk(i), nil, hosts, 3); len(picks) != 3 || !slices.Contains(picks, hosts[4]) {
+			t.Fatalf("a first placement has one owner: %v", picks)
+		}
+		if picks := choose(r, chunk(i), hosts[:2], hosts[2:], 1); picks[0] != hosts[4] {
+			t.Fatalf("a repair has one owner: %v", picks)
+		}
+	}
+}
+
+func TestGoal(t *testing.T) {
+	self, a, b, c := crypto.DeviceID{0}, crypto.DeviceID{1}, crypto.DeviceID{2}, crypto.DeviceID{3}
+	for name, x := range map[string]struct {
+		k, others int
+		holders   []crypto.DeviceID
+		missing   int
+	}{
+		"alone":                                {3, 0, nil, 0},
+		"nothing yet":                          {3, 9, nil, 3},
+		"k elsewhere":                          {3, 9, []crypto.DeviceID{a, b, c}, 0},
+		"its own public copy counts":           {3, 9, []crypto.DeviceID{self, a, b}, 0},
+		"but not alone":                        {1, 9, []crypto.DeviceID{self}, 1},
+		"a small swarm: all the others":        {3, 2, []crypto.DeviceID{a, b}, 0},
+		"a small swarm: its own does not help": {4, 2, []crypto.DeviceID{self, a}, 1},
+	} {
+		if got := (Goal{self, x.k, x.others}).Missing(x.holders); got != x.missing {
+			t.Errorf("%s: %d missing, want %d", name, got, x.missing)
+		}
+	}
+}
