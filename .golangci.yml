@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [ci]
+  build-tags: [ci, netns]
   allow-parallel-runners: true
 
 linters:

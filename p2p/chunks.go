@@ -61,11 +61,12 @@ func (n *Node) OwnDevices() []crypto.DeviceID {
 // FetchCatalogs gets from the hosts what they have of the owner's catalogs. It
 // reports whether so many answered that no record which was safe can be missing.
 func (n *Node) FetchCatalogs(ctx context.Context) (certain bool) {
-	hosts, online := n.pusher.ReachHosts(ctx)
+	hosts := n.pusher.LikelyHosts(ctx)
 	devices := n.OwnDevices()
 	// The owner's other machines have their own records even if they host nothing.
-	siblings := slices.DeleteFunc(slices.Clone(devices), func(d crypto.DeviceID) bool { return !n.mesh.Online(d) || slices.Contains(online, d) })
-	answered := mesh.Each(slices.Concat(online, siblings), func(host crypto.DeviceID) error {
+	siblings := slices.DeleteFunc(slices.Clone(devices), func(d crypto.DeviceID) bool { return !n.mesh.Online(d) || slices.Contains(hosts, d) })
+	spare := min(n.Copies(), len(hosts)) - 1 // So many may stay silent without a doubt arising.
+	answered := n.mesh.Most(ctx, slices.Concat(hosts, siblings), spare, func(ctx context.Context, host crypto.DeviceID) error {
 		for _, device := range devices {
 			if err := n.client.FetchCatalog(ctx, host, device); err != nil {
 				return err

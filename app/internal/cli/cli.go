@@ -118,7 +118,7 @@ read or restored; 4 saved, but short of its copies; 130 interrupted.`,
 		{"Backing up", []*cobra.Command{c.backup(), c.folder(), c.status(), c.activity(), c.pause(), c.resume()}},
 		{"Getting files back", []*cobra.Command{c.snapshots(), c.restore(), c.ls(), c.find(), c.history(), c.diff(), c.dump(), c.mount()}},
 		{"Looking after backups", []*cobra.Command{c.check(), c.repair(), c.forget(), c.undelete()}},
-		{"The swarm", []*cobra.Command{c.invite(), c.member(), c.leave(), c.elect(), c.simulate()}},
+		{"The swarm", []*cobra.Command{c.invite(), c.member(), c.doctor(), c.leave(), c.elect(), c.simulate()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})
 		for _, cmd := range group.commands {

@@ -102,7 +102,7 @@ func (c *cli) recover() *cobra.Command {
 		Long: `Make this machine a new device of yours, which sees all your snapshots. It needs your
 recovery phrase and any one member that runs ` + "`kith serve`" + `. Use it after losing a machine,
 and to add a second machine of your own.`,
-		Example: "  kith recover --peer 192.168.1.20\n  kith recover --phrase-file phrase.txt --peer /ip4/203.0.113.7/tcp/5484/p2p/12D3Koo…",
+		Example: "  kith recover\n  kith recover --peer 192.168.1.20\n  kith recover --phrase-file phrase.txt --peer /ip4/203.0.113.7/tcp/5484/p2p/12D3Koo…",
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			if phraseFile == "" && !interactive() {
 				if words, err := readInput(cmd.Context(), "-"); err == nil {
@@ -124,7 +124,7 @@ and to add a second machine of your own.`,
 		},
 	}
 	cmd.Flags().StringVar(&phraseFile, "phrase-file", "", "a `file` with the recovery phrase, or - for standard input")
-	cmd.Flags().StringArrayVar(&req.Peers, "peer", nil, "a member's `address`: one from its kith status, HOST[:PORT], or an invitation")
+	cmd.Flags().StringArrayVar(&req.Peers, "peer", nil, "a member's `address`: one from its kith status, HOST[:PORT], or an invitation (default any on the local network)")
 	setupFlags(cmd, &req.Setup)
 	return cmd
 }

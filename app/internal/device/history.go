@@ -72,9 +72,10 @@ func (d *Device) currentHistory(ctx context.Context) (history catalog.History, c
 		return history, true, err
 	}
 	if !d.serving && (!complete || len(d.Node.OwnDevices()) > 1) {
-		if err := d.connect(ctx); err != nil {
+		if err := d.Node.Start(); err != nil {
 			return history, false, err
 		}
+		d.Node.CatchUp(ctx)
 	}
 	if complete && len(d.Node.OwnDevices()) == 1 {
 		return history, true, nil

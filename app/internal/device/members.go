@@ -90,6 +90,9 @@ func (d *Device) Invite(ctx context.Context, req api.InviteRequest, report Repor
 	if err == nil && !d.serving && len(d.onlineMembers()) == 1 {
 		report.notice("it works only while `kith serve` runs on this machine, as no other member is online to hear of it")
 	}
+	if err == nil && d.Node.Enclosed() {
+		report.notice("it works only inside this home or VPN, as no member can be reached from outside. %s", p2p.Remedies)
+	}
 	return result, err
 }
 

@@ -102,6 +102,9 @@ func (d *Device) shortAdvice(failures map[crypto.DeviceID]error) string {
 			advice += []string{"Away", "Full", "Failing"}[i] + ": " + list(names) + ". "
 		}
 	}
+	if len(away) > 0 && d.Node.Enclosed() {
+		advice += "No member can be reached from outside its own home: see `kith doctor`. "
+	}
 	if len(full) > 0 {
 		advice += "Ask for more space, or invite another host. "
 	}

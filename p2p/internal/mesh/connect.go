@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"sync"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
@@ -15,58 +13,18 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 
 	"kith/crypto"
+	"kith/p2p/internal/address"
 	"kith/p2p/internal/roster"
 )
 
 const (
-	dialTimeout   = 8 * time.Second
-	parallelDials = 64
-	// strangerStay is how long a connection may last without becoming a member's.
-	strangerStay = 30 * time.Second
+	dialTimeout = 8 * time.Second
+	// relayAfter is how long a direct dial is tried alone.
+	relayAfter = 500 * time.Millisecond
 )
 
 // ErrOffline means that a member did not answer.
 var ErrOffline = errors.New("it is offline or out of reach")
-
-// Online reports whether this device is connected to a member just now.
-func (m *Mesh) Online(device crypto.DeviceID) bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.greeted[device] && m.Roster().Admits(device)
-}
-
-func (m *Mesh) isConnected(p peer.ID) bool { return len(m.host.Network().ConnsToPeer(p)) > 0 }
-
-// markGreeted records that both ends know each other as members.
-func (m *Mesh) markGreeted(device crypto.DeviceID) {
-	m.mu.Lock()
-	m.greeted[device] = m.isConnected(peerOf(device))
-	m.mu.Unlock()
-	m.signal()
-}
-
-func (m *Mesh) connected(_ network.Network, conn network.Conn) {
-	if device, _ := deviceOf(conn.RemotePeer()); !m.Roster().Admits(device) {
-		time.AfterFunc(strangerStay, func() {
-			if !m.Roster().Admits(device) {
-				_ = conn.Close()
-			}
-		})
-	}
-}
-
-func (m *Mesh) disconnected(_ network.Network, conn network.Conn) {
-	device, _ := deviceOf(conn.RemotePeer())
-	m.mu.Lock()
-	gone := m.greeted[device] && !m.isConnected(conn.RemotePeer())
-	if gone {
-		delete(m.greeted, device)
-	}
-	m.mu.Unlock()
-	if gone {
-		m.signal()
-	}
-}
 
 // Connect dials a member unless it is online.
 func (m *Mesh) Connect(ctx context.Context, to crypto.DeviceID) error {
@@ -114,7 +72,7 @@ func (m *Mesh) dialMember(member roster.Member) error {
 	ctx, cancel := context.WithTimeout(m.ctx, dialTimeout)
 	defer cancel()
 	start := time.Now()
-	err := dial(ctx, m.host, peer.AddrInfo{ID: id, Addrs: m.dialable(member.Addresses)})
+	err := m.dialEveryWay(ctx, member)
 	if err != nil && time.Since(start) > dialTimeout/4 {
 		m.mu.Lock()
 		defer m.mu.Unlock()
@@ -123,85 +81,74 @@ func (m *Mesh) dialMember(member roster.Member) error {
 	return err
 }
 
-// dialable leaves out names too on a loopback-only device, as resolving one is traffic.
-func (m *Mesh) dialable(addresses []string) []ma.Multiaddr {
-	var addrs []ma.Multiaddr
-	for _, address := range addresses {
-		if addr, err := ma.NewMultiaddr(address); err == nil {
-			addrs = append(addrs, addr)
-		}
+// dialEveryWay dials a member directly and, unless that is quick, through its relays as well.
+func (m *Mesh) dialEveryWay(ctx context.Context, member roster.Member) error {
+	if m.isConnected(peerOf(member.Device)) {
+		return nil
 	}
-	return m.filterAddrs(addrs)
-}
-
-func (m *Mesh) filterAddrs(addrs []ma.Multiaddr) []ma.Multiaddr {
-	return ma.FilterAddrs(addrs, gate{loopbackOnly: onlyLoopback(m.listenOn)}.allows)
-}
-
-// dial sets libp2p's backoff aside, since the links keep their own.
-func dial(ctx context.Context, h host.Host, to peer.AddrInfo) error {
-	if s, ok := h.Network().(*swarm.Swarm); ok {
-		s.Backoff().Clear(to.ID)
-	}
-	return h.Connect(ctx, to)
-}
-
-// Reach connects to members in parallel, and returns those that answered, in the same order.
-func (m *Mesh) Reach(ctx context.Context, devices []crypto.DeviceID) []crypto.DeviceID {
-	return Each(devices, func(device crypto.DeviceID) error { return m.Connect(ctx, device) })
-}
-
-// Each calls do for the devices, many at once, and returns in the same order
-// those for which it succeeded.
-func Each(devices []crypto.DeviceID, do func(crypto.DeviceID) error) []crypto.DeviceID {
-	var group sync.WaitGroup
-	slots := make(chan struct{}, parallelDials)
-	errs := make([]error, len(devices))
-	for i, device := range devices {
-		slots <- struct{}{}
-		group.Go(func() {
-			defer func() { <-slots }()
-			errs[i] = do(device)
-		})
-	}
-	group.Wait()
-	var succeeded []crypto.DeviceID
-	for i, device := range devices {
-		if errs[i] == nil {
-			succeeded = append(succeeded, device)
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	relays := m.relaysOf(member)
+	results, failed := make(chan error, 1+len(relays)), make(chan struct{})
+	go func() {
+		err := m.dialPublished(ctx, member)
+		if results <- err; err != nil {
+			close(failed)
 		}
-	}
-	return succeeded
-}
-
-// Refresh links up with the neighbours now, and returns when they and this
-// device have the same roster. A command that is about to act on the swarm calls it.
-func (m *Mesh) Refresh(ctx context.Context) {
-	tried := map[crypto.DeviceID]uint64{}
-	for ctx.Err() == nil {
-		// A member is tried again only if the roster has brought news of it.
-		r := m.Roster()
-		fresh := func(d crypto.DeviceID) bool {
-			member, _ := r.Member(d)
-			sequence, ok := tried[d]
-			return !ok || sequence != member.Sequence && !m.Online(d)
-		}
-		next := slices.DeleteFunc(m.Neighbours(), func(d crypto.DeviceID) bool { return !fresh(d) })
-		if len(tried) < maxRefreshTries {
-			next = append(next, m.wantedLinks(fresh)...)
-		}
-		if len(next) == 0 {
-			return
-		}
-		for _, device := range next {
-			member, _ := r.Member(device)
-			tried[device] = member.Sequence
-		}
-		Each(next, func(device crypto.DeviceID) error {
-			if err := m.SyncRoster(ctx, device); err != nil {
-				return err
+	}()
+	for _, relay := range relays {
+		go func() {
+			select {
+			case <-time.After(relayAfter):
+			case <-failed:
+			case <-ctx.Done():
 			}
-			return m.link(ctx, device)
-		})
+			results <- m.dialThrough(ctx, relay, member.Device)
+		}()
 	}
+	var errs []error
+	for range cap(results) {
+		err := <-results
+		if err == nil || m.isConnected(peerOf(member.Device)) { // The member may have dialled meanwhile.
+			return nil
+		}
+		errs = append(errs, err)
+	}
+	return errors.Join(errs...)
+}
+
+// dialPublished first forgets the member's earlier addresses, which may be a stranger's by now.
+func (m *Mesh) dialPublished(ctx context.Context, member roster.Member) error {
+	m.host.Peerstore().ClearAddrs(peerOf(member.Device))
+	return dialDirect(ctx, m.host, peer.AddrInfo{ID: peerOf(member.Device), Addrs: m.dialable(member)})
+}
+
+// dialThrough reaches the relay directly, and not by Connect: two members may be each other's relay.
+func (m *Mesh) dialThrough(ctx context.Context, relay, to crypto.DeviceID) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if m.directConn(peerOf(relay)) == nil {
+		member, _ := m.Roster().Member(relay)
+		if err := dialDirect(ctx, m.host, peer.AddrInfo{ID: peerOf(relay), Addrs: m.dialable(member)}); err != nil {
+			return err
+		}
+	}
+	if !m.Online(relay) {
+		if err := m.greet(relay); err != nil {
+			return err
+		}
+	}
+	// libp2p's backoff is set aside, since the links keep their own.
+	m.host.Network().(*swarm.Swarm).Backoff().Clear(peerOf(to))
+	return m.host.Connect(ctx, peer.AddrInfo{ID: peerOf(to), Addrs: []ma.Multiaddr{address.Through(peerOf(relay))}})
+}
+
+func (m *Mesh) dialable(member roster.Member) []ma.Multiaddr {
+	return ma.FilterAddrs(directAddresses(member), m.gate.allows)
+}
+
+// dialDirect uses no relay, and ignores libp2p's backoff.
+func dialDirect(ctx context.Context, h host.Host, to peer.AddrInfo) error {
+	return h.Connect(network.WithForceDirectDial(ctx, "the caller picks the relays"), to)
 }

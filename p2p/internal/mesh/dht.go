@@ -8,14 +8,13 @@ import (
 
 	"github.com/ipfs/go-cid"
 	dht "github.com/libp2p/go-libp2p-kad-dht"
-	"github.com/libp2p/go-libp2p/core/host"
-	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/peerstore"
-	"github.com/libp2p/go-libp2p/core/protocol"
+	ma "github.com/multiformats/go-multiaddr"
 	"github.com/multiformats/go-multihash"
 
 	"kith/crypto"
+	"kith/p2p/internal/address"
 )
 
 // The DHT gives hints: where a member is now, and which hosts hold an owner's
@@ -25,28 +24,44 @@ const (
 	dhtTimeout = 10 * time.Second
 )
 
-// memberHost puts the membership check in front of the DHT's handler.
-type memberHost struct {
-	host.Host
+// dhtHost has the DHT tell, and dial, the addresses in this device's roster.
+type dhtHost struct{ memberHost }
+
+func (h dhtHost) Addrs() []ma.Multiaddr { return h.Peerstore().Addrs(h.ID()) }
+
+func (h dhtHost) Peerstore() peerstore.Peerstore { return rosterAddresses{h.Host.Peerstore(), h.m} }
+
+func (h dhtHost) Connect(ctx context.Context, to peer.AddrInfo) error {
+	to.Addrs = ma.FilterAddrs(h.Peerstore().Addrs(to.ID), h.m.gate.allows) // The hints that it has heard are dialled too.
+	return h.Host.Connect(ctx, to)
+}
+
+type rosterAddresses struct {
+	peerstore.Peerstore
 	m *Mesh
 }
 
-func (h memberHost) SetStreamHandler(id protocol.ID, handle network.StreamHandler) {
-	h.Host.SetStreamHandler(id, h.m.membersOnly(handle))
+func (s rosterAddresses) Addrs(p peer.ID) []ma.Multiaddr {
+	if !s.m.admits(p) {
+		return nil
+	}
+	device, _ := deviceOf(p)
+	member, _ := s.m.Roster().Member(device)
+	return address.Parse(member.Addresses)
+}
+
+func (s rosterAddresses) PeerInfo(p peer.ID) peer.AddrInfo {
+	return peer.AddrInfo{ID: p, Addrs: s.Addrs(p)}
 }
 
 func (m *Mesh) startDHT() error {
-	admits := func(p peer.ID) bool {
-		device, ok := deviceOf(p)
-		return ok && m.Roster().Admits(device)
-	}
-	d, err := dht.New(memberHost{m.host, m},
+	d, err := dht.New(dhtHost{memberHost{m.host, m}},
 		dht.ProtocolPrefix(dhtPrefix), dht.Mode(dht.ModeServer), dht.DisableValues(),
 		// The links fill the table. Refreshing it would dial all over a big swarm.
 		dht.DisableAutoRefresh(),
-		dht.AddressFilter(m.filterAddrs),
-		dht.RoutingTableFilter(func(_ any, p peer.ID) bool { return admits(p) }),
-		dht.QueryFilter(func(_ any, p peer.AddrInfo) bool { return admits(p.ID) }))
+		dht.AddressFilter(func(addrs []ma.Multiaddr) []ma.Multiaddr { return ma.FilterAddrs(addrs, m.gate.allows) }),
+		dht.RoutingTableFilter(func(_ any, p peer.ID) bool { return m.admits(p) }),
+		dht.QueryFilter(func(_ any, p peer.AddrInfo) bool { return m.admits(p.ID) }))
 	if err != nil {
 		return fmt.Errorf("starting the DHT: %w", err)
 	}
@@ -62,16 +77,12 @@ func (m *Mesh) enterInDHT(p peer.ID) {
 	}
 }
 
-// lookUp asks the DHT where a member is, and reports whether it heard of an address.
+// lookUp asks the DHT where a member is, and reports whether it was there.
 func (m *Mesh) lookUp(device crypto.DeviceID) bool {
 	ctx, cancel := context.WithTimeout(m.ctx, dhtTimeout)
 	defer cancel()
-	found, err := m.dht.Load().FindPeer(ctx, peerOf(device))
-	if err != nil {
-		return false
-	}
-	m.host.Peerstore().AddAddrs(found.ID, m.filterAddrs(found.Addrs), peerstore.TempAddrTTL)
-	return len(found.Addrs) > 0
+	_, _ = m.dht.Load().FindPeer(ctx, peerOf(device)) // It dials the addresses that it hears of.
+	return m.isConnected(peerOf(device))
 }
 
 func hostingKey(owner crypto.OwnerID) cid.Cid {

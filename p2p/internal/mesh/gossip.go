@@ -3,11 +3,8 @@ package mesh
 import (
 	"context"
 	"errors"
-	"slices"
-	"sync"
+	"math/rand/v2"
 	"time"
-
-	"github.com/libp2p/go-libp2p/core/event"
 
 	"kith/backup/digest"
 	"kith/crypto"
@@ -17,11 +14,15 @@ import (
 
 const (
 	rosterProtocol = "/kith/roster/1"
-	syncTimeout    = 30 * time.Second
+	// An exchange may be silent for syncPatience, and last for syncTimeout.
+	syncPatience, syncTimeout = 30 * time.Second, 10 * time.Minute
 	// entriesPerMessage is in bytes.
 	entriesPerMessage = 1 << 20
 	// maxEntryMessages covers the largest roster.
-	maxEntryMessages = 128
+	maxEntryMessages = 80
+	// Changes of the roster gather for a while before they are passed on: longer in
+	// a bigger swarm, which has more of them and pays more for each.
+	minGossipGap, gossipGapPerDevice, maxGossipGap = 50 * time.Millisecond, 5 * time.Millisecond, 30 * time.Second
 )
 
 // Two members bring their rosters to the union:
@@ -41,11 +42,32 @@ type entriesMessage struct {
 	More    bool     `cbor:"2,keyasint,omitempty"`
 }
 
+// gossip passes on to a neighbour each roster that differs from told, until ctx ends.
+func (m *Mesh) gossip(ctx context.Context, with crypto.DeviceID, told *roster.Roster) error {
+	for ctx.Err() == nil {
+		changed := m.state.nextRoster()
+		if r := m.Roster(); r != told {
+			told = r
+			if err := m.SyncRoster(ctx, with); err != nil {
+				return err
+			}
+		}
+		select {
+		case <-changed:
+			gap := min(minGossipGap+gossipGapPerDevice*time.Duration(max(len(told.Active())-smallSwarm, 0)), maxGossipGap)
+			m.pause(gap/2+rand.N(gap), ctx.Done()) // Neighbours that are told one after another send less twice.
+		case <-ctx.Done():
+		}
+	}
+	return nil
+}
+
 // SyncRoster exchanges roster entries with a member.
 func (m *Mesh) SyncRoster(ctx context.Context, with crypto.DeviceID) error {
 	ctx, cancel := context.WithTimeout(ctx, syncTimeout)
 	defer cancel()
 	return m.Call(ctx, with, rosterProtocol, func(conn *wire.Conn) error {
+		conn.Patience = syncPatience
 		if err := wire.Send(conn, syncMessage{Root: m.Roster().Digest().Root()}); err != nil {
 			return err
 		}
@@ -66,6 +88,7 @@ func (m *Mesh) SyncRoster(ctx context.Context, with crypto.DeviceID) error {
 }
 
 func (m *Mesh) answerSync(_ context.Context, _ crypto.DeviceID, conn *wire.Conn) error {
+	defer time.AfterFunc(syncTimeout, conn.Reset).Stop()
 	theirs, err := wire.Receive[syncMessage](conn)
 	if err != nil {
 		return err
@@ -107,24 +130,26 @@ func sendEntries(conn *wire.Conn, entries [][]byte) error {
 	}
 }
 
-func receiveEntries(conn *wire.Conn) ([][]byte, error) {
+func receiveEntries(conn *wire.Conn, take func([][]byte) error) error {
 	conn.Limit = entriesPerMessage + 2*roster.MaxEntrySize
-	var entries [][]byte
 	for range maxEntryMessages {
 		part, err := wire.Receive[entriesMessage](conn)
-		if entries = append(entries, part.Entries...); err != nil || !part.More {
-			return entries, err
+		if err == nil {
+			err = take(part.Entries)
+		}
+		if err != nil || !part.More {
+			return err
 		}
 	}
-	return nil, errors.New("the roster is past its size limit")
+	return errors.New("the roster is past its size limit")
 }
 
+// receiveAndMerge merges each message as it comes, so that an exchange holds one
+// at a time, and one that is cut off has still made progress.
 func (m *Mesh) receiveAndMerge(conn *wire.Conn) error {
-	entries, err := receiveEntries(conn)
-	if err != nil {
-		return err
-	}
-	return m.update(func(r *roster.Roster) (*roster.Roster, error) { return r.Merge(entries) })
+	return receiveEntries(conn, func(entries [][]byte) error {
+		return m.update(func(r *roster.Roster) (*roster.Roster, error) { return r.Merge(entries) })
+	})
 }
 
 // update is the only way in which the roster changes. It cuts off the revoked,
@@ -133,16 +158,17 @@ func (m *Mesh) update(change func(*roster.Roster) (*roster.Roster, error)) error
 	m.state.updating.Lock()
 	before := m.Roster()
 	after, err := change(before)
-	if err == nil {
+	if err == nil && after != before {
 		m.state.roster.Store(after)
+		close(*m.state.replaced.Swap(new(make(chan struct{}))))
 	}
 	m.state.updating.Unlock()
 	if err != nil || after == before {
 		return err
 	}
-	for _, p := range m.host.Network().Peers() {
-		if device, _ := deviceOf(p); before.Admits(device) && !after.Admits(device) {
-			_ = m.host.Network().ClosePeer(p)
+	for _, conn := range m.host.Network().Conns() {
+		if device, _ := deviceOf(conn.RemotePeer()); before.Admits(device) && !after.Admits(device) {
+			_ = conn.Close()
 		}
 	}
 	m.signal()
@@ -171,84 +197,4 @@ func (m *Mesh) Publish(ctx context.Context, key crypto.SigningKey, statement ros
 	}
 	m.Refresh(ctx)
 	return nil
-}
-
-// A Profile is what a device tells the swarm about itself, besides its addresses.
-type Profile struct {
-	Name    string
-	Offered int64
-	Left    bool
-}
-
-type profile struct {
-	sync.Mutex
-	Profile
-}
-
-// SetProfile publishes a new presence if the profile has changed.
-func (m *Mesh) SetProfile(p Profile) error {
-	m.profile.Lock()
-	m.profile.Profile = p
-	m.profile.Unlock()
-	return m.publishPresence()
-}
-
-func (m *Mesh) publishPresence() error {
-	m.profile.Lock()
-	defer m.profile.Unlock()
-	err := m.update(func(r *roster.Roster) (*roster.Roster, error) {
-		old, _ := r.Member(m.Self())
-		// The clock only helps a device that was rolled back to outbid its old self.
-		next := roster.Presence{Sequence: max(old.Sequence+1, uint64(max(time.Now().Unix(), 0))),
-			Name: m.profile.Name, Offered: m.profile.Offered, Left: m.profile.Left, Addresses: old.Addresses}
-		if m.started.Load() {
-			next.Addresses = nil
-			for _, addr := range m.ownAddresses() {
-				next.Addresses = append(next.Addresses, addr.String())
-			}
-		}
-		if (Profile{old.Name, old.Offered, old.Left}) == m.profile.Profile && slices.Equal(old.Addresses, next.Addresses) {
-			return r, nil
-		}
-		entry, err := roster.Sign(m.device.SigningKey, r.Swarm(), roster.Statement{Presence: &next})
-		if err != nil {
-			return nil, err
-		}
-		return r.With(entry)
-	})
-	if err == nil {
-		// On a full disk the device must still start, to restore or to free space.
-		if err := m.state.save(); err != nil {
-			m.log.Warn("the roster is not saved", "error", err)
-		}
-	}
-	return err
-}
-
-// presenceCheck is how often a device looks whether the roster still describes it.
-// It is slow so that two clones of one device cannot flood the swarm.
-const presenceCheck = 30 * time.Second
-
-// keepPresent publishes the device's addresses when they change.
-func (m *Mesh) keepPresent() {
-	events, err := m.host.EventBus().Subscribe(new(event.EvtLocalAddressesUpdated))
-	if err != nil {
-		m.log.Error("address changes will go unnoticed", "error", err)
-		return
-	}
-	defer events.Close()
-	for {
-		select {
-		case <-events.Out():
-		case <-time.After(presenceCheck):
-		case <-m.ctx.Done():
-			return
-		}
-		if m.ctx.Err() != nil { // A closing host has no addresses, which is no news.
-			return
-		}
-		if err := m.publishPresence(); err != nil {
-			m.log.Warn("this device's addresses are not published", "error", err)
-		}
-	}
 }

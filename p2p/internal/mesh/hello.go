@@ -146,11 +146,12 @@ func (m *Mesh) hear(s network.Stream, from crypto.DeviceID) {
 	}
 	timeout.Stop()
 	if !h.WantSwarm {
+		m.dropOlder(s.Conn())
 		m.markGreeted(from)
-		m.enterInDHT(s.Conn().RemotePeer())
 		_ = wire.Send(conn, answer{})
 		return
 	}
+	timeout.Reset(syncTimeout)
 	secret := m.Secret()
 	if wire.Send(conn, answer{Secret: &secret}) == nil {
 		_ = sendEntries(conn, m.Roster().Encoded(func(*roster.Entry) bool { return true }))
@@ -217,6 +218,7 @@ func (m *Mesh) greet(to crypto.DeviceID) error {
 	}
 	conn := wire.New(ctx, s, new(wire.Throttle), func() {})
 	defer conn.Close()
+	conn.Limit = maxHelloSize
 	if err := wire.Send(conn, hello{Entries: m.Roster().Proof(m.Self())}); err != nil {
 		return err
 	}
@@ -236,6 +238,5 @@ func (m *Mesh) greet(to crypto.DeviceID) error {
 		return a.Refusal
 	}
 	m.markGreeted(to)
-	m.enterInDHT(peerOf(to))
 	return nil
 }

@@ -7,30 +7,33 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p"
-	"github.com/libp2p/go-libp2p/core/control"
 	p2pcrypto "github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
+	"github.com/libp2p/go-libp2p/core/transport"
 	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
 	"github.com/libp2p/go-libp2p/p2p/muxer/yamux"
 	"github.com/libp2p/go-libp2p/p2p/net/connmgr"
+	"github.com/libp2p/go-libp2p/p2p/protocol/identify"
 	tls "github.com/libp2p/go-libp2p/p2p/security/tls"
 	quic "github.com/libp2p/go-libp2p/p2p/transport/quic"
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
 	"github.com/libp2p/go-libp2p/x/rate"
 	ma "github.com/multiformats/go-multiaddr"
-	manet "github.com/multiformats/go-multiaddr/net"
 	"github.com/multiformats/go-multistream"
 
 	"kith/crypto"
+	"kith/p2p/internal/address"
 	"kith/p2p/internal/wire"
 )
 
 const (
-	// Idle connections are trimmed to lowConnections once there are more than highConnections.
-	lowConnections, highConnections = 96, 128
+	// Idle connections are trimmed to lowConnections once there are more than
+	// highConnections. One is not idle until it is connectionGrace old.
+	lowConnections, highConnections = 64, 96
+	connectionGrace                 = 20 * time.Second
 	maxInboundConnections           = 1024
 	// connectionsPerAddress lets a whole home lab in from behind one router.
 	connectionsPerAddress = 256
@@ -38,9 +41,21 @@ const (
 	streamWindow = 4 << 20
 	// windowMemory bounds what all streams' windows hold together.
 	windowMemory = 1 << 30
+	// A connection that is quiet for keepAliveEvery is pinged. It ends if that, or any
+	// write, takes connectionPatience.
+	keepAliveEvery, connectionPatience = 10 * time.Second, 30 * time.Second
+	// headStart is how long the better way to a member is tried alone.
+	headStart = 300 * time.Millisecond
 )
 
-func newHost(device *crypto.Device, g gate) (host.Host, error) {
+// A node is a libp2p host, with the parts of it that relaying and hole punching need.
+type node struct {
+	host.Host
+	upgrader transport.Upgrader
+	identify identify.IDService
+}
+
+func newHost(device *crypto.Device, g gate) (*node, error) {
 	key, err := p2pcrypto.UnmarshalEd25519PrivateKey(device.TransportKey())
 	if err != nil {
 		return nil, err
@@ -49,30 +64,45 @@ func newHost(device *crypto.Device, g gate) (host.Host, error) {
 	if err != nil {
 		return nil, err
 	}
-	connections, err := connmgr.NewConnManager(lowConnections, highConnections)
+	connections, err := connmgr.NewConnManager(lowConnections, highConnections, connmgr.WithGracePeriod(connectionGrace))
 	if err != nil {
 		return nil, err
 	}
 	muxer := *yamux.DefaultTransport
 	muxer.MaxStreamWindowSize = streamWindow
-	muxer.ConnectionWriteTimeout = wire.DefaultPatience // A slow link is not a dead one.
-	return libp2p.New(
+	muxer.KeepAliveInterval, muxer.ConnectionWriteTimeout = keepAliveEvery, connectionPatience
+	n := new(node)
+	n.Host, err = libp2p.New(
 		libp2p.Identity(key),
 		libp2p.UserAgent("kith"),
 		libp2p.NoListenAddrs,
-		// With port reuse, two homes on one machine would silently share a port.
-		libp2p.Transport(tcp.NewTCPTransport, tcp.DisableReuseport()),
+		libp2p.Transport(func(upgrader transport.Upgrader) (*tcp.TcpTransport, error) {
+			n.upgrader = upgrader
+			// With port reuse, two homes on one machine would silently share a port.
+			return tcp.NewTCPTransport(upgrader, resources, nil, tcp.DisableReuseport())
+		}),
 		libp2p.Transport(quic.NewTransport),
 		libp2p.Security(tls.ID, tls.New),
 		libp2p.Muxer(yamux.ID, &muxer),
-		libp2p.DialRanker(tcpFirst),
+		libp2p.DialRanker(rankDials),
 		libp2p.ConnectionGater(g),
 		libp2p.ResourceManager(resources),
 		libp2p.ConnectionManager(connections),
-		libp2p.DisableRelay(),
+		// Identify answers anyone, so it tells no address. Members have the roster.
+		libp2p.AddrsFactory(func([]ma.Multiaddr) []ma.Multiaddr { return nil }),
+		libp2p.DisableIdentifyAddressDiscovery(),
+		// Members that are switched off would make UDP or IPv6 look blocked.
+		libp2p.UDPBlackHoleSuccessCounter(nil),
+		libp2p.IPv6BlackHoleSuccessCounter(nil),
+		libp2p.DisableRelay(), // Open adds it, behind the membership check.
 		libp2p.DisableMetrics(),
 		libp2p.Ping(false),
 	)
+	if err != nil {
+		return nil, err
+	}
+	n.identify = n.Host.(interface{ IDService() identify.IDService }).IDService()
+	return n, nil
 }
 
 func newResourceManager() (network.ResourceManager, error) {
@@ -94,42 +124,22 @@ func newResourceManager() (network.ResourceManager, error) {
 			IPv4SubnetLimits: perSecond(32), IPv6SubnetLimits: perSecond(56), GracePeriod: time.Minute}}))
 }
 
-// tcpFirst gives TCP a head start, as it is about three times faster on a fast link.
-func tcpFirst(addrs []ma.Multiaddr) []network.AddrDelay {
+// rankDials prefers TCP at home, where it is about three times faster, and QUIC
+// across the internet, where it shows a NAT's outside port and can punch holes.
+func rankDials(addrs []ma.Multiaddr) []network.AddrDelay {
 	ranked := make([]network.AddrDelay, len(addrs))
 	for i, addr := range addrs {
 		ranked[i].Addr = addr
-		if _, err := addr.ValueForProtocol(ma.P_TCP); err != nil {
-			ranked[i].Delay = 300 * time.Millisecond
+		switch public := address.IsPublic(addr); {
+		case address.IsTCP(addr) && !public:
+		case address.IsQUIC(addr) && public:
+			ranked[i].Delay = headStart / 10
+		default:
+			ranked[i].Delay = headStart
 		}
 	}
 	return ranked
 }
-
-// A gate decides what is dialled. Anyone may connect, since a newcomer must be
-// able to; each protocol then checks who it is talking to.
-type gate struct {
-	loopbackOnly bool
-	mayDial      func(crypto.DeviceID) bool
-}
-
-func (g gate) InterceptPeerDial(p peer.ID) bool {
-	device, ok := deviceOf(p)
-	return ok && g.mayDial(device)
-}
-
-func (g gate) InterceptAddrDial(_ peer.ID, addr ma.Multiaddr) bool { return g.allows(addr) }
-
-func (g gate) allows(addr ma.Multiaddr) bool { return !g.loopbackOnly || manet.IsIPLoopback(addr) }
-
-func (gate) InterceptAccept(network.ConnMultiaddrs) bool { return true }
-
-func (gate) InterceptSecured(_ network.Direction, p peer.ID, _ network.ConnMultiaddrs) bool {
-	_, ok := deviceOf(p)
-	return ok
-}
-
-func (gate) InterceptUpgraded(network.Conn) (bool, control.DisconnectReason) { return true, 0 }
 
 // peerOf cannot fail: any 32 bytes have the form of an Ed25519 key.
 func peerOf(device crypto.DeviceID) peer.ID {

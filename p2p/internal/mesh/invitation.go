@@ -15,6 +15,7 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 
 	"kith/crypto"
+	"kith/p2p/internal/address"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wire"
 )
@@ -33,7 +34,7 @@ type contact struct {
 
 const (
 	invitationPrefix = "kith1-"
-	// An invitation names the inviter and two hosts, any of which can admit.
+	// An invitation names the inviter and two other members, any of which can admit.
 	maxContacts, addressesPerContact = 3, 6
 	maxInvitationText                = 64 << 10
 	checksumSize                     = 4
@@ -63,19 +64,40 @@ func (m *Mesh) Invite(ctx context.Context, uses int, expires time.Time) (string,
 	if err != nil {
 		return "", err
 	}
-	r := m.Roster()
-	hosts := r.Devices(func(member roster.Member) bool { return member.Hosts() && m.Online(member.Device) })
-	for _, device := range append([]crypto.DeviceID{m.Self()}, hosts[:min(len(hosts), maxContacts-1)]...) {
-		member, _ := r.Member(device)
-		c := contact{Device: device}
-		for _, address := range member.Addresses {
-			if addr, err := ma.NewMultiaddr(address); err == nil && len(c.Addresses) < addressesPerContact {
-				c.Addresses = append(c.Addresses, addr.Bytes())
-			}
+	inv.Contacts = []contact{m.contactFor(m.Self())}
+	for _, device := range m.doorkeepers() {
+		if len(inv.Contacts) < maxContacts && m.SyncRoster(ctx, device) == nil {
+			inv.Contacts = append(inv.Contacts, m.contactFor(device))
 		}
-		inv.Contacts = append(inv.Contacts, c)
 	}
 	return inv.text()
+}
+
+// doorkeepers lists the online members that could admit a newcomer. A stranger may
+// not use a relay, so those that can be reached from other homes come first.
+func (m *Mesh) doorkeepers() []crypto.DeviceID {
+	r := m.Roster()
+	self, _ := r.Member(m.Self())
+	var devices []crypto.DeviceID
+	for _, device := range slices.Concat(m.relaysOf(self), r.Devices(seemsReachable), r.Devices(roster.Member.Hosts)) {
+		if m.Online(device) && !slices.Contains(devices, device) {
+			devices = append(devices, device)
+		}
+	}
+	return devices
+}
+
+// contactFor keeps an invitation short by giving QUIC only where there is no TCP.
+func (m *Mesh) contactFor(device crypto.DeviceID) contact {
+	member, _ := m.Roster().Member(device)
+	c, addrs := contact{Device: device}, directAddresses(member)
+	for _, addr := range addrs {
+		hasTCP := slices.ContainsFunc(addrs, func(other ma.Multiaddr) bool { return address.IsTCP(other) && other[0].Equal(&addr[0]) })
+		if len(c.Addresses) < addressesPerContact && (address.IsTCP(addr) || !hasTCP) {
+			c.Addresses = append(c.Addresses, addr.Bytes())
+		}
+	}
+	return c
 }
 
 func (i invitation) text() (string, error) {

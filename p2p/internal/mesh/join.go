@@ -4,9 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
-	"net/netip"
+	"slices"
 	"strings"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -14,8 +14,16 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 
 	"kith/crypto"
+	"kith/p2p/internal/address"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wire"
+)
+
+const (
+	// findTries is how often the local network is asked for a member.
+	findTries = 4
+	// enterTimeout lets the largest roster through a slow link.
+	enterTimeout = 10 * time.Minute
 )
 
 // Join enters the swarm that an invitation is for, in place of any that the
@@ -37,6 +45,7 @@ func CheckInvitation(text string) error {
 
 // Recover enters a swarm that the device's owner is in, by way of any member.
 // Each peer is a multiaddr, a host with or without its port, or an invitation.
+// With none, it asks the devices on the local network.
 func Recover(ctx context.Context, c Config, peers []string) error {
 	var targets []peer.AddrInfo
 	for _, text := range peers {
@@ -44,14 +53,29 @@ func Recover(ctx context.Context, c Config, peers []string) error {
 			targets = append(targets, inv.peers()...)
 			continue
 		}
-		target, err := parsePeer(text)
+		target, err := address.ParsePeer(text)
 		if err != nil {
 			return err
 		}
 		targets = append(targets, target)
 	}
-	if len(targets) == 0 {
-		return errors.New("no member to ask: give --peer one of the addresses that `kith status` shows on any member's machine")
+	if len(targets) > 0 {
+		return enter(ctx, c, targets, nil)
+	}
+	const givePeer = "give --peer one of the addresses that `kith status` shows on any member's machine, or an invitation"
+	listenOn, err := address.ParseListen(c.Listen)
+	if err != nil {
+		return err
+	} else if address.OnlyLoopback(listenOn) {
+		return errors.New("no member to ask, as a device that listens only on loopback does not search the local network: " + givePeer)
+	}
+	for try := 0; try < findTries && len(targets) == 0 && ctx.Err() == nil; try++ {
+		for _, found := range findOnce(ctx, address.Local()) {
+			targets = append(targets, peer.AddrInfo{Addrs: found.Addresses})
+		}
+	}
+	if len(targets) == 0 && ctx.Err() == nil {
+		return errors.New("no member answered on the local network: start `kith serve` on one, or " + givePeer)
 	}
 	return enter(ctx, c, targets, nil)
 }
@@ -60,8 +84,8 @@ func (i invitation) peers() []peer.AddrInfo {
 	peers := make([]peer.AddrInfo, len(i.Contacts))
 	for n, c := range i.Contacts {
 		peers[n].ID = peerOf(c.Device)
-		for _, address := range c.Addresses {
-			if addr, err := ma.NewMultiaddrBytes(address); err == nil {
+		for _, encoded := range c.Addresses[:min(len(c.Addresses), roster.MaxAddresses)] {
+			if addr, err := ma.NewMultiaddrBytes(encoded); err == nil && address.IsDirect(addr) {
 				peers[n].Addrs = append(peers[n].Addrs, addr)
 			}
 		}
@@ -69,58 +93,36 @@ func (i invitation) peers() []peer.AddrInfo {
 	return peers
 }
 
-// parsePeer leaves the ID empty if the text has none.
-func parsePeer(text string) (peer.AddrInfo, error) {
-	address := strings.Trim(text, " \t\r\n\"'<>,")
-	if !strings.HasPrefix(address, "/") {
-		name, port, err := net.SplitHostPort(address)
-		if err != nil {
-			name, port = strings.Trim(address, "[]"), defaultPort
-		}
-		kind := "dns"
-		if name == "localhost" {
-			name = "127.0.0.1"
-		}
-		if ip, err := netip.ParseAddr(name); err == nil {
-			kind = map[bool]string{true: "ip4", false: "ip6"}[ip.Is4()]
-		}
-		address = fmt.Sprintf("/%s/%s/tcp/%s", kind, name, port)
-	}
-	addr, err := ma.NewMultiaddr(address)
-	transport, id := peer.SplitAddr(addr)
-	if err != nil || len(transport) < 2 {
-		return peer.AddrInfo{}, fmt.Errorf("%.200q is not an address: use one that `kith status` shows on a member's machine, or HOST:PORT", text)
-	}
-	return peer.AddrInfo{ID: id, Addrs: []ma.Multiaddr{transport}}, nil
-}
-
-// enter asks the targets in turn. A refusal that any member would repeat ends it.
+// enter dials all the targets, and asks each as it answers. A refusal that any
+// member would repeat ends it.
 func enter(ctx context.Context, c Config, targets []peer.AddrInfo, admit *roster.Admit) error {
-	listenOn, err := ParseListen(c.Listen)
+	listenOn, err := address.ParseListen(c.Listen)
 	if err != nil {
 		return err
 	}
-	g := gate{onlyLoopback(listenOn), func(crypto.DeviceID) bool { return true }}
+	g := gate{address.OnlyLoopback(listenOn), func(crypto.DeviceID) bool { return true }}
 	h, err := newHost(c.Device, g)
 	if err != nil {
 		return err
 	}
 	defer h.Close()
-	var failure error
-	var silent []string
+	answered := make(chan peer.ID, len(targets))
 	for _, target := range targets {
-		addresses := fmt.Sprint(target.Addrs)
-		target.Addrs = ma.FilterAddrs(target.Addrs, g.allows)
-		id, err := dialAny(ctx, h, target)
-		if err != nil {
-			silent = append(silent, strings.Trim(addresses, "[]"))
+		go func() {
+			answered <- dialAny(ctx, h, peer.AddrInfo{ID: target.ID, Addrs: ma.FilterAddrs(target.Addrs, g.allows)})
+		}()
+	}
+	var failure error
+	for range targets {
+		id := <-answered
+		if id == "" {
 			continue
 		}
 		s, err := fetchSwarm(ctx, c, h, id, admit)
 		if err == nil {
 			return s.save()
 		}
-		if failure = err; errors.Is(err, refusedUsed) || errors.Is(err, refusedExpired) || errors.Is(err, refusedRevoked) {
+		if failure = err; errors.Is(err, refusedUsed) || errors.Is(err, refusedExpired) {
 			break
 		}
 	}
@@ -130,36 +132,57 @@ func enter(ctx context.Context, c Config, targets []peer.AddrInfo, admit *roster
 	if failure != nil {
 		return failure
 	}
-	hint := "check that `kith serve` is running there and that no firewall is in the way, then try again"
-	if g.loopbackOnly {
-		hint += " (this device listens only on loopback, so it dials only loopback)"
-	}
-	return fmt.Errorf("no member answered at %s: %s", strings.Join(silent, " "), hint)
+	return nobodyAnswered(targets, g)
 }
 
-// dialAny learns a missing ID from the handshake. That trusts the network with
-// little: the swarm that comes back must already list the device's owner.
-func dialAny(ctx context.Context, h host.Host, target peer.AddrInfo) (peer.ID, error) {
-	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+func nobodyAnswered(targets []peer.AddrInfo, g gate) error {
+	var addrs []ma.Multiaddr
+	for _, target := range targets {
+		addrs = append(addrs, target.Addrs...)
+	}
+	hint := "check that `kith serve` is running there and that no firewall is in the way, then try again"
+	switch {
+	case g.loopbackOnly:
+		hint += " (this device listens only on loopback, so it dials only loopback)"
+	case slices.ContainsFunc(addrs, address.IsPublic):
+		hint += ". If it is behind a home router, the swarm needs a member that can be reached from outside. " + Remedies
+	default:
+		hint += ". Those addresses work only inside that home: from any other, the swarm needs a member that can be reached from outside. " + Remedies
+	}
+	return fmt.Errorf("no member answered at %s: %s", strings.Join(address.Strings(addrs), " "), hint)
+}
+
+// dialAny returns who answered, or "". It learns a missing ID from the handshake.
+// That trusts the network with little: the swarm that comes back must already list
+// the device's owner.
+func dialAny(ctx context.Context, h host.Host, target peer.AddrInfo) peer.ID {
+	ctx, cancel := context.WithTimeout(ctx, 2*dialTimeout)
 	defer cancel()
 	if target.ID == "" {
 		var mismatch sec.ErrPeerIDMismatch
-		err := dial(ctx, h, peer.AddrInfo{ID: peerOf(crypto.DeviceID(crypto.NewSecret())), Addrs: target.Addrs})
-		if !errors.As(err, &mismatch) {
-			return "", ErrOffline
+		guess, cancel := context.WithTimeout(ctx, dialTimeout)
+		defer cancel()
+		if !errors.As(dialDirect(guess, h, peer.AddrInfo{ID: peerOf(crypto.DeviceID(crypto.NewSecret())), Addrs: target.Addrs}), &mismatch) {
+			return ""
 		}
 		target.ID = mismatch.Actual
 	}
-	return target.ID, dial(ctx, h, target)
+	if dialDirect(ctx, h, target) != nil {
+		return ""
+	}
+	return target.ID
 }
 
 func fetchSwarm(ctx context.Context, c Config, h host.Host, from peer.ID, admit *roster.Admit) (*state, error) {
+	ctx, cancel := context.WithTimeout(ctx, enterTimeout)
+	defer cancel()
 	s, err := newStream(ctx, h, from, joinProtocol)
 	if err != nil {
 		return nil, err
 	}
 	conn := wire.New(ctx, s, new(wire.Throttle), func() {})
 	defer conn.Close()
+	conn.Limit, conn.Patience = maxHelloSize, helloTimeout
 	w, err := wire.Receive[welcome](conn)
 	if err != nil {
 		return nil, fmt.Errorf("the member hung up; it may be busy, so try again: %w", err)
@@ -178,7 +201,11 @@ func fetchSwarm(ctx context.Context, c Config, h host.Host, from peer.ID, admit 
 	if a.Refusal != accepted {
 		return nil, a.Refusal
 	}
-	entries, err := receiveEntries(conn)
+	var entries [][]byte
+	err = receiveEntries(conn, func(part [][]byte) error {
+		entries = append(entries, part...)
+		return nil
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -189,9 +216,10 @@ func fetchSwarm(ctx context.Context, c Config, h host.Host, from peer.ID, admit 
 	if a.Secret == nil || a.Secret.Commitment() != r.Genesis().Commitment || r.Swarm() != w.Swarm || !r.Admits(c.Device.ID()) {
 		return nil, errors.New("the member sent a swarm that does not add up: try another member")
 	}
-	// Only a device that the phrase certified earlier can vouch for the swarm.
-	owner := c.Device.Certificate().Owner
-	if admit == nil && len(r.Devices(func(m roster.Member) bool { return m.Owner == owner })) < 2 {
+	// Only an earlier device of the owner can vouch for the swarm, and only by its
+	// presence: whoever answers a recovery gets an enrolment for a swarm of its choice.
+	vouches := func(m roster.Member) bool { return m.Owner == c.Device.Certificate().Owner && m.Sequence > 0 }
+	if admit == nil && len(r.Devices(vouches)) == 0 {
 		return nil, refusedStranger
 	}
 	return newState(c.Path, *a.Secret, r), nil

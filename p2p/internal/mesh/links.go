@@ -9,6 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"kith/crypto"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wire"
@@ -28,8 +30,10 @@ const (
 	maxRefreshTries = 128
 
 	firstRedial, lastRedial = 250 * time.Millisecond, 30 * time.Second
-	// gossipGap lets changes of the roster gather before they are passed on.
-	gossipGap = 50 * time.Millisecond
+	// linksPerMember allows for both ends linking at once, and for links that are being replaced.
+	linksPerMember = 6
+	// A lookup in the DHT dials some twenty members, so one is made only this often.
+	lookUpEvery = time.Minute
 )
 
 type links struct {
@@ -37,6 +41,7 @@ type links struct {
 	open    map[*wire.Conn]linkEnd
 	dialing map[crypto.DeviceID]bool
 	retries map[crypto.DeviceID]retry
+	lookUps *rate.Limiter
 }
 
 type linkEnd struct {
@@ -51,7 +56,8 @@ type retry struct {
 }
 
 func newLinks() links {
-	return links{open: map[*wire.Conn]linkEnd{}, dialing: map[crypto.DeviceID]bool{}, retries: map[crypto.DeviceID]retry{}}
+	return links{open: map[*wire.Conn]linkEnd{}, dialing: map[crypto.DeviceID]bool{}, retries: map[crypto.DeviceID]retry{},
+		lookUps: rate.NewLimiter(rate.Every(lookUpEvery), 1)}
 }
 
 // Neighbours returns, in order, the members that this device has a link with.
@@ -101,7 +107,7 @@ func (m *Mesh) keepLinked() {
 			shuffled = time.Now()
 			m.dropLinks()
 		}
-		if !m.pause(m.redial(), changed) || !m.pause(gossipGap, nil) {
+		if !m.pause(m.redial(), changed) || !m.pause(minGossipGap, nil) {
 			return
 		}
 	}
@@ -147,7 +153,7 @@ func (m *Mesh) redial() time.Duration {
 func (m *Mesh) tryLink(member roster.Member) {
 	device := member.Device
 	err := m.link(m.ctx, device)
-	if errors.Is(err, ErrOffline) && m.lookUp(device) {
+	if errors.Is(err, ErrOffline) && len(m.Neighbours()) > 0 && m.links.lookUps.Allow() && m.lookUp(device) {
 		err = m.link(m.ctx, device)
 	}
 	m.links.Lock()
@@ -166,11 +172,36 @@ func (m *Mesh) link(ctx context.Context, to crypto.DeviceID) error {
 	if slices.Contains(m.Neighbours(), to) {
 		return nil
 	}
+	return m.openLink(ctx, to)
+}
+
+// moveLinks replaces this device's links that are still relayed although they need not
+// be. The new link comes first, so that the two stay neighbours.
+func (m *Mesh) moveLinks() {
+	m.links.Lock()
+	defer m.links.Unlock()
+	for conn, end := range m.links.open {
+		if end.own && !m.links.dialing[end.device] && conn.Superseded() {
+			m.links.dialing[end.device] = true
+			m.spawn(func() {
+				_ = m.openLink(m.ctx, end.device) // If it fails, the link is made again like any that ends.
+				conn.Reset()
+				m.links.Lock()
+				delete(m.links.dialing, end.device)
+				m.links.Unlock()
+				m.signal()
+			})
+		}
+	}
+}
+
+func (m *Mesh) openLink(ctx context.Context, to crypto.DeviceID) error {
 	conn, err := m.Open(ctx, to, linkProtocol)
 	if err != nil {
 		return err
 	}
 	stop := context.AfterFunc(ctx, conn.Reset)
+	conn.Patience, conn.Limit = helloTimeout, 1
 	accepted, err := wire.Receive[bool](conn)
 	if stop(); err == nil && !accepted {
 		err = errEnoughLinks
@@ -185,13 +216,23 @@ func (m *Mesh) link(ctx context.Context, to crypto.DeviceID) error {
 }
 
 func (m *Mesh) acceptLink(_ context.Context, from crypto.DeviceID, conn *wire.Conn) error {
-	if len(m.Neighbours()) >= maxLinks {
+	if !m.hasRoomFor(from) {
 		return wire.Send(conn, false)
 	}
 	m.addLink(conn, linkEnd{from, false})
 	_ = wire.Send(conn, true) // If this failed, so will the read that holds the link.
 	m.holdLink(conn, from, m.Roster())
 	return nil
+}
+
+func (m *Mesh) hasRoomFor(device crypto.DeviceID) bool {
+	m.links.Lock()
+	defer m.links.Unlock()
+	links := map[crypto.DeviceID]int{}
+	for end := range maps.Values(m.links.open) {
+		links[end.device]++
+	}
+	return links[device] < linksPerMember && (links[device] > 0 || len(links) < maxLinks)
 }
 
 func (m *Mesh) addLink(conn *wire.Conn, end linkEnd) {
@@ -207,18 +248,8 @@ func (m *Mesh) holdLink(conn *wire.Conn, device crypto.DeviceID, told *roster.Ro
 	ctx, cancel := context.WithCancel(m.ctx)
 	defer cancel()
 	m.spawn(func() {
-		for ctx.Err() == nil {
-			changed := m.Changed()
-			if r := m.Roster(); r != told {
-				if told = r; m.SyncRoster(ctx, device) != nil {
-					conn.Reset() // A new link syncs again.
-				}
-			}
-			select {
-			case <-changed:
-				m.pause(gossipGap, nil)
-			case <-ctx.Done():
-			}
+		if m.gossip(ctx, device, told) != nil {
+			conn.Reset() // A new link syncs again.
 		}
 	})
 	conn.Patience = 0

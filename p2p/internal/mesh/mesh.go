@@ -10,21 +10,21 @@ import (
 	"log/slog"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	dht "github.com/libp2p/go-libp2p-kad-dht"
-	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
-	"github.com/libp2p/go-libp2p/core/protocol"
+	"github.com/libp2p/go-libp2p/p2p/protocol/circuitv2/client"
+	"github.com/libp2p/go-libp2p/p2p/protocol/circuitv2/relay"
+	"github.com/libp2p/go-libp2p/p2p/protocol/holepunch"
 	ma "github.com/multiformats/go-multiaddr"
 	"golang.org/x/sync/singleflight"
 
 	"kith/crypto"
+	"kith/p2p/internal/address"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wire"
 )
-
-// maxStreamsPerMember bounds the streams that one member has open to this device.
-const maxStreamsPerMember = 128
 
 // Config says who a device is and where it keeps and offers its side of the swarm.
 type Config struct {
@@ -36,36 +36,46 @@ type Config struct {
 
 // A Mesh is one device's place in its swarm. It is safe for concurrent use.
 type Mesh struct {
-	// Throttle limits every stream that Open and Handle make.
+	// Throttle limits every stream that Open and Handle make, and all that is relayed.
 	Throttle wire.Throttle
 
 	device   *crypto.Device
 	log      *slog.Logger
 	listenOn []ma.Multiaddr
-	host     host.Host
-	dht      atomic.Pointer[dht.IpfsDHT]
+	gate     gate
+	host     *node
+	opened   time.Time
 	state    *state
 	door     door
 	links    links
-	profile  profile
+	presence presence
+	paths    paths
+	place    place
 
-	ctx     context.Context
-	stop    context.CancelFunc
-	start   sync.Mutex
-	started atomic.Bool
-	dials   singleflight.Group
+	// libp2p's services, once they have started.
+	dht     atomic.Pointer[dht.IpfsDHT]
+	puncher atomic.Pointer[holepunch.Service]
+	relay   atomic.Pointer[relay.Relay]
+
+	ctx         context.Context
+	stop        context.CancelFunc
+	start       sync.Mutex
+	bound       map[string]uint16 // The port of each address that is listened on. It needs start.
+	started     atomic.Bool
+	portMapping atomic.Bool
+	dials       singleflight.Group
 
 	mu      sync.Mutex
 	work    sync.WaitGroup
 	changed chan struct{}
 	greeted map[crypto.DeviceID]bool
-	inbound map[crypto.DeviceID]int
+	shares  map[crypto.DeviceID]*share
 	silent  map[crypto.DeviceID]silence
 }
 
 // Open reads the device's swarm. It touches no network until Start.
 func Open(c Config) (*Mesh, error) {
-	listenOn, err := ParseListen(c.Listen)
+	listenOn, err := address.ParseListen(c.Listen)
 	if err != nil {
 		return nil, err
 	}
@@ -73,15 +83,20 @@ func Open(c Config) (*Mesh, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, ok := state.roster.Load().Member(c.Device.ID()); !ok {
+	self, ok := state.roster.Load().Member(c.Device.ID())
+	if !ok {
 		return nil, fmt.Errorf("%s does not list this device: run `kith recover`", c.Path)
 	}
-	m := &Mesh{device: c.Device, log: c.Log, listenOn: listenOn, state: state, door: newDoor(), links: newLinks(),
-		changed: make(chan struct{}), greeted: map[crypto.DeviceID]bool{}, inbound: map[crypto.DeviceID]int{},
-		silent: map[crypto.DeviceID]silence{}}
-	m.host, err = newHost(c.Device, gate{onlyLoopback(listenOn), func(d crypto.DeviceID) bool { return m.Roster().Admits(d) }})
-	if err != nil {
+	m := &Mesh{device: c.Device, log: c.Log, listenOn: listenOn, opened: time.Now(), state: state, door: newDoor(), links: newLinks(),
+		paths: paths{of: map[network.Conn]path{}}, bound: map[string]uint16{}, changed: make(chan struct{}),
+		greeted: map[crypto.DeviceID]bool{}, shares: map[crypto.DeviceID]*share{}, silent: map[crypto.DeviceID]silence{}}
+	m.gate = gate{address.OnlyLoopback(listenOn), func(d crypto.DeviceID) bool { return m.Roster().Admits(d) }}
+	m.presence.profile, m.presence.relays = Profile{self.Name, self.Offered, self.Left}, m.relaysOf(self)
+	if m.host, err = newHost(c.Device, m.gate); err != nil {
 		return nil, err
+	}
+	if err := client.AddTransport(memberHost{m.host, m}, m.host.upgrader); err != nil {
+		return nil, errors.Join(err, m.host.Close())
 	}
 	m.ctx, m.stop = context.WithCancel(context.Background())
 	m.host.Network().Notify(&network.NotifyBundle{ConnectedF: m.connected, DisconnectedF: m.disconnected})
@@ -98,29 +113,47 @@ func (m *Mesh) Start() error {
 	if m.started.Load() {
 		return nil
 	}
-	if err := m.listen(); err != nil {
+	if err := m.ctx.Err(); err != nil {
 		return err
 	}
-	if err := m.startDHT(); err != nil {
-		return err
+	m.arrive(m.lookAround())
+	for _, start := range []func() error{m.listen, m.startDHT, m.startPunching} {
+		if err := start(); err != nil {
+			return err
+		}
 	}
 	m.started.Store(true)
-	m.spawn(m.keepSaved)
-	m.spawn(m.keepLinked)
-	m.spawn(m.keepPresent)
-	return m.publishPresence()
+	err := m.publishPresence() // It goes first, so that the first hello carries it.
+	for _, loop := range []func(){m.keepSaved, m.keepLinked, m.keepWatch, m.keepRelayed} {
+		m.spawn(loop)
+	}
+	return err
 }
 
 // Close ends every stream, waits for their handlers, and saves the roster.
 func (m *Mesh) Close() error {
+	m.start.Lock()
 	m.mu.Lock()
 	m.stop()
 	m.mu.Unlock()
+	m.start.Unlock()
 	var errs []error
 	if d := m.dht.Load(); d != nil {
 		errs = append(errs, d.Close())
 	}
+	if r := m.relay.Load(); r != nil {
+		errs = append(errs, r.Close())
+	}
+	// Relayed connections say goodbye while those that carry them are still there.
+	for _, conn := range m.host.Network().Conns() {
+		if isRelayed(conn) {
+			_ = conn.Close()
+		}
+	}
 	errs = append(errs, m.host.Close())
+	if p := m.puncher.Load(); p != nil {
+		errs = append(errs, p.Close())
+	}
 	m.work.Wait()
 	return errors.Join(append(errs, m.state.save())...)
 }
@@ -167,83 +200,4 @@ func (m *Mesh) signal() {
 	defer m.mu.Unlock()
 	close(m.changed)
 	m.changed = make(chan struct{})
-}
-
-// A Handler serves one stream from a member. The stream is closed when it
-// returns nil and reset otherwise. ctx ends when the mesh closes.
-type Handler func(ctx context.Context, from crypto.DeviceID, conn *wire.Conn) error
-
-// Handle serves a protocol to members.
-func (m *Mesh) Handle(id protocol.ID, handle Handler) {
-	m.host.SetStreamHandler(id, m.membersOnly(func(s network.Stream) {
-		from, _ := deviceOf(s.Conn().RemotePeer())
-		conn := m.wrap(s)
-		if err := handle(m.ctx, from, conn); err != nil {
-			m.log.Debug("stream failed", "protocol", id, "member", from, "error", err)
-			conn.Reset()
-			return
-		}
-		conn.Close()
-	}))
-}
-
-// membersOnly is the check in front of every protocol but joining. Streams that
-// are already open end with their connection when a member is revoked.
-func (m *Mesh) membersOnly(handle network.StreamHandler) network.StreamHandler {
-	return func(s network.Stream) {
-		from, ok := deviceOf(s.Conn().RemotePeer())
-		if !ok || !m.Roster().Admits(from) || !m.begin() {
-			_ = s.Reset()
-			return
-		}
-		defer m.work.Done()
-		defer m.countInbound(from, -1)
-		if m.countInbound(from, +1) > maxStreamsPerMember {
-			_ = s.Reset()
-			return
-		}
-		handle(s)
-	}
-}
-
-func (m *Mesh) countInbound(from crypto.DeviceID, change int) int {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.inbound[from] += change
-	return m.inbound[from]
-}
-
-// Open opens a stream to a member, dialling it if need be. ctx covers only the
-// opening. The caller must Close or Reset the stream.
-func (m *Mesh) Open(ctx context.Context, to crypto.DeviceID, id protocol.ID) (*wire.Conn, error) {
-	if err := m.Connect(ctx, to); err != nil {
-		return nil, err
-	}
-	s, err := newStream(ctx, m.host, peerOf(to), id)
-	if err != nil {
-		return nil, err
-	}
-	return m.wrap(s), nil
-}
-
-// Call opens a stream for one exchange, which ends early if ctx does.
-func (m *Mesh) Call(ctx context.Context, to crypto.DeviceID, id protocol.ID, exchange func(*wire.Conn) error) error {
-	conn, err := m.Open(ctx, to, id)
-	if err != nil {
-		return err
-	}
-	defer context.AfterFunc(ctx, conn.Reset)()
-	if err := exchange(conn); err != nil {
-		conn.Reset()
-		return err
-	}
-	conn.Close()
-	return nil
-}
-
-// wrap keeps the connection manager from trimming a connection that is in use.
-func (m *Mesh) wrap(s network.Stream) *wire.Conn {
-	remote, tag := s.Conn().RemotePeer(), s.ID()
-	m.host.ConnManager().Protect(remote, tag)
-	return wire.New(m.ctx, s, &m.Throttle, func() { m.host.ConnManager().Unprotect(remote, tag) })
 }

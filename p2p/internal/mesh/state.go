@@ -27,7 +27,7 @@ type swarmFile struct {
 
 type usedPort struct {
 	Listen string `cbor:"1,keyasint"`
-	Port   string `cbor:"2,keyasint"`
+	Port   uint16 `cbor:"3,keyasint"`
 }
 
 type state struct {
@@ -35,20 +35,27 @@ type state struct {
 	secret crypto.Secret
 	roster atomic.Pointer[roster.Roster]
 
+	// replaced is closed when the roster is.
+	replaced atomic.Pointer[chan struct{}]
+
 	// updating orders changes of the roster.
 	updating sync.Mutex
 
 	mu         sync.Mutex
-	ports      map[string]string
+	ports      map[string]uint16
 	saved      *roster.Roster
 	portsDirty bool
 }
 
 func newState(path string, secret crypto.Secret, r *roster.Roster) *state {
-	s := &state{path: path, secret: secret, ports: map[string]string{}}
+	s := &state{path: path, secret: secret, ports: map[string]uint16{}}
 	s.roster.Store(r)
+	s.replaced.Store(new(make(chan struct{})))
 	return s
 }
+
+// nextRoster returns a channel that is closed when the roster changes. Take it before looking.
+func (s *state) nextRoster() <-chan struct{} { return *s.replaced.Load() }
 
 func loadState(path string) (*state, error) {
 	file, err := statefile.Read[swarmFile](path)
@@ -70,16 +77,16 @@ func loadState(path string) (*state, error) {
 	return s, nil
 }
 
-func (s *state) port(listen string) []string {
+func (s *state) port(listen string) []uint16 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if port, ok := s.ports[listen]; ok {
-		return []string{port}
+	if port, ok := s.ports[listen]; ok && port != 0 {
+		return []uint16{port}
 	}
 	return nil
 }
 
-func (s *state) setPort(listen, port string) {
+func (s *state) setPort(listen string, port uint16) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.portsDirty = s.portsDirty || s.ports[listen] != port
@@ -107,7 +114,7 @@ func (s *state) save() error {
 
 func (m *Mesh) keepSaved() {
 	for {
-		changed := m.Changed()
+		changed := m.state.nextRoster()
 		if err := m.state.save(); err != nil {
 			m.log.Warn("the roster is not saved", "error", err)
 		}

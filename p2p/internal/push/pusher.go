@@ -95,17 +95,22 @@ func (t trust) among(holders []crypto.DeviceID) []crypto.DeviceID {
 // ReachHosts connects to the hosts that probably hold the owner's chunks and
 // catalogs. It returns them all, and those that answered.
 func (p *Pusher) ReachHosts(ctx context.Context) (hosts, online []crypto.DeviceID) {
-	hosts, _ = p.tracked() // Without the ledger's part, the roster's is still right.
+	hosts = p.LikelyHosts(ctx)
+	return hosts, p.mesh.Reach(ctx, hosts)
+}
+
+// LikelyHosts returns the hosts that probably hold the owner's chunks and catalogs.
+func (p *Pusher) LikelyHosts(ctx context.Context) []crypto.DeviceID {
+	hosts, _ := p.tracked() // Without the ledger's part, the roster's is still right.
 	if len(hosts) >= placement.MaxHosts {
-		p.mesh.Refresh(ctx)
+		p.mesh.CatchUp(ctx)
 		for _, host := range p.mesh.FindHosts(ctx, p.owner()) {
 			if !slices.Contains(hosts, host) {
 				hosts = append(hosts, host)
 			}
 		}
 	}
-	hosts = slices.DeleteFunc(hosts, func(d crypto.DeviceID) bool { return d == p.mesh.Self() })
-	return hosts, p.mesh.Reach(ctx, hosts)
+	return slices.DeleteFunc(hosts, func(d crypto.DeviceID) bool { return d == p.mesh.Self() })
 }
 
 // A Source reads the owner's chunks from the private space first, and then from

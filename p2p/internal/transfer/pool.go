@@ -47,7 +47,7 @@ func (p *pool) take(host crypto.DeviceID) *wire.Conn {
 func (p *pool) put(host crypto.DeviceID, conn *wire.Conn) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if len(p.idle[host]) >= maxIdle {
+	if len(p.idle[host]) >= maxIdle || conn.Superseded() {
 		conn.Close()
 		return
 	}

@@ -8,9 +8,11 @@ import (
 	"fmt"
 	"io"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/fxamacker/cbor/v2"
+	"golang.org/x/sync/semaphore"
 )
 
 const (
@@ -22,7 +24,12 @@ const (
 	DefaultPatience = time.Minute
 
 	// piece is how much moves between two looks at the deadline and the throttle.
-	piece = 256 << 10
+	piece = 128 << 10
+	// slowestPace is the fewest bytes a second at which a frame may arrive, once its
+	// patience is spent. It ends a stream that trickles just enough to look alive.
+	slowestPace = 256
+	// A frame of up to smallFrame bytes needs no share of a budget.
+	smallFrame = 64 << 10
 )
 
 // The options are constant and valid, so there is no error to handle.
@@ -50,7 +57,15 @@ type Conn struct {
 	Patience time.Duration
 	// Limit is the largest message that Receive accepts.
 	Limit int
+	// Budget, if set, bounds the bytes in large frames that a group of streams holds.
+	// A frame counts until the next is asked for, and waits until it fits.
+	Budget *semaphore.Weighted
+	// Heard is called whenever bytes arrive.
+	Heard func()
+	// Superseded reports whether a new stream would take a better path than this one.
+	Superseded func() bool
 
+	held     atomic.Int64 // Of the budget.
 	stream   Stream
 	throttle *Throttle
 	ctx      context.Context
@@ -61,11 +76,13 @@ type Conn struct {
 // Conn is closed or reset.
 func New(ctx context.Context, stream Stream, throttle *Throttle, done func()) *Conn {
 	ctx, cancel := context.WithCancel(ctx)
-	c := &Conn{Patience: DefaultPatience, Limit: MaxMessage, stream: stream, throttle: throttle, ctx: ctx}
+	c := &Conn{Patience: DefaultPatience, Limit: MaxMessage, stream: stream, throttle: throttle, ctx: ctx,
+		Heard: func() {}, Superseded: func() bool { return false }}
 	stop := context.AfterFunc(ctx, func() { _ = stream.Reset() })
 	c.end = sync.OnceFunc(func() {
 		stop()
 		cancel()
+		c.release()
 		done()
 	})
 	return c
@@ -119,59 +136,99 @@ func (c *Conn) SendBytes(data []byte) error {
 }
 
 func (c *Conn) write(data []byte) error {
-	for len(data) > 0 {
-		n, err := c.throttle.up.admit(c.ctx, min(len(data), piece))
-		if err != nil {
-			return err
-		}
-		_ = c.stream.SetWriteDeadline(time.Now().Add(max(c.Patience, DefaultPatience)))
-		if _, err := c.stream.Write(data[:n]); err != nil {
-			return err
-		}
-		data = data[n:]
-	}
-	return nil
+	_, err := c.throttle.Write(c.ctx, patientWriter{c}, data)
+	return err
+}
+
+// patientWriter renews the deadline as long as bytes keep going.
+type patientWriter struct{ *Conn }
+
+func (w patientWriter) Write(data []byte) (int, error) {
+	_ = w.stream.SetWriteDeadline(time.Now().Add(max(w.Patience, DefaultPatience)))
+	return w.stream.Write(data)
 }
 
 // ReceiveBytes reads one raw frame of at most limit bytes into a new slice. It
 // returns io.EOF if the stream ended cleanly before the frame.
 func (c *Conn) ReceiveBytes(limit int) ([]byte, error) {
+	c.release()
 	var head [4]byte
-	if _, err := io.ReadFull(patientReader{c}, head[:]); err != nil {
+	if err := c.read(head[:]); err != nil {
 		return nil, err
 	}
 	size := binary.BigEndian.Uint32(head[:])
 	if int64(size) > int64(limit) {
 		return nil, fmt.Errorf("a frame of %d bytes is over the limit of %d", size, limit)
 	}
+	if err := c.acquire(int64(size)); err != nil {
+		return nil, fmt.Errorf("no memory was free for a frame of %d bytes: %w", size, err)
+	}
 	data := make([]byte, size)
-	if _, err := io.ReadFull(patientReader{c}, data); err != nil {
+	if err := c.read(data); err != nil {
 		return nil, fmt.Errorf("a frame was cut off: %w", noEOF(err))
 	}
 	return data, nil
 }
 
+func (c *Conn) acquire(size int64) error {
+	if c.Budget == nil || size <= smallFrame {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(c.ctx, DefaultPatience)
+	defer cancel()
+	if err := c.Budget.Acquire(ctx, size); err != nil {
+		return err
+	}
+	if c.held.Store(size); c.ctx.Err() != nil { // It was reset meanwhile.
+		c.release()
+	}
+	return c.ctx.Err()
+}
+
+func (c *Conn) release() {
+	if size := c.held.Swap(0); size > 0 {
+		c.Budget.Release(size)
+	}
+}
+
 func noEOF(err error) error {
-	if err == io.EOF { //nolint:errorlint // io.ReadFull returns it bare.
+	if err == io.EOF { //nolint:errorlint // io.Reader returns it bare.
 		return io.ErrUnexpectedEOF
 	}
 	return err
 }
 
-// patientReader renews the deadline as long as bytes keep coming.
-type patientReader struct{ *Conn }
+// read fills buf. It returns io.EOF only if the stream ended before the first byte.
+func (c *Conn) read(buf []byte) error {
+	r := &patientReader{c, c.Patience + time.Duration(len(buf))*time.Second/slowestPace}
+	for filled := 0; filled < len(buf); {
+		n, err := c.throttle.Read(c.ctx, r, buf[filled:min(len(buf), filled+piece)])
+		if filled += n; err != nil && filled == 0 {
+			return err
+		} else if err != nil && filled < len(buf) {
+			return noEOF(err)
+		}
+	}
+	return nil
+}
 
-func (r patientReader) Read(buf []byte) (int, error) {
+// patientReader renews the deadline as long as bytes keep coming, and time is left.
+// Waiting for the throttle uses none of that time.
+type patientReader struct {
+	*Conn
+	left time.Duration
+}
+
+func (r *patientReader) Read(buf []byte) (int, error) {
 	var deadline time.Time
+	start := time.Now()
 	if r.Patience > 0 {
-		deadline = time.Now().Add(r.Patience)
+		deadline = start.Add(min(r.Patience, r.left))
 	}
 	_ = r.stream.SetReadDeadline(deadline)
-	n, err := r.stream.Read(buf[:r.throttle.down.step(min(len(buf), piece))])
-	for paid := 0; paid < n && err == nil; {
-		var step int
-		step, err = r.throttle.down.admit(r.ctx, n-paid)
-		paid += step
+	n, err := r.stream.Read(buf)
+	if r.left -= time.Since(start); n > 0 {
+		r.Heard()
 	}
 	return n, err
 }

@@ -1,0 +1,100 @@
+package fetch
+
+import (
+	"math"
+	"math/rand/v2"
+	"time"
+
+	"kith/crypto"
+)
+
+const (
+	// minPatience is the least time that a holder has before another is tried too.
+	minPatience = time.Second
+	// A chunk is late once it has taken lateFactor times as long as chunks usually do.
+	lateFactor = 4
+	// shunFor is how long a host that fell silent is passed over, unless it speaks.
+	shunFor = 30 * time.Second
+)
+
+// A load is what a job knows of one host.
+type load struct {
+	getting, asking int
+	pace            time.Duration // How long a chunk takes, per request under way.
+	silent          time.Time     // When it was last found silent.
+	deaf            time.Time     // When it last let a question time out.
+	// reached says that it answered a sweep, so it is worth dialling if its idle
+	// connection has been closed since.
+	reached bool
+}
+
+// with gives access to what is known of a host.
+func (f *Fetcher) with(host crypto.DeviceID, use func(*load)) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.hosts == nil {
+		f.hosts = map[crypto.DeviceID]*load{}
+	}
+	if f.hosts[host] == nil {
+		f.hosts[host] = new(load)
+	}
+	use(f.hosts[host])
+}
+
+// inReach reports whether a host is worth a request.
+func (f *Fetcher) inReach(host crypto.DeviceID) (ok bool) {
+	f.with(host, func(l *load) {
+		ok = host == f.Mesh.Self() || (l.reached || f.Mesh.Online(host)) && !f.quietSince(host, l.deaf)
+	})
+	return ok
+}
+
+// quietSince reports whether a host has said nothing since a recent moment.
+func (f *Fetcher) quietSince(host crypto.DeviceID, moment time.Time) bool {
+	return time.Since(moment) < shunFor && !f.Mesh.LastHeard(host).After(moment)
+}
+
+// quickest returns the holder that should deliver soonest.
+func (f *Fetcher) quickest(holders []crypto.DeviceID) crypto.DeviceID {
+	best, bestWait := holders[0], time.Duration(math.MaxInt64)
+	for _, i := range rand.Perm(len(holders)) {
+		f.with(holders[i], func(l *load) {
+			wait := time.Duration(l.getting+1) * max(l.pace, f.typical/8, time.Microsecond)
+			if holders[i] == f.Mesh.Self() {
+				wait = 0
+			} else if f.quietSince(holders[i], l.silent) {
+				wait += time.Hour
+			}
+			if wait < bestWait {
+				best, bestWait = holders[i], wait
+			}
+		})
+	}
+	return best
+}
+
+// overdue reports whether to try another holder as well as one that was asked at
+// start. One that is silent is soon overdue. One that is sending may be slow only
+// because this device's own link is full, and a second copy would fill it further.
+func (f *Fetcher) overdue(host crypto.DeviceID, start time.Time) (overdue bool) {
+	took := time.Since(start)
+	f.with(host, func(l *load) {
+		if min(took, time.Since(f.Mesh.LastHeard(host))) > max(minPatience, f.typical/2) {
+			l.silent, overdue = time.Now(), true
+			return
+		}
+		othersBusy := false
+		for other, load := range f.hosts {
+			othersBusy = othersBusy || other != host && load.getting > 0
+		}
+		overdue = took > max(minPatience, lateFactor*f.typical) && (!othersBusy || f.typical > 0 && took > 2*slowGet)
+	})
+	return overdue
+}
+
+func blend(mean, sample time.Duration) time.Duration {
+	if mean == 0 {
+		return sample
+	}
+	return (3*mean + sample) / 4
+}
