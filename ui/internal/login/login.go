@@ -1,0 +1,22 @@
+// Package login has the system start the desktop app, hidden, when its user logs in.
+package login
+
+import (
+	"fmt"
+	"os"
+)
+
+// Set turns starting at login on or off. A user has one such entry, for one home.
+func Set(home string, on bool) error {
+	if !on {
+		return remove()
+	}
+	program, err := os.Executable()
+	if err == nil {
+		err = install([]string{program, "--hidden", "--home", home})
+	}
+	if err != nil {
+		return fmt.Errorf("kith could not be set to start at login: %w", err)
+	}
+	return nil
+}

@@ -1,0 +1,209 @@
+package shell
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"fyne.io/fyne/v2"
+	"fyne.io/fyne/v2/storage"
+
+	"kith/app/api"
+	"kith/ui/internal/login"
+	"kith/ui/internal/part"
+	. "kith/ui/internal/testswarm"
+)
+
+func TestAFolderHasItsOptionsBeforeItsFirstBackup(t *testing.T) {
+	own := ownFolder(t)
+	diary, photos := filepath.Join(own, "Diary"), filepath.Join(own, longName)
+	Write(t, filepath.Join(diary, "monday.txt"), "dear diary")
+	Write(t, filepath.Join(diary, "scrap.tmp"), "scrap")
+	Write(t, filepath.Join(photos, "cat.jpg"), "cat")
+	me, _ := Found(t, "laptop", 1)
+	folders := func() []api.Folder { return Must(me, api.ListFolders, api.None{}) }
+	u := sitDown(t, me, me.Home())
+	u.sees("Last backup")
+
+	u.drop([]fyne.URI{storage.NewFileURI(diary)})
+	u.sees("Keep it unshared", "can tell that someone stores it")
+	u.inspect("folders-options")
+	if len(folders()) > 0 {
+		t.Fatal("the folder was added before the user could make it unshared")
+	}
+	all[*part.Check](u)[0].SetChecked(true)
+	all[*part.Choice[string]](u)[0].SetSelected("Every hour")
+	all[*part.Choice[api.Keep]](u)[0].SetSelected("For a month")
+	u.fill(0, "[oops")
+	u.press("Add")
+	u.sees("[oops")
+	u.inspect("folders-options-failing")
+	u.fill(0, "*.tmp\n")
+	u.press("Add")
+	u.sees("Backed up today", "unshared")
+	if f := folders()[0]; !f.Unshared || f.Schedule != "hourly" || f.Keep.Daily != 30 || f.Keep.Yearly != 0 || !slices.Equal(f.Exclude, []string{"*.tmp"}) {
+		t.Errorf("saved %+v", f)
+	}
+	if s := Must(me, api.Snapshots, api.SnapshotsRequest{}); s[0].Files != 1 {
+		t.Errorf("the first backup has %d files", s[0].Files)
+	}
+	u.drop([]fyne.URI{storage.NewFileURI(diary)})
+	u.sees("on the list already")
+
+	// What the window has no control for survives its Save.
+	custom := api.Folder{Path: api.Text(diary), Schedule: "30 2 * * *", Keep: api.Keep{Hourly: 7}, Before: "true", OneFileSystem: true}
+	Must(me, api.PutFolder, custom)
+	u.seesNo("unshared")
+	u.press("Options")
+	u.press("Save")
+	u.sees("Options")
+	if f := folders()[0]; f.Schedule != custom.Schedule || f.Keep != custom.Keep || f.Before != "true" || !f.OneFileSystem {
+		t.Errorf("saved %+v over %+v", f, custom)
+	}
+
+	u.press("Add a folder")
+	u.click(longName)
+	u.sees("has no folders in it")
+	u.press("Use this folder")
+	u.press("Add")
+	u.sees("~/" + longName)
+	u.inspect("folders")
+	u.press("Remove")
+	u.press("Stop backing up")
+	u.seesNo("Отпуск")
+	if left := folders(); len(left) != 1 || string(left[0].Path) != diary {
+		t.Errorf("left %+v", left)
+	}
+}
+
+func TestInvitingRemovingAndLeaving(t *testing.T) {
+	pictures := filepath.Join(ownFolder(t), "Pictures")
+	Write(t, filepath.Join(pictures, "cat.jpg"), Noise(250_000))
+	me, _ := Found(t, "laptop", 1)
+	u := sitDown(t, me, me.Home())
+	u.press("Swarm")
+	u.press("Invite someone")
+	u.press("Copy invitation")
+	u.inspect("swarm-invite")
+	attic := Open(t, NewHome(t, "attic"))
+	Must(attic, api.Join, api.JoinRequest{Invite: api.Text(u.Clipboard().Content())})
+	u.press("Close")
+	me.BackUp(pictures)
+	attic.BackUp(pictures)
+
+	const name = "書斎のパソコン, который стоит наверху"
+	study := me.Add(name)
+	u.sees("2 of 2 other computers online", name)
+	u.until("what attic keeps", func() bool { return strings.Contains(u.text(), "kB\nkept for you") })
+	study.Stop()
+	u.sees("Offline")
+	u.inspect("swarm")
+	u.press("My address")
+	u.inspect("swarm-address")
+	if u.press("Copy address"); u.Clipboard().Content() != strings.Join(me.Status().Addresses, " ") {
+		t.Errorf("copied %q", u.Clipboard().Content())
+	}
+	u.press("Close")
+
+	u.press("Remove")
+	u.inspect("swarm-remove")
+	u.press("Remove it")
+	u.sees("Removed " + name)
+	if !slices.ContainsFunc(Must(me, api.ListMembers, api.None{}), func(m api.Member) bool { return m.Name == name && m.Standing == "removed" }) {
+		t.Error("its owner was not removed")
+	}
+
+	attic.Stop()
+	u.press("Leave this swarm")
+	u.press("Leave it")
+	u.sees("Leave anyway")
+	u.inspect("swarm-leave-refused")
+	u.press("Leave anyway")
+	if len(me.Status().Members) != 2 {
+		t.Fatal("it left before the user had accepted the risk")
+	}
+	u.press("Accept the risk")
+	u.sees("You have left the swarm", "on its own")
+
+	nas, _ := Found(t, "nas", 1)
+	u.press("Join another swarm")
+	u.fill(0, nas.Invite())
+	u.press("Join it")
+	u.sees("1 of 1 other computer online")
+}
+
+func TestStorageShowsAndFreesSpareCopies(t *testing.T) {
+	pictures := filepath.Join(ownFolder(t), "Pictures")
+	Write(t, filepath.Join(pictures, "cat.jpg"), Noise(400_000))
+	me, _ := Found(t, "laptop", 3)
+	for _, name := range []string{"nas", "attic", "study"} {
+		me.Add(name)
+	}
+	me.BackUp(pictures)
+	Must(me, api.SetSetting, api.Setting{Key: "copies", Value: "2"})
+	u := sitDown(t, me, me.Home())
+	u.press("Storage")
+	u.sees("100%\n3+", "kB of 20 GB", "0 B in the swarm")
+	u.press("Tidy up now")
+	u.sees("Freed ", "kB in the swarm", "100%\n2\n")
+	u.inspect("storage")
+
+	u.press("Change limit")
+	u.fill(0, "lots")
+	u.press("Save")
+	u.sees(`"lots" is not a size`)
+	u.inspect("storage-limit-failing")
+	u.fill(0, "1.5 tb")
+	u.press("Save")
+	u.sees("0 B of 1.5 TB")
+}
+
+func TestSettingsCheckingAndUndeleting(t *testing.T) {
+	pictures := filepath.Join(ownFolder(t), "Pictures")
+	Write(t, filepath.Join(pictures, "cat.jpg"), Noise(200_000))
+	me, _ := Found(t, "laptop", 1)
+	first := me.BackUp(pictures).Snapshot
+	me.BackUp(pictures)
+	Must(me, api.Forget, api.ForgetRequest{Snapshots: []string{first}})
+	u := sitDown(t, me, me.Home())
+	u.press("Settings")
+	u.sees("No limit")
+
+	all[*part.Choice[string]](u)[0].SetSelected("2 MB/s")
+	u.until("the limit to be saved", func() bool {
+		return strings.Contains(Read(filepath.Join(me.Home(), "config.toml")), `upload_limit = "2 MB"`)
+	})
+	for _, on := range []bool{true, false} {
+		if all[*part.Check](u)[0].SetChecked(on); login.Enabled() != on {
+			t.Errorf("start at login is not %v", on)
+		}
+	}
+
+	u.press("Bring one back")
+	u.sees("Bring it back")
+	u.inspect("settings-undelete")
+	u.press("Bring it back")
+	if u.sees("It is back"); me.Status().Snapshots != 2 {
+		t.Error("the backup is not back")
+	}
+
+	u.press("Check my backups")
+	u.sees("Checked 2 backups", "Every file can be restored")
+	u.inspect("settings")
+	chunks, _ := filepath.Glob(filepath.Join(me.Home(), "private", "??", "*"))
+	for _, chunk := range chunks {
+		if info, err := os.Stat(chunk); err == nil && info.Size() > 100_000 {
+			remove(t, chunk)
+		}
+	}
+	u.press("Check my backups")
+	u.sees("can no longer be restored")
+	u.inspect("settings-failing")
+	u.press("See which")
+	u.sees("Pictures/cat.jpg")
+	u.press("Close")
+	u.press("Home")
+	u.sees("Some of your backups may be lost")
+}
