@@ -67,8 +67,8 @@ func TestHostsPassOnWhatOnlyTheOwnerReads(t *testing.T) {
 	if len(host.all().Snapshots) != 0 {
 		t.Error("the host can read the snapshots")
 	}
-	for r := range host.Since(laptop.device.ID(), Summary{}) {
-		if bytes.Contains(r.Bytes(), []byte("photos")) {
+	for r, err := range host.Since(laptop.device.ID(), Summary{}) {
+		if check(t, err); bytes.Contains(r.Bytes(), []byte("photos")) {
 			t.Error("a path is in the clear")
 		}
 	}
@@ -109,8 +109,8 @@ func TestWhoMayForget(t *testing.T) {
 	}
 
 	elsewhere := newStore(t, owner.NewDevice())
-	for r := range successor.Since(successor.device.ID(), Summary{}) {
-		check(t, elsewhere.Add(r))
+	for r, err := range successor.Since(successor.device.ID(), Summary{}) {
+		check(t, elsewhere.Add(must(r, err)))
 	}
 	if len(elsewhere.all().Dangling) != 1 {
 		t.Error("an undelete of an unknown snapshot went unnoticed")

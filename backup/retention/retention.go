@@ -9,7 +9,7 @@ import (
 	"time"
 )
 
-// Unlimited, as a count, keeps one snapshot for every period.
+// Unlimited is the count that keeps one snapshot for every period.
 const Unlimited = -1
 
 // A Policy keeps a snapshot if any of its rules does. Last keeps that many of the

@@ -45,8 +45,8 @@ func (l *laptop) backUp(chunks ...crypto.Chunk) {
 func (l *laptop) has(c crypto.Chunk) bool { return exists(fileOf(l.home, "private", c)) }
 
 func (l *laptop) released() (ids []crypto.ID) {
-	for r := range l.owner.Since(l.owner.id, catalog.Summary{}) {
-		ids = append(ids, r.Releases...)
+	for r, err := range l.owner.Since(l.owner.id, catalog.Summary{}) {
+		ids = append(ids, must(r, err).Releases...)
 	}
 	return ids
 }

@@ -37,7 +37,7 @@ func runHook(ctx context.Context, which, command, folder, outcome string) error 
 type tail []byte
 
 func (t *tail) Write(data []byte) (int, error) {
-	all := append(*t, data...) //nolint:gocritic // Its end is assigned back.
+	all := append(*t, data...)
 	*t = all[max(0, len(all)-maxHookOutput):]
 	return len(data), nil
 }

@@ -165,8 +165,9 @@ func ForgetPhrase(dir home.Dir, words string) error {
 
 // owner returns the owner's keys, from the given phrase or else the stored one.
 func (d *Device) owner(given api.Text) (crypto.Owner, error) {
-	words, err := string(given), error(nil)
+	words := string(given)
 	if words == "" {
+		var err error
 		if words, err = StoredPhrase(d.home); err != nil {
 			return crypto.Owner{}, err
 		}

@@ -92,7 +92,7 @@ var errCutOff = errors.New("the stream was cut off before its end")
 
 func (s wholeStream) Read(buf []byte) (int, error) {
 	n, err := s.r.Read(buf)
-	if err != nil && err != io.EOF { //nolint:errorlint // Only the bare value is a clean end.
+	if err != nil && err != io.EOF { // Only the bare value is a clean end.
 		err = errCutOff
 	}
 	return n, err
@@ -107,7 +107,7 @@ func describe(err error) *api.Error {
 
 // flatten keeps joined errors on one line, and leaves the newlines in names alone.
 func flatten(err error) string {
-	joined, ok := err.(interface{ Unwrap() []error }) //nolint:errorlint // Only the outermost is meant.
+	joined, ok := err.(interface{ Unwrap() []error }) // Only the outermost is meant.
 	if !ok {
 		return err.Error()
 	}

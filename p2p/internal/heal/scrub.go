@@ -71,7 +71,7 @@ func (c *check) challenge(ctx context.Context, n space.Note) {
 	mesh.Each(slices.DeleteFunc(n.Holders, func(d crypto.DeviceID) bool { return !c.Mesh.Online(d) }), func(fellow crypto.DeviceID) error {
 		proofs, err := c.Client.Prove(ctx, fellow, []crypto.ID{n.ID}, nonce)
 		if err != nil || proofs[0] == want || proofs[0] == [32]byte{} { // One that admits it is found by compare.
-			return nil
+			return err
 		}
 		c.Log.Warn("a fellow failed a challenge", "member", c.name(fellow), "chunk", n.ID)
 		return c.Public.Correct(fellow, []space.Note{{ID: n.ID}})

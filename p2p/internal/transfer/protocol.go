@@ -21,8 +21,10 @@ const (
 
 	// MaxNotes is the most chunks that one request names.
 	MaxNotes = 2048
-	// MaxOffer is the most chunks in one offer, and MaxProofs in one challenge.
-	MaxOffer, MaxProofs = 256, 64
+	// MaxOffer is the most chunks in one offer.
+	MaxOffer = 256
+	// MaxProofs is the most chunks in one challenge.
+	MaxProofs = 64
 	// pageBytes is roughly how large a message of notes grows.
 	pageBytes = 1 << 20
 	// maxListed bounds a list: 64 TB of large chunks.
