@@ -215,7 +215,9 @@ func (m *daemon) keepElecting(ctx context.Context) {
 		if !m.d.Node.Alone() && m.d.Settings().Public > 0 {
 			result, err := m.d.Node.ElectNextSlice(ctx)
 			m.failed(ctx, "hold an election", err)
-			m.d.NoteElection(result)
+			if m.d.NoteElection(result); result.PrunedCopies > 0 {
+				m.send.ring()
+			}
 			m.s.running.changed()
 		}
 		tried, first, share = time.Now(), false, 1+rand.Float64()/4

@@ -114,7 +114,10 @@ func (r router) routeJobs() {
 	act(r, api.Forget, (*device.Device).Forget)
 	act(r, api.Undelete, (*device.Device).Undelete)
 	act(r, api.Check, (*device.Device).Check)
-	act(r, api.Elect, (*device.Device).Elect)
+	act(r, api.Elect, func(d *device.Device, ctx context.Context, req api.ElectRequest, report device.Reporter) (api.Election, error) {
+		defer r.s.wake() // A daemon counts the copies again, or its status would include the pruned ones.
+		return d.Elect(ctx, req, report)
+	})
 	act(r, api.Invite, (*device.Device).Invite)
 	act(r, api.RemoveMember, (*device.Device).Remove)
 	act(r, api.PromoteMember, (*device.Device).Promote)
