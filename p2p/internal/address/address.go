@@ -35,6 +35,11 @@ func IsQUIC(addr ma.Multiaddr) bool {
 	return len(addr) == 3 && addr[1].Code() == ma.P_UDP && addr[2].Code() == ma.P_QUIC_V1
 }
 
+// HasTCPTwin reports whether addr is QUIC, and one of the others is TCP on the same host.
+func HasTCPTwin(addr ma.Multiaddr, others []ma.Multiaddr) bool {
+	return IsQUIC(addr) && slices.ContainsFunc(others, func(other ma.Multiaddr) bool { return IsTCP(other) && other[0].Equal(&addr[0]) })
+}
+
 // IsDirect reports whether addr is a TCP or QUIC port of one machine.
 func IsDirect(addr ma.Multiaddr) bool {
 	ip := IP(addr)

@@ -81,10 +81,14 @@ func (l link) receive(ctx context.Context, conn *net.UDPConn, handle func([]byte
 		if err != nil && n == 0 {
 			return
 		}
-		if err == nil && l.networks.OnLink(from.AddrPort().Addr()) && (from.Zone == "" || from.Zone == l.iface.Name) {
+		if err == nil && l.isFromLink(from) {
 			handle(packet[:n], from)
 		}
 	}
+}
+
+func (l link) isFromLink(from *net.UDPAddr) bool {
+	return l.networks.OnLink(from.AddrPort().Addr()) && (from.Zone == "" || from.Zone == l.iface.Name)
 }
 
 // Find asks once on every link, and returns the devices that answered before ctx ended.

@@ -144,8 +144,10 @@ func (m *Mesh) dialThrough(ctx context.Context, relay, to crypto.DeviceID) error
 	return m.host.Connect(ctx, peer.AddrInfo{ID: peerOf(to), Addrs: []ma.Multiaddr{address.Through(peerOf(relay))}})
 }
 
+// dialable leaves out QUIC at home where there is TCP, which says at once that nothing listens.
 func (m *Mesh) dialable(member roster.Member) []ma.Multiaddr {
-	return ma.FilterAddrs(directAddresses(member), m.gate.allows)
+	addrs := ma.FilterAddrs(directAddresses(member), m.gate.allows)
+	return ma.FilterAddrs(addrs, func(a ma.Multiaddr) bool { return address.IsPublic(a) || !address.HasTCPTwin(a, addrs) })
 }
 
 // dialDirect uses no relay, and ignores libp2p's backoff.

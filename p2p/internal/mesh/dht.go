@@ -20,8 +20,9 @@ import (
 // The DHT gives hints: where a member is now, and which hosts hold an owner's
 // chunks. Whatever it misses, the roster covers more slowly.
 const (
-	dhtPrefix  = "/kith"
-	dhtTimeout = 10 * time.Second
+	dhtPrefix   = "/kith"
+	dhtProtocol = dhtPrefix + "/kad/1.0.0"
+	dhtTimeout  = 10 * time.Second
 )
 
 // dhtHost has the DHT tell, and dial, the addresses in this device's roster.

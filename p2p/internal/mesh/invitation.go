@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/fxamacker/cbor/v2"
-	ma "github.com/multiformats/go-multiaddr"
 
 	"kith/crypto"
 	"kith/p2p/internal/address"
@@ -92,8 +91,7 @@ func (m *Mesh) contactFor(device crypto.DeviceID) contact {
 	member, _ := m.Roster().Member(device)
 	c, addrs := contact{Device: device}, directAddresses(member)
 	for _, addr := range addrs {
-		hasTCP := slices.ContainsFunc(addrs, func(other ma.Multiaddr) bool { return address.IsTCP(other) && other[0].Equal(&addr[0]) })
-		if len(c.Addresses) < addressesPerContact && (address.IsTCP(addr) || !hasTCP) {
+		if len(c.Addresses) < addressesPerContact && !address.HasTCPTwin(addr, addrs) {
 			c.Addresses = append(c.Addresses, addr.Bytes())
 		}
 	}

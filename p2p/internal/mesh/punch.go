@@ -133,7 +133,8 @@ func (m *Mesh) punch(conn network.Conn) {
 
 // retire ends a relayed connection that is no longer needed, once the work on it has ended.
 func (m *Mesh) retire(conn network.Conn) {
-	if len(conn.GetStreams()) == 0 {
+	// The DHT keeps its streams for ever, and opens another if one breaks.
+	if !slices.ContainsFunc(conn.GetStreams(), func(s network.Stream) bool { return s.Protocol() != dhtProtocol }) {
 		m.hangUp(conn)
 	}
 	m.moveLinks()

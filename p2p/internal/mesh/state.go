@@ -180,3 +180,25 @@ func Rekey(c Config, copies int) error {
 	s.roster.Store(r)
 	return s.save()
 }
+
+// Vacate adds to the stored roster that the device has left, if it is a member.
+func Vacate(c Config) error {
+	s, err := loadState(c.Path)
+	if err != nil {
+		return err
+	}
+	r := s.roster.Load()
+	old, ok := r.Member(c.Device.ID())
+	if !ok {
+		return nil
+	}
+	entry, err := roster.Sign(c.Device.SigningKey, r.Swarm(), roster.Statement{Presence: &roster.Presence{Sequence: old.Sequence + 1, Name: old.Name, Left: true}})
+	if err == nil {
+		r, err = r.With(entry)
+	}
+	if err != nil {
+		return err
+	}
+	s.roster.Store(r)
+	return s.save()
+}

@@ -65,7 +65,7 @@ func defaultRoute() (gateway, source netip.Addr) {
 	if err != nil {
 		return gateway, source
 	}
-	_, via, from, _ := routes.Route(netip.IPv4Unspecified().AsSlice())
+	_, via, from, _ := routes.Route(netip.MustParseAddr("203.0.113.1").AsSlice()) // It stands for any far address.
 	gateway, _ = netip.AddrFromSlice(via)
 	source, _ = netip.AddrFromSlice(from)
 	return gateway.Unmap(), source.Unmap()

@@ -13,6 +13,8 @@ import (
 
 	"github.com/fxamacker/cbor/v2"
 	"golang.org/x/sync/semaphore"
+
+	"kith/backup/buffer"
 )
 
 const (
@@ -148,8 +150,8 @@ func (w patientWriter) Write(data []byte) (int, error) {
 	return w.stream.Write(data)
 }
 
-// ReceiveBytes reads one raw frame of at most limit bytes into a new slice. It
-// returns io.EOF if the stream ended cleanly before the frame.
+// ReceiveBytes reads one raw frame of at most limit bytes into a slice that the
+// caller owns. It returns io.EOF if the stream ended cleanly before the frame.
 func (c *Conn) ReceiveBytes(limit int) ([]byte, error) {
 	c.release()
 	var head [4]byte
@@ -163,7 +165,7 @@ func (c *Conn) ReceiveBytes(limit int) ([]byte, error) {
 	if err := c.acquire(int64(size)); err != nil {
 		return nil, fmt.Errorf("no memory was free for a frame of %d bytes: %w", size, err)
 	}
-	data := make([]byte, size)
+	data := buffer.Take(int(size))
 	if err := c.read(data); err != nil {
 		return nil, fmt.Errorf("a frame was cut off: %w", noEOF(err))
 	}
