@@ -32,6 +32,7 @@ type Restore struct {
 	entries   []api.Entry
 	ticked    map[api.Text]api.Entry
 	cancel    func()
+	focusOwed bool
 
 	date                  *part.Choice[string]
 	query                 *part.Entry
@@ -69,8 +70,12 @@ func NewRestore(e Env) *Restore {
 	return r
 }
 
-// FocusSearch puts the focus in the search field.
-func (r *Restore) FocusSearch() { r.env.Canvas.Focus(r.query) }
+// FocusSearch puts the focus in the search field, as soon as that is on show.
+func (r *Restore) FocusSearch() {
+	if r.focusOwed = !r.browser.Visible(); !r.focusOwed {
+		r.env.Canvas.Focus(r.query)
+	}
+}
 
 // Update implements Screen.
 func (r *Restore) Update(v link.View) {
@@ -92,7 +97,11 @@ func (r *Restore) offer(snapshots []api.Snapshot) {
 	r.snapshots = snapshots
 	part.Show(r.empty, len(snapshots) == 0)
 	if part.Show(r.browser, len(snapshots) > 0); len(snapshots) == 0 {
+		r.focusOwed = false
 		return
+	}
+	if r.focusOwed {
+		r.FocusSearch()
 	}
 	before, now := r.date.Value(), snapshots[0].ID
 	if r.snapshot(before).ID != "" && (r.picked || len(r.ticked) > 0) {

@@ -13,7 +13,7 @@ import (
 	"kith/app/api"
 	"kith/ui/internal/login"
 	"kith/ui/internal/part"
-	. "kith/ui/internal/testswarm"
+	"kith/ui/internal/rig"
 )
 
 // readPhrase copies the numbered words off the screen.
@@ -40,11 +40,11 @@ func (u *user) giveWords(phrase []string) {
 
 func TestFiveStepsLeadFromAnInvitationToSafeFiles(t *testing.T) {
 	own := ownFolder(t)
-	Write(t, filepath.Join(own, "Pictures", "cat.jpg"), Noise(100_000))
-	Write(t, filepath.Join(own, "Music", "song.ogg"), "la")
-	Write(t, filepath.Join(own, "仕事", "plan.txt"), "plan")
-	nas, _ := Found(t, "nas", 1)
-	me := Open(t, NewHome(t, "laptop"))
+	rig.Write(t, filepath.Join(own, "Pictures", "cat.jpg"), rig.Noise(100_000))
+	rig.Write(t, filepath.Join(own, "Music", "song.ogg"), "la")
+	rig.Write(t, filepath.Join(own, "仕事", "plan.txt"), "plan")
+	nas, _ := rig.Found(t, "nas", 1)
+	me := rig.Open(t, rig.NewHome(t, "laptop"))
 	u := sitDown(t, me, me.Home())
 
 	u.sees("Welcome to kith")
@@ -66,7 +66,7 @@ func TestFiveStepsLeadFromAnInvitationToSafeFiles(t *testing.T) {
 	u.pickFolder(own)
 	u.sees("Saved as ~/kith recovery kit.html")
 	u.inspect("first-3-phrase")
-	if kit := Read(filepath.Join(own, "kith recovery kit.html")); !strings.Contains(kit, "<li>"+phrase[23]+"</li>") || !strings.Contains(kit, "nas") {
+	if kit := rig.Read(filepath.Join(own, "kith recovery kit.html")); !strings.Contains(kit, "<li>"+phrase[23]+"</li>") || !strings.Contains(kit, "nas") {
 		t.Errorf("the kit lacks the phrase or the members:\n%s", kit)
 	}
 
@@ -74,7 +74,7 @@ func TestFiveStepsLeadFromAnInvitationToSafeFiles(t *testing.T) {
 	u.giveWords(slices.Repeat([]string{"wrongly"}, 24))
 	u.sees("does not match")
 	u.inspect("first-4-check-failing")
-	if stored := Must(me, api.GetPhrase, api.None{}).Phrase; stored != strings.Join(phrase, " ") {
+	if stored := rig.Must(me, api.GetPhrase, api.None{}).Phrase; stored != strings.Join(phrase, " ") {
 		t.Fatalf("after a failed check the device has the phrase %q, and the screen showed %q", stored, phrase)
 	}
 	u.giveWords(phrase)
@@ -86,7 +86,7 @@ func TestFiveStepsLeadFromAnInvitationToSafeFiles(t *testing.T) {
 	u.sees("Your files are safe", "nas")
 	u.inspect("home-safe")
 
-	status, snapshots := me.Status(), Must(me, api.Snapshots, api.SnapshotsRequest{})
+	status, snapshots := me.Status(), rig.Must(me, api.Snapshots, api.SnapshotsRequest{})
 	if !status.Safe || !status.PhraseConfirmed || status.Public.Limit != 50e9 || !login.Enabled() {
 		t.Errorf("after the first run: %+v, at login: %v", status, login.Enabled())
 	}
@@ -100,7 +100,7 @@ func TestFiveStepsLeadFromAnInvitationToSafeFiles(t *testing.T) {
 
 func TestANewSwarmByKeyboardWithThePhrasePutOff(t *testing.T) {
 	ownFolder(t)
-	me := Open(t, NewHome(t, "laptop"))
+	me := rig.Open(t, rig.NewHome(t, "laptop"))
 	u := sitDown(t, me, me.Home())
 	u.sees("Welcome to kith")
 	u.key(fyne.KeyReturn)
@@ -139,15 +139,15 @@ func TestANewSwarmByKeyboardWithThePhrasePutOff(t *testing.T) {
 
 func TestRecoveryLeadsToTheOldFiles(t *testing.T) {
 	own := ownFolder(t)
-	photo := Noise(300_000)
-	Write(t, filepath.Join(own, "Pictures", "cat.jpg"), photo)
-	old, phrase := Found(t, "laptop", 1)
+	photo := rig.Noise(300_000)
+	rig.Write(t, filepath.Join(own, "Pictures", "cat.jpg"), photo)
+	old, phrase := rig.Found(t, "laptop", 1)
 	nas := old.Add("nas")
 	old.BackUp(filepath.Join(own, "Pictures"))
 	old.Stop()
 	remove(t, filepath.Join(own, "Pictures"))
 
-	me := Open(t, NewHome(t, "laptop"))
+	me := rig.Open(t, rig.NewHome(t, "laptop"))
 	u := sitDown(t, me, me.Home())
 	u.press("Recover my backups")
 	u.fill(0, "zoo "+phrase)
@@ -160,7 +160,7 @@ func TestRecoveryLeadsToTheOldFiles(t *testing.T) {
 	u.sees("Pictures")
 
 	// A peer that is slow holds up the restore, and nothing else.
-	Must(me, api.SetSetting, api.Setting{Key: "download_limit", Value: "2 kB"})
+	rig.Must(me, api.SetSetting, api.Setting{Key: "download_limit", Value: "2 kB"})
 	u.press("Restore everything")
 	u.press("Put it back")
 	u.sees("Stop")
@@ -171,11 +171,11 @@ func TestRecoveryLeadsToTheOldFiles(t *testing.T) {
 	u.press("Stop")
 	u.sees("Stopped before it had finished")
 
-	Must(me, api.SetSetting, api.Setting{Key: "download_limit", Value: "unlimited"})
+	rig.Must(me, api.SetSetting, api.Setting{Key: "download_limit", Value: "unlimited"})
 	u.press("Restore everything")
 	u.press("Put it back")
 	u.sees("Restored 1 file.")
-	if Read(filepath.Join(own, "Pictures", "cat.jpg")) != photo {
+	if rig.Read(filepath.Join(own, "Pictures", "cat.jpg")) != photo {
 		t.Error("the photo did not come back")
 	}
 

@@ -12,13 +12,13 @@ import (
 
 	"kith/app/api"
 	"kith/ui/internal/look"
-	. "kith/ui/internal/testswarm"
+	"kith/ui/internal/rig"
 )
 
 func TestHomeSaysSafeOnlyWhileThatIsTrue(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
-	Write(t, filepath.Join(pictures, "cat.jpg"), Noise(1000))
-	me, _ := Found(t, "laptop", 1)
+	rig.Write(t, filepath.Join(pictures, "cat.jpg"), rig.Noise(1000))
+	me, _ := rig.Found(t, "laptop", 1)
 	me.BackUp(pictures)
 	u := sitDown(t, me, me.Home())
 	u.sees("Your latest backup is only on this computer", "Invite someone")
@@ -31,7 +31,7 @@ func TestHomeSaysSafeOnlyWhileThatIsTrue(t *testing.T) {
 	}
 
 	nas.Stop()
-	Write(t, filepath.Join(pictures, "dog.jpg"), Noise(1000))
+	rig.Write(t, filepath.Join(pictures, "dog.jpg"), rig.Noise(1000))
 	u.press("Back up now")
 	u.sees("Your latest backup is only on this computer", "nas is offline")
 	if told := u.notifications(); len(told) > 0 {
@@ -57,10 +57,10 @@ func TestHomeSaysSafeOnlyWhileThatIsTrue(t *testing.T) {
 
 func TestAnOverdueBackupIsToldOnce(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
-	Write(t, filepath.Join(pictures, "cat.jpg"), "cat")
-	me, _ := Found(t, "laptop", 1)
-	Must(me, api.Pause, api.PauseRequest{})
-	Must(me, api.PutFolder, api.Folder{Path: api.Text(pictures), Schedule: "1s"})
+	rig.Write(t, filepath.Join(pictures, "cat.jpg"), "cat")
+	me, _ := rig.Found(t, "laptop", 1)
+	rig.Must(me, api.Pause, api.PauseRequest{})
+	rig.Must(me, api.PutFolder, api.Folder{Path: api.Text(pictures), Schedule: "1s"})
 	u := sitDown(t, me, me.Home())
 	u.until("the backup to fall overdue", func() bool {
 		u.env.Link.Refresh()
@@ -77,15 +77,15 @@ func TestAnOverdueBackupIsToldOnce(t *testing.T) {
 func TestASlowBackupShowsItsPaceAndCanBePausedAndCancelled(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
 	for _, name := range strings.Fields("a b c d e f g h i j k l m n o p q r s t u v w x y z") {
-		Write(t, filepath.Join(pictures, name+".jpg"), Noise(300_000))
+		rig.Write(t, filepath.Join(pictures, name+".jpg"), rig.Noise(300_000))
 	}
-	me, _ := Found(t, "laptop", 1)
+	me, _ := rig.Found(t, "laptop", 1)
 	me.Add("nas")
-	Must(me, api.SetSetting, api.Setting{Key: "upload_limit", Value: "600 kB"})
+	rig.Must(me, api.SetSetting, api.Setting{Key: "upload_limit", Value: "600 kB"})
 	// The hook stands for a slow disk: it holds the backup for as long as the file is there.
 	hold := filepath.Join(t.TempDir(), "hold")
-	Write(t, hold, "")
-	Must(me, api.PutFolder, api.Folder{Path: api.Text(pictures), Schedule: "manual", Before: "while [ -e '" + hold + "' ]; do sleep 0.05; done"})
+	rig.Write(t, hold, "")
+	rig.Must(me, api.PutFolder, api.Folder{Path: api.Text(pictures), Schedule: "manual", Before: "while [ -e '" + hold + "' ]; do sleep 0.05; done"})
 	u := sitDown(t, me, me.Home())
 
 	u.press("Back up now")
@@ -105,17 +105,17 @@ func TestASlowBackupShowsItsPaceAndCanBePausedAndCancelled(t *testing.T) {
 	u.press("Resume")
 	u.sees("Sending copies to your swarm", "B/s", " left")
 	u.inspect("home-busy")
-	Must(me, api.SetSetting, api.Setting{Key: "upload_limit", Value: "unlimited"})
+	rig.Must(me, api.SetSetting, api.Setting{Key: "upload_limit", Value: "unlimited"})
 	u.sees("Your files are safe")
 }
 
 func TestTheWindowTakesOverFromADaemonThatStops(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
-	Write(t, filepath.Join(pictures, "cat.jpg"), "cat")
-	daemon, _ := Found(t, "laptop", 1)
+	rig.Write(t, filepath.Join(pictures, "cat.jpg"), "cat")
+	daemon, _ := rig.Found(t, "laptop", 1)
 	daemon.Add("nas")
 	daemon.BackUp(pictures)
-	me := Open(t, daemon.Home())
+	me := rig.Open(t, daemon.Home())
 	u := sitDown(t, me, me.Home())
 	if u.sees("Your files are safe"); me.Hosting() {
 		t.Fatal("the window did not attach to the daemon")
@@ -123,8 +123,8 @@ func TestTheWindowTakesOverFromADaemonThatStops(t *testing.T) {
 
 	// With its settings broken, the service cannot start again at first.
 	config := filepath.Join(me.Home(), "config.toml")
-	good := Read(config)
-	Write(t, config, "public = [")
+	good := rig.Read(config)
+	rig.Write(t, config, "public = [")
 	daemon.Stop()
 	u.sees("kith cannot check your backups just now", "config.toml")
 	if u.inspect("home-unreachable"); strings.Contains(u.text(), "are safe") {
@@ -134,7 +134,7 @@ func TestTheWindowTakesOverFromADaemonThatStops(t *testing.T) {
 	u.sees("may be out of date")
 	u.inspect("swarm-unreachable")
 
-	Write(t, config, good)
+	rig.Write(t, config, good)
 	u.seesNo("may be out of date")
 	u.press("Home")
 	u.press("Back up now")
@@ -158,8 +158,8 @@ func (s *stalling) Send(ctx context.Context, route string, request []byte, strea
 
 func TestNoScreenWaitsForTheService(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
-	Write(t, filepath.Join(pictures, "cat.jpg"), "cat")
-	me, _ := Found(t, "laptop", 1)
+	rig.Write(t, filepath.Join(pictures, "cat.jpg"), "cat")
+	me, _ := rig.Found(t, "laptop", 1)
 	me.BackUp(pictures)
 	service := &stalling{Transport: me}
 	u := sitDown(t, service, me.Home())
@@ -177,12 +177,12 @@ func TestNoScreenWaitsForTheService(t *testing.T) {
 
 func TestSkippedFilesAreNamedWithTheReason(t *testing.T) {
 	documents := filepath.Join(ownFolder(t), "Documents")
-	Write(t, filepath.Join(documents, "notes.txt"), "notes")
+	rig.Write(t, filepath.Join(documents, "notes.txt"), "notes")
 	// Permissions stop nothing that runs as root, and a path that is too deep stops all.
 	if err := os.MkdirAll(filepath.Join(documents, strings.Repeat("d/", 1024)), 0o700); err != nil {
 		t.Fatal(err)
 	}
-	me, _ := Found(t, "laptop", 1)
+	me, _ := rig.Found(t, "laptop", 1)
 	me.BackUp(documents)
 	u := sitDown(t, me, me.Home())
 	u.sees("Some files were not backed up")

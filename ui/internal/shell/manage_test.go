@@ -13,17 +13,17 @@ import (
 	"kith/app/api"
 	"kith/ui/internal/login"
 	"kith/ui/internal/part"
-	. "kith/ui/internal/testswarm"
+	"kith/ui/internal/rig"
 )
 
 func TestAFolderHasItsOptionsBeforeItsFirstBackup(t *testing.T) {
 	own := ownFolder(t)
 	diary, photos := filepath.Join(own, "Diary"), filepath.Join(own, longName)
-	Write(t, filepath.Join(diary, "monday.txt"), "dear diary")
-	Write(t, filepath.Join(diary, "scrap.tmp"), "scrap")
-	Write(t, filepath.Join(photos, "cat.jpg"), "cat")
-	me, _ := Found(t, "laptop", 1)
-	folders := func() []api.Folder { return Must(me, api.ListFolders, api.None{}) }
+	rig.Write(t, filepath.Join(diary, "monday.txt"), "dear diary")
+	rig.Write(t, filepath.Join(diary, "scrap.tmp"), "scrap")
+	rig.Write(t, filepath.Join(photos, "cat.jpg"), "cat")
+	me, _ := rig.Found(t, "laptop", 1)
+	folders := func() []api.Folder { return rig.Must(me, api.ListFolders, api.None{}) }
 	u := sitDown(t, me, me.Home())
 	u.sees("Last backup")
 
@@ -46,7 +46,7 @@ func TestAFolderHasItsOptionsBeforeItsFirstBackup(t *testing.T) {
 	if f := folders()[0]; !f.Unshared || f.Schedule != "hourly" || f.Keep.Daily != 30 || f.Keep.Yearly != 0 || !slices.Equal(f.Exclude, []string{"*.tmp"}) {
 		t.Errorf("saved %+v", f)
 	}
-	if s := Must(me, api.Snapshots, api.SnapshotsRequest{}); s[0].Files != 1 {
+	if s := rig.Must(me, api.Snapshots, api.SnapshotsRequest{}); s[0].Files != 1 {
 		t.Errorf("the first backup has %d files", s[0].Files)
 	}
 	u.drop([]fyne.URI{storage.NewFileURI(diary)})
@@ -54,7 +54,7 @@ func TestAFolderHasItsOptionsBeforeItsFirstBackup(t *testing.T) {
 
 	// What the window has no control for survives its Save.
 	custom := api.Folder{Path: api.Text(diary), Schedule: "30 2 * * *", Keep: api.Keep{Hourly: 7}, Before: "true", OneFileSystem: true}
-	Must(me, api.PutFolder, custom)
+	rig.Must(me, api.PutFolder, custom)
 	u.seesNo("unshared")
 	u.press("Options")
 	u.press("Save")
@@ -80,15 +80,15 @@ func TestAFolderHasItsOptionsBeforeItsFirstBackup(t *testing.T) {
 
 func TestInvitingRemovingAndLeaving(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
-	Write(t, filepath.Join(pictures, "cat.jpg"), Noise(250_000))
-	me, _ := Found(t, "laptop", 1)
+	rig.Write(t, filepath.Join(pictures, "cat.jpg"), rig.Noise(250_000))
+	me, _ := rig.Found(t, "laptop", 1)
 	u := sitDown(t, me, me.Home())
 	u.press("Swarm")
 	u.press("Invite someone")
 	u.press("Copy invitation")
 	u.inspect("swarm-invite")
-	attic := Open(t, NewHome(t, "attic"))
-	Must(attic, api.Join, api.JoinRequest{Invite: api.Text(u.Clipboard().Content())})
+	attic := rig.Open(t, rig.NewHome(t, "attic"))
+	rig.Must(attic, api.Join, api.JoinRequest{Invite: api.Text(u.Clipboard().Content())})
 	u.press("Close")
 	me.BackUp(pictures)
 	attic.BackUp(pictures)
@@ -111,7 +111,7 @@ func TestInvitingRemovingAndLeaving(t *testing.T) {
 	u.inspect("swarm-remove")
 	u.press("Remove it")
 	u.sees("Removed " + name)
-	if !slices.ContainsFunc(Must(me, api.ListMembers, api.None{}), func(m api.Member) bool { return m.Name == name && m.Standing == "removed" }) {
+	if !slices.ContainsFunc(rig.Must(me, api.ListMembers, api.None{}), func(m api.Member) bool { return m.Name == name && m.Standing == "removed" }) {
 		t.Error("its owner was not removed")
 	}
 
@@ -127,7 +127,7 @@ func TestInvitingRemovingAndLeaving(t *testing.T) {
 	u.press("Accept the risk")
 	u.sees("You have left the swarm", "on its own")
 
-	nas, _ := Found(t, "nas", 1)
+	nas, _ := rig.Found(t, "nas", 1)
 	u.press("Join another swarm")
 	u.fill(0, nas.Invite())
 	u.press("Join it")
@@ -136,13 +136,13 @@ func TestInvitingRemovingAndLeaving(t *testing.T) {
 
 func TestStorageShowsAndFreesSpareCopies(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
-	Write(t, filepath.Join(pictures, "cat.jpg"), Noise(400_000))
-	me, _ := Found(t, "laptop", 3)
+	rig.Write(t, filepath.Join(pictures, "cat.jpg"), rig.Noise(400_000))
+	me, _ := rig.Found(t, "laptop", 3)
 	for _, name := range []string{"nas", "attic", "study"} {
 		me.Add(name)
 	}
 	me.BackUp(pictures)
-	Must(me, api.SetSetting, api.Setting{Key: "copies", Value: "2"})
+	rig.Must(me, api.SetSetting, api.Setting{Key: "copies", Value: "2"})
 	u := sitDown(t, me, me.Home())
 	u.press("Storage")
 	u.sees("100%\n3+", "kB of 20 GB", "0 B in the swarm")
@@ -162,18 +162,18 @@ func TestStorageShowsAndFreesSpareCopies(t *testing.T) {
 
 func TestSettingsCheckingAndUndeleting(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
-	Write(t, filepath.Join(pictures, "cat.jpg"), Noise(200_000))
-	me, _ := Found(t, "laptop", 1)
+	rig.Write(t, filepath.Join(pictures, "cat.jpg"), rig.Noise(200_000))
+	me, _ := rig.Found(t, "laptop", 1)
 	first := me.BackUp(pictures).Snapshot
 	me.BackUp(pictures)
-	Must(me, api.Forget, api.ForgetRequest{Snapshots: []string{first}})
+	rig.Must(me, api.Forget, api.ForgetRequest{Snapshots: []string{first}})
 	u := sitDown(t, me, me.Home())
 	u.press("Settings")
 	u.sees("No limit")
 
 	all[*part.Choice[string]](u)[0].SetSelected("2 MB/s")
 	u.until("the limit to be saved", func() bool {
-		return strings.Contains(Read(filepath.Join(me.Home(), "config.toml")), `upload_limit = "2 MB"`)
+		return strings.Contains(rig.Read(filepath.Join(me.Home(), "config.toml")), `upload_limit = "2 MB"`)
 	})
 	for _, on := range []bool{true, false} {
 		if all[*part.Check](u)[0].SetChecked(on); login.Enabled() != on {

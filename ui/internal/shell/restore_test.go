@@ -11,7 +11,7 @@ import (
 
 	"kith/app/api"
 	"kith/ui/internal/part"
-	. "kith/ui/internal/testswarm"
+	"kith/ui/internal/rig"
 )
 
 const longName = "Отпуск на море, август — самые лучшие фотографии всей семьи 家族旅行の写真 (final, final) <b>&.jpg"
@@ -19,11 +19,11 @@ const longName = "Отпуск на море, август — самые луч
 // withHistory backs up Documents three times: notes.txt changes each time, and Taxes grows and then goes.
 func withHistory(t *testing.T) (u *user, documents string) {
 	documents = filepath.Join(ownFolder(t), "Documents")
-	me, _ := Found(t, "laptop", 1)
-	Write(t, filepath.Join(documents, longName), "photo")
+	me, _ := rig.Found(t, "laptop", 1)
+	rig.Write(t, filepath.Join(documents, longName), "photo")
 	for i, text := range []string{"first", "second draft", "third and last"} {
-		Write(t, filepath.Join(documents, "notes.txt"), text)
-		if Write(t, filepath.Join(documents, "Taxes", fmt.Sprint(2020+i, ".pdf")), text); i == 2 {
+		rig.Write(t, filepath.Join(documents, "notes.txt"), text)
+		if rig.Write(t, filepath.Join(documents, "Taxes", fmt.Sprint(2020+i, ".pdf")), text); i == 2 {
 			remove(t, filepath.Join(documents, "Taxes"))
 		}
 		me.BackUp(documents)
@@ -37,7 +37,7 @@ func withHistory(t *testing.T) (u *user, documents string) {
 func TestNothingIsReplacedWithoutAsking(t *testing.T) {
 	u, documents := withHistory(t)
 	notes := filepath.Join(documents, "notes.txt")
-	Write(t, notes, "today's work")
+	rig.Write(t, notes, "today's work")
 	u.click("Documents")
 	u.click("notes.txt")
 	u.click(longName)
@@ -49,14 +49,14 @@ func TestNothingIsReplacedWithoutAsking(t *testing.T) {
 		u.inspect("restore-where")
 		u.press("Put it back")
 		u.until("the restore to end", func() bool { return !slices.Contains(u.lines(), "Stop") })
-		if Read(notes) != "today's work" {
+		if rig.Read(notes) != "today's work" {
 			t.Fatal("the file was replaced before the user was asked")
 		}
 		u.sees("1 file is there, but different", "notes.txt")
 		u.inspect("restore-conflict")
 		u.press(button)
 		u.sees(outcome)
-		if got := Read(notes); got != want {
+		if got := rig.Read(notes); got != want {
 			t.Fatalf("after %s the file has %q, want %q", button, got, want)
 		}
 	}
@@ -64,7 +64,7 @@ func TestNothingIsReplacedWithoutAsking(t *testing.T) {
 	u.inspect("restore-left-alone")
 	answer("Keep both", "Restored 2 files.", "today's work")
 	u.press("Open the folder")
-	if got := Read(filepath.Join(u.opened[0], "notes.txt")); got != "third and last" {
+	if got := rig.Read(filepath.Join(u.opened[0], "notes.txt")); got != "third and last" {
 		t.Errorf("the opened folder %s has %q", u.opened[0], got)
 	}
 	answer("Replace mine", "Restored 1 file. 1 file was there already.", "third and last")
@@ -86,7 +86,7 @@ func TestADeletedFolderIsFoundAsItLastWas(t *testing.T) {
 	u.press("Restore selected")
 	u.press("Put it back")
 	u.sees("Restored 2 files.")
-	if got := Read(filepath.Join(documents, "Taxes", "2021.pdf")); got != "second draft" {
+	if got := rig.Read(filepath.Join(documents, "Taxes", "2021.pdf")); got != "second draft" {
 		t.Errorf("the folder's newest file has %q", got)
 	}
 }
@@ -105,7 +105,7 @@ func TestAnOldVersionIsRestoredElsewhere(t *testing.T) {
 	target := t.TempDir()
 	u.pickFolder(target)
 	u.sees("Restored 1 file.")
-	if old, now := Read(filepath.Join(target, "Documents", "notes.txt")), Read(filepath.Join(documents, "notes.txt")); old != "first" || now != "third and last" {
+	if old, now := rig.Read(filepath.Join(target, "Documents", "notes.txt")), rig.Read(filepath.Join(documents, "notes.txt")); old != "first" || now != "third and last" {
 		t.Errorf("restored %q, and left %q", old, now)
 	}
 
@@ -119,9 +119,9 @@ func TestAnOldVersionIsRestoredElsewhere(t *testing.T) {
 func TestABigFolderMakesOnlyTheRowsOnShow(t *testing.T) {
 	mail := filepath.Join(ownFolder(t), "Mail")
 	for i := range 3000 {
-		Write(t, filepath.Join(mail, fmt.Sprintf("%04d.eml", i)), "")
+		rig.Write(t, filepath.Join(mail, fmt.Sprintf("%04d.eml", i)), "")
 	}
-	me, _ := Found(t, "laptop", 1)
+	me, _ := rig.Found(t, "laptop", 1)
 	me.BackUp(mail)
 	u := sitDown(t, me, me.Home())
 	u.press("Restore")
@@ -136,15 +136,15 @@ func TestABigFolderMakesOnlyTheRowsOnShow(t *testing.T) {
 }
 
 func TestARestoreNamesTheComputerThatItNeedsAndWaitsForIt(t *testing.T) {
-	pictures, photo := filepath.Join(ownFolder(t), "Pictures"), Noise(200_000)
-	Write(t, filepath.Join(pictures, "cat.jpg"), photo)
-	old, phrase := Found(t, "laptop", 1)
+	pictures, photo := filepath.Join(ownFolder(t), "Pictures"), rig.Noise(200_000)
+	rig.Write(t, filepath.Join(pictures, "cat.jpg"), photo)
+	old, phrase := rig.Found(t, "laptop", 1)
 	nas := old.Add("nas")
 	old.BackUp(pictures)
 	old.Stop()
 	remove(t, pictures)
-	me := Open(t, NewHome(t, "desk"))
-	Must(me, api.Recover, api.RecoverRequest{Phrase: api.Text(phrase), Peers: nas.Status().Addresses})
+	me := rig.Open(t, rig.NewHome(t, "desk"))
+	rig.Must(me, api.Recover, api.RecoverRequest{Phrase: api.Text(phrase), Peers: nas.Status().Addresses})
 	u := sitDown(t, me, me.Home())
 	u.press("Restore")
 	u.sees("Pictures")
@@ -155,9 +155,9 @@ func TestARestoreNamesTheComputerThatItNeedsAndWaitsForIt(t *testing.T) {
 	u.sees("nas", "Wait for it")
 	u.inspect("restore-failing")
 	u.press("Wait for it")
-	Open(t, nas.Home())
+	rig.Open(t, nas.Home())
 	u.sees("Restored 1 file.")
-	if Read(filepath.Join(pictures, "cat.jpg")) != photo {
+	if rig.Read(filepath.Join(pictures, "cat.jpg")) != photo {
 		t.Error("the photo did not come back")
 	}
 }

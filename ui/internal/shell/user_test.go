@@ -17,7 +17,7 @@ import (
 	"kith/app/api"
 	"kith/ui/internal/look"
 	"kith/ui/internal/part"
-	"kith/ui/internal/testswarm"
+	"kith/ui/internal/rig"
 )
 
 // A desk is Fyne's test app with what that lacks: a tray, a record of what was sent
@@ -114,7 +114,7 @@ func (u *user) standUp() {
 
 func (u *user) until(what string, condition func() bool) {
 	u.t.Helper()
-	for deadline := time.Now().Add(testswarm.Patience); ; time.Sleep(10 * time.Millisecond) {
+	for deadline := time.Now().Add(rig.Patience); ; time.Sleep(10 * time.Millisecond) {
 		if u.drain(); condition() {
 			return
 		}

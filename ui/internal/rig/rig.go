@@ -1,5 +1,5 @@
-// Package testswarm runs real kith daemons on loopback, for the desktop app's tests.
-package testswarm
+// Package rig runs real kith daemons on loopback, for the desktop app's tests.
+package rig
 
 import (
 	"context"
