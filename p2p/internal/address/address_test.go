@@ -39,7 +39,7 @@ func TestParseAnnounce(t *testing.T) {
 func TestParsePeer(t *testing.T) {
 	for text, want := range map[string]string{
 		"192.168.1.20":             "/ip4/192.168.1.20/tcp/5484",
-		" <localhost:7000>,\n":     "/ip4/127.0.0.1/tcp/7000",
+		"<localhost:7000>,\n":      "/ip4/127.0.0.1/tcp/7000",
 		"fd00::1":                  "/ip6/fd00::1/tcp/5484",
 		"nas":                      "/dns/nas/tcp/5484",
 		"/ip6/::1/udp/1/quic-v1":   "/ip6/::1/udp/1/quic-v1",

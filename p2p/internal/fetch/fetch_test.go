@@ -225,5 +225,7 @@ func TestARemovedMemberGetsNoChunk(t *testing.T) {
 	removal := roster.Statement{Remove: admin.Roster().Revocation(crypto.PublicKey(removed.owner.ID()))}
 	check(admin.Publish(t.Context(), admin.owner.SigningKey, removal, func(*roster.Roster) error { return nil }))
 	check(holder.SyncRoster(t.Context(), admin.Self()))
-	unavailable(t, removed.fetcher(holder), chunks[0].ID(), holder)
+	if _, err := removed.fetcher(holder).Get(t.Context(), chunks[0].ID(), ids(holder)); err == nil {
+		t.Error("it got the chunk")
+	}
 }

@@ -61,7 +61,7 @@ func (m *Mesh) membersOnly(handle network.StreamHandler) network.StreamHandler {
 		from, _ := deviceOf(s.Conn().RemotePeer())
 		share := m.shareOf(from)
 		defer share.streams.Add(-1)
-		if share.streams.Add(1) > maxStreamsPerMember {
+		if share.streams.Add(1) > maxStreamsPerMember || share.opening.Wait(m.ctx) != nil {
 			_ = s.Reset()
 			return
 		}

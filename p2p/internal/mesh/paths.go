@@ -14,8 +14,12 @@ import (
 	"kith/p2p/internal/address"
 )
 
-// strangerStay is how long a connection may last without becoming a member's.
-const strangerStay = 30 * time.Second
+const (
+	// strangerStay is how long a connection may last without becoming a member's.
+	strangerStay = 30 * time.Second
+	// Past maxStrangers such connections the oldest goes, so that they cannot crowd members out.
+	maxStrangers = 128
+)
 
 // A path is what is known of the way that a connection takes.
 type path struct {
@@ -89,11 +93,21 @@ func (m *Mesh) connected(_ network.Network, conn network.Conn) {
 	m.paths.of[conn] = p
 	m.paths.Unlock()
 	if !m.admits(conn.RemotePeer()) {
-		time.AfterFunc(strangerStay, func() {
-			if !m.admits(conn.RemotePeer()) {
-				_ = conn.Close()
-			}
-		})
+		m.tolerate(conn)
+	}
+}
+
+// tolerate gives a stranger's connection time to say hello.
+func (m *Mesh) tolerate(conn network.Conn) {
+	time.AfterFunc(strangerStay, func() {
+		if !m.admits(conn.RemotePeer()) {
+			_ = conn.Close()
+		}
+	})
+	strangers := slices.DeleteFunc(m.host.Network().Conns(), func(c network.Conn) bool { return m.admits(c.RemotePeer()) })
+	slices.SortFunc(strangers, func(a, b network.Conn) int { return a.Stat().Opened.Compare(b.Stat().Opened) })
+	for _, old := range strangers[:max(0, len(strangers)-maxStrangers)] {
+		m.hangUp(old)
 	}
 }
 

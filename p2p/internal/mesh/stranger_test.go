@@ -123,6 +123,21 @@ func TestAStrangersHelloIsBounded(t *testing.T) {
 	}
 }
 
+func TestStrangersCannotCrowdMembersOut(t *testing.T) {
+	t.Parallel()
+	swarm := newSwarm(t, 2)
+	server, stranger := swarm[0], newcomer(t)
+	for range maxStrangers + 10 {
+		stranger.Device = stranger.owner.NewDevice()
+		bareHost(t, stranger, server)
+	}
+	last := peerOf(stranger.Device.ID())
+	waitUntil(t, "the oldest have gone", func() bool { return len(server.host.Network().Peers()) <= maxStrangers+1 })
+	if !server.isConnected(last) || !server.Online(swarm[1].Self()) {
+		t.Error("the newest stranger, or the member, was cut off")
+	}
+}
+
 func TestAMembersStreamsAreBounded(t *testing.T) {
 	t.Parallel()
 	swarm := newSwarm(t, 3)

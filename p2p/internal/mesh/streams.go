@@ -8,6 +8,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/protocol"
 	"golang.org/x/sync/semaphore"
+	"golang.org/x/time/rate"
 
 	"kith/crypto"
 	"kith/p2p/internal/wire"
@@ -18,11 +19,14 @@ const (
 	// and framesPerMember the bytes of large frames that they hold together.
 	maxStreamsPerMember = 128
 	framesPerMember     = 64 << 20
+	// Past streamRate new streams a second, a member's wait.
+	streamRate = 500
 )
 
 // A share is one member's use of this device.
 type share struct {
 	streams atomic.Int32
+	opening *rate.Limiter
 	frames  *semaphore.Weighted
 	heard   atomic.Int64 // When it last answered, as a time since the mesh opened.
 }
@@ -31,7 +35,7 @@ func (m *Mesh) shareOf(device crypto.DeviceID) *share {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.shares[device] == nil {
-		m.shares[device] = &share{frames: semaphore.NewWeighted(framesPerMember)}
+		m.shares[device] = &share{opening: rate.NewLimiter(streamRate, streamRate), frames: semaphore.NewWeighted(framesPerMember)}
 	}
 	return m.shares[device]
 }
