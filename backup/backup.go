@@ -19,6 +19,7 @@ import (
 
 // A Source gives verified chunks, from the private space or from peers. It is
 // safe for concurrent use. A call may take a round trip, so many are made at once.
+// The caller owns the bytes of a chunk that it gets, and may overwrite them.
 type Source interface {
 	Get(ctx context.Context, id crypto.ID) (crypto.Chunk, error)
 }
@@ -32,7 +33,8 @@ type Space interface {
 	// Keep says that the running backup refers to the chunk, and reports whether
 	// it can be relied on. If not, it is sealed again from the source and Put.
 	Keep(id crypto.ID) (bool, error)
-	// Put stores a chunk, and may block. Making it durable is left to the caller of Save.
+	// Put stores a chunk, and may block. Making it durable is left to the caller of
+	// Save. The chunk's bytes are overwritten once Put has returned.
 	Put(ctx context.Context, chunk crypto.Chunk, listing bool) error
 }
 

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
 	"github.com/restic/chunker"
 
@@ -96,20 +95,16 @@ func (c *cutter) cut(ctx context.Context, from io.Reader, leap func() bool) erro
 	}
 	c.chunker.ResetWithBoundaries(from, polynomial, minChunk, maxChunk)
 	c.chunker.SetAverageBits(chunkBits)
-	for long := false; ctx.Err() == nil; {
+	for ctx.Err() == nil {
 		buf, err := c.sealing.buffer(ctx)
 		if err != nil {
 			return err
-		}
-		if long { // Long chunks come in runs, and this saves growing step by step.
-			buf = slices.Grow(buf, maxChunk)
 		}
 		chunk, err := c.chunker.Next(buf)
 		if err != nil {
 			c.sealing.free(buf)
 			return err
 		}
-		long = len(chunk.Data) > maxBundle
 		if zeros := c.add(ctx, chunk.Data); zeros && leap() {
 			return nil
 		}

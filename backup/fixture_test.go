@@ -64,7 +64,7 @@ func (m *memorySpace) Get(ctx context.Context, id crypto.ID) (crypto.Chunk, erro
 	if !ok {
 		return chunk, missingError{id}
 	}
-	return chunk, nil
+	return copyOf(chunk), nil
 }
 
 func (m *memorySpace) Keep(id crypto.ID) (bool, error) {
@@ -84,8 +84,14 @@ func (m *memorySpace) Put(_ context.Context, chunk crypto.Chunk, listing bool) e
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	id := chunk.ID()
-	m.chunks[id], m.listings[id], m.referred[id], m.put[id] = chunk, listing, true, true
+	m.chunks[id], m.listings[id], m.referred[id], m.put[id] = copyOf(chunk), listing, true, true
 	return nil
+}
+
+// copyOf lets a memorySpace keep bytes that Save and Restore go on to overwrite.
+func copyOf(chunk crypto.Chunk) crypto.Chunk {
+	own, _ := crypto.Verify(chunk.ID(), slices.Clone(chunk.Bytes())) // A chunk matches its ID.
+	return own
 }
 
 // added returns the sealed bytes of data put since forget.

@@ -15,7 +15,7 @@ const (
 	batchItems    = 128
 	batchBytes    = 256 << 10
 	batchFolders  = 8
-	batchesAtOnce = 32
+	batchesAtOnce = 24
 )
 
 // An item is an entry on its way into the listing.
@@ -45,9 +45,8 @@ type batch struct {
 	items   []item
 	folders []*heldFolder // held until the batch is read
 	bytes   int64         // to be read
-	small   int64         // those of the bytes that are in small files
 	sent    time.Time     // after the last of the items was looked at
-	content []byte
+	content []byte        // of its small files; the next batch reuses it
 	read    chan struct{}
 }
 
@@ -62,7 +61,7 @@ func (b *batch) releaseFolders() {
 
 func (b *batch) recycle() {
 	clear(b.items)
-	*b = batch{items: b.items[:0], folders: b.folders}
+	*b = batch{items: b.items[:0], folders: b.folders, content: b.content[:0]}
 	batches.Put(b)
 }
 
@@ -126,9 +125,7 @@ func (p *pipeline) add(ctx context.Context, it item) error {
 	b := p.filling
 	b.items = append(b.items, it)
 	if it.folder != nil {
-		if b.bytes += it.Size; it.Size < smallFile {
-			b.small += it.Size
-		}
+		b.bytes += it.Size
 		if n := len(b.folders); n == 0 || b.folders[n-1] != it.folder {
 			b.folders = append(b.folders, it.folder.hold())
 		}

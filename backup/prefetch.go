@@ -3,10 +3,12 @@ package backup
 import (
 	"container/list"
 	"context"
+	"fmt"
 	"sync"
 
 	"golang.org/x/sync/semaphore"
 
+	"kith/backup/buffer"
 	"kith/backup/internal/listing"
 	"kith/crypto"
 )
@@ -28,6 +30,40 @@ type fetch struct {
 	done  chan struct{}
 	plain []byte
 	err   error
+	// memory is the buffer that plain lies in, if only one piece reads it.
+	memory []byte
+}
+
+// get fetches and opens a chunk. A shared plaintext has no last reader to free it.
+func (f *fetch) get(ctx context.Context, from Source, ref crypto.Ref, shared bool) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	chunk, err := from.Get(ctx, ref.ID)
+	if err != nil {
+		return err
+	}
+	var expanded []byte
+	f.plain, err = chunk.OpenInPlace(ref.Key, func(size int) []byte {
+		if shared {
+			expanded = make([]byte, size)
+		} else {
+			expanded = buffer.Take(size)
+		}
+		return expanded
+	})
+	if err != nil {
+		return fmt.Errorf("chunk %.16s: %w", ref.ID, err)
+	}
+	memory := chunk.Bytes()
+	if expanded != nil {
+		buffer.Free(memory)
+		memory = expanded
+	}
+	if !shared {
+		f.memory = memory
+	}
+	return nil
 }
 
 // A piece is a run of a file's bytes that is on its way.
@@ -157,7 +193,7 @@ func (p *prefetcher) request(ctx context.Context, offset int64, x listing.Extent
 			return piece{}, err
 		}
 	}
-	f := p.start(func() ([]byte, error) { return listing.Fetch(ctx, p.from, x.Ref) })
+	f := p.start(func(f *fetch) error { return f.get(ctx, p.from, x.Ref, b != nil) })
 	if b != nil {
 		b.drop()
 		b.fetch, b.size = f, x.ChunkSize
@@ -167,18 +203,20 @@ func (p *prefetcher) request(ctx context.Context, offset int64, x listing.Extent
 	return piece{offset, x, f, charge}, nil
 }
 
-// release returns a piece's share of the budget, once its fetch has ended.
+// release returns a piece's share of the budget, once its fetch has ended. The
+// piece's bytes must not be used afterwards.
 func (p *prefetcher) release(done piece) {
 	if done.charge > 0 {
 		<-done.fetch.done
+		buffer.Free(done.fetch.memory)
 		p.budget.Release(done.charge)
 	}
 }
 
-func (p *prefetcher) start(get func() ([]byte, error)) *fetch {
+func (p *prefetcher) start(get func(*fetch) error) *fetch {
 	f := &fetch{done: make(chan struct{})}
 	p.running.Go(func() {
-		f.plain, f.err = get()
+		f.err = get(f)
 		close(f.done)
 	})
 	return f
@@ -206,16 +244,16 @@ func (p *prefetcher) pack(b *neededBundle) {
 		}
 	}
 	b.packed, b.size = packed, size
-	b.fetch = p.start(func() ([]byte, error) {
+	b.fetch = p.start(func(f *fetch) error {
 		all, err := piece{extent: listing.Extent{Length: int64(wholeSize), ChunkSize: wholeSize}, fetch: whole}.wait()
 		if err != nil {
-			return nil, err
+			return err
 		}
-		plain := make([]byte, size)
+		f.plain = make([]byte, size)
 		for use, at := range packed {
-			copy(plain[at:], all[use.offset:][:use.length])
+			copy(f.plain[at:], all[use.offset:][:use.length])
 		}
-		return plain, nil
+		return nil
 	})
 	b.putOn(&p.packed)
 }

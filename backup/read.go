@@ -122,7 +122,7 @@ func (r *fileReader) readOnce(ctx context.Context, b *batch, it, attempt *item) 
 // to grow, earlier items keep the old one.
 func (r *fileReader) readSmall(b *batch, it *item, file disk.File) error {
 	if cap(b.content)-len(b.content) < int(it.Size) {
-		b.content = make([]byte, 0, max(b.small, it.Size))
+		b.content = make([]byte, 0, batchBytes+smallFile)
 	}
 	start := len(b.content)
 	n, err := file.ReadAt(b.content[start:start+int(it.Size)], 0)

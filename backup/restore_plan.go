@@ -13,7 +13,9 @@ import (
 )
 
 const (
-	jobTasks = 32
+	// A job is mostly a whole folder, since writers in one folder wait for its lock.
+	jobTasks = 128
+	jobBytes = 2 << 20
 	// jobsAtOnce bounds the open folders, and lets tiny files run far enough ahead.
 	jobsAtOnce = 512
 )
@@ -259,7 +261,7 @@ func (p *planner) add(ctx context.Context, in *targetFolder, t task) error {
 	}
 	j := p.filling
 	j.tasks, j.bytes = append(j.tasks, t), j.bytes+t.entry.Size
-	if len(j.tasks) == jobTasks || j.bytes >= meanBundle {
+	if len(j.tasks) == jobTasks || j.bytes >= jobBytes {
 		return p.send(ctx)
 	}
 	return nil

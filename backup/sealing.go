@@ -82,7 +82,7 @@ func (s *sealing) buffer(ctx context.Context) ([]byte, error) {
 	select {
 	case buf := <-s.buffers:
 		if buf == nil {
-			buf = make([]byte, 0, maxBundle)
+			buf = make([]byte, 0, crypto.MaxPlain) // Only the part that is used takes memory.
 		}
 		return buf[:0], nil
 	case <-ctx.Done():
@@ -90,13 +90,7 @@ func (s *sealing) buffer(ctx context.Context) ([]byte, error) {
 	}
 }
 
-// free lets go of a buffer that has grown, since few chunks are that long.
-func (s *sealing) free(buf []byte) {
-	if cap(buf) > maxBundle {
-		buf = nil
-	}
-	s.buffers <- buf
-}
+func (s *sealing) free(buf []byte) { s.buffers <- buf }
 
 // A sealingChunk is a data chunk on its way to the space.
 type sealingChunk struct {
@@ -145,12 +139,7 @@ func (s *sealing) store(ctx context.Context, in *realm, plain []byte, isListing 
 		kept, err = s.space.Keep(ref.ID)
 	}
 	if !kept && err == nil {
-		chunk := prepared.Seal()
-		ref.ID = chunk.ID()
-		if kept, err = s.space.Keep(ref.ID); !kept && err == nil {
-			err = s.space.Put(ctx, chunk, isListing)
-		}
-		if err == nil {
+		if ref.ID, err = s.seal(ctx, prepared, isListing); err == nil {
 			s.known.AddChunk(ref, uint32(len(plain)))
 		}
 	}
@@ -158,4 +147,19 @@ func (s *sealing) store(ctx context.Context, in *realm, plain []byte, isListing 
 		return crypto.Ref{}, spaceError{fmt.Errorf("store a chunk: %w", err)}
 	}
 	return ref, nil
+}
+
+// sealedBuffers lend a chunk its memory until the space has it.
+var sealedBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
+func (s *sealing) seal(ctx context.Context, prepared crypto.Plaintext, isListing bool) (crypto.ID, error) {
+	buf := sealedBuffers.Get().(*[]byte)
+	defer sealedBuffers.Put(buf)
+	chunk := prepared.SealInto(*buf)
+	*buf = chunk.Bytes()
+	kept, err := s.space.Keep(chunk.ID())
+	if !kept && err == nil {
+		err = s.space.Put(ctx, chunk, isListing)
+	}
+	return chunk.ID(), err
 }

@@ -97,13 +97,21 @@ type Plaintext struct {
 func (p Plaintext) Key() Key { return p.key }
 
 // Seal compresses, pads and encrypts. The chunk shares no memory with the plaintext.
-func (p Plaintext) Seal() Chunk {
+func (p Plaintext) Seal() Chunk { return p.SealInto(nil) }
+
+// SealInto is Seal with the chunk's bytes in buf, if that has room. The chunk is
+// good only until buf is used again. buf must not overlap the plaintext.
+func (p Plaintext) SealInto(buf []byte) Chunk {
 	const start = clearSize + headerSize
-	buf := make([]byte, start, padme(overhead+len(p.plain))+512)
-	codec := byte(codecZstd)
-	buf = compressor().EncodeAll(p.plain, buf)
-	if saved := len(p.plain) - (len(buf) - start); saved <= len(p.plain)/64 {
-		codec, buf = codecNone, append(buf[:start], p.plain...)
+	buf = slices.Grow(buf[:0], start)[:start]
+	codec := byte(codecNone)
+	if mayCompress(p.plain, buf[start:]) {
+		if buf = compressor().EncodeAll(p.plain, buf); len(p.plain)-(len(buf)-start) > len(p.plain)/64 {
+			codec = codecZstd
+		}
+	}
+	if codec == codecNone {
+		buf = append(slices.Grow(buf[:start], padme(overhead+len(p.plain))-start), p.plain...)
 	}
 	payload := len(buf) - start
 
@@ -147,20 +155,29 @@ func padme(n int) int {
 
 // Open returns the chunk's plaintext in a new slice.
 func (c Chunk) Open(key Key) ([]byte, error) {
+	return Chunk{c.id, slices.Clone(c.sealed)}.OpenInPlace(key, newBytes)
+}
+
+func newBytes(size int) []byte { return make([]byte, size) }
+
+// OpenInPlace is Open for a caller that owns the chunk's bytes, and is done with
+// the chunk: it overwrites them, even if it fails. The plaintext lies within them
+// or, if it was compressed, in the bytes that it asks of room.
+func (c Chunk) OpenInPlace(key Key, room func(size int) []byte) ([]byte, error) {
 	if len(c.sealed) > 0 && c.sealed[0] > sealVersion {
 		return nil, fmt.Errorf("chunk format %d: %w", c.sealed[0], ErrNewerFormat)
 	}
 	if len(c.sealed) < overhead {
 		return nil, errMalformed
 	}
-	frame, err := chunkCipher(key).Open(nil, c.sealed[1:clearSize], c.sealed[clearSize:], c.sealed[:1])
+	frame, err := chunkCipher(key).Open(c.sealed[clearSize:clearSize], c.sealed[1:clearSize], c.sealed[clearSize:], c.sealed[:1])
 	if err != nil {
 		return nil, ErrWrongKey
 	}
-	return unframe(frame)
+	return unframe(frame, room)
 }
 
-func unframe(frame []byte) ([]byte, error) {
+func unframe(frame []byte, room func(size int) []byte) ([]byte, error) {
 	stored, size := binary.BigEndian.Uint32(frame[1:]), binary.BigEndian.Uint32(frame[5:])
 	if size > MaxPlain || int64(stored) > int64(len(frame)-headerSize) {
 		return nil, errMalformed
@@ -171,7 +188,7 @@ func unframe(frame []byte) ([]byte, error) {
 	case codecZstd:
 		// The capacity is the decoder's limit. The few spare bytes let it copy in words.
 		var err error
-		if plain, err = decompressor().DecodeAll(plain, make([]byte, 0, size+16)); err != nil {
+		if plain, err = decompressor().DecodeAll(plain, room(int(size) + 16)[:0:size+16]); err != nil {
 			return nil, fmt.Errorf("%w: %w", errMalformed, err)
 		}
 	default:

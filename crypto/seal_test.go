@@ -106,7 +106,7 @@ func TestHostileFramesAreRefused(t *testing.T) {
 		"wrong plaintext length":        {frameOf(codecNone, []byte("abc"), 2, 0), errMalformed},
 		"unknown codec":                 {frameOf(9, nil, 0, 0), ErrNewerFormat},
 	} {
-		if _, err := unframe(c.frame); !errors.Is(err, c.want) {
+		if _, err := unframe(c.frame, newBytes); !errors.Is(err, c.want) {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
@@ -121,7 +121,7 @@ func FuzzUnframe(f *testing.F) {
 		if len(frame) < headerSize {
 			return
 		}
-		if plain, _ := unframe(frame); len(plain) > MaxPlain {
+		if plain, _ := unframe(frame, newBytes); len(plain) > MaxPlain {
 			t.Fatalf("%d bytes", len(plain))
 		}
 	})
@@ -136,5 +136,39 @@ func BenchmarkSeal(b *testing.B) {
 				sealer.Prepare(plain).Seal()
 			}
 		})
+	}
+}
+
+func TestUsedBuffersLeaveNoTrace(t *testing.T) {
+	used := func(size int) []byte { return bytes.Repeat([]byte{0xAA}, size) }
+	for _, n := range []int{0, 300, minSampled - 1, minSampled, MaxPlain} {
+		for _, plain := range [][]byte{noise(n), prose(n)} {
+			p := NewSealer(Secret{1}).Prepare(plain)
+			for _, room := range []int{1, n, 2 * MaxPlain} {
+				chunk := p.SealInto(used(room))
+				if chunk.ID() != p.Seal().ID() {
+					t.Errorf("%d bytes sealed into a used buffer of %d give another chunk", n, room)
+				}
+				if got, err := chunk.OpenInPlace(p.Key(), used); err != nil || !bytes.Equal(got, plain) {
+					t.Errorf("%d bytes do not open in place: %v", n, err)
+				}
+			}
+		}
+	}
+}
+
+func TestSamplingFindsWhatCompresses(t *testing.T) {
+	const n = 1 << 20
+	for name, plain := range map[string][]byte{
+		"text at the end":     append(noise(n-n/8), prose(n/8)...),
+		"zeros in the middle": append(append(noise(n)[:n/2], make([]byte, n/16)...), noise(n)[n/2+n/16:]...),
+		"repeated noise":      bytes.Repeat(noise(5000), n/5000),
+	} {
+		if size := NewSealer(Secret{1}).Prepare(plain).Seal().Size(); size >= int64(len(plain)) {
+			t.Errorf("%s: %d bytes are sealed as %d", name, len(plain), size)
+		}
+	}
+	if mayCompress(noise(n), nil) {
+		t.Error("noise goes to the compressor")
 	}
 }

@@ -12,6 +12,9 @@ import (
 // maxAhead is the most leaves that a cursor fetches before it needs them.
 const maxAhead = 64
 
+// maxDecoded of those are also decoded, which makes them many times larger.
+const maxDecoded = 4
+
 // A GapError says which entries are missing because a node could not be read.
 // The cursor that returned it has moved past them and can go on.
 type GapError struct {
@@ -48,11 +51,14 @@ type Cursor struct {
 type pendingNode struct {
 	Node
 	early chan fetched // nil unless the node is being fetched ahead
+	// decoding says that early gives the leaf's entries too.
+	decoding bool
 }
 
 type fetched struct {
-	plain []byte
-	err   error
+	plain   []byte
+	entries []Entry // of a leaf that was decoded ahead
+	err     error
 }
 
 // Cursor returns a cursor at the first entry. The caller must close it.
@@ -125,7 +131,9 @@ func (c *Cursor) Enter() error {
 	} else {
 		got = c.fetch(node.Ref)
 	}
-	if got.err == nil {
+	if node.decoding {
+		c.entries = got.entries
+	} else if got.err == nil {
 		got.err = c.decode(got.plain, node.Node)
 	}
 	if err := c.ctx.Err(); err != nil {
@@ -152,7 +160,7 @@ func (c *Cursor) decode(plain []byte, node Node) (err error) {
 
 func (c *Cursor) fetch(ref crypto.Ref) fetched {
 	plain, err := c.reader.Plaintext(c.ctx, ref)
-	return fetched{plain, err}
+	return fetched{plain: plain, err: err}
 }
 
 func (c *Cursor) fetchAhead() {
@@ -165,6 +173,24 @@ func (c *Cursor) fetchAhead() {
 			c.fetching.Go(func() { early <- c.fetch(ref) })
 		}
 	}
+	for i := len(c.nodes) - min(ahead, maxDecoded); i < len(c.nodes); i++ {
+		if node := &c.nodes[i]; node.Level == 0 && !node.decoding {
+			c.decodeAhead(node)
+		}
+	}
+}
+
+// decodeAhead has another core decode a leaf that is being fetched.
+func (c *Cursor) decodeAhead(node *pendingNode) {
+	fetching, decoded, leaf := node.early, make(chan fetched, 1), node.Node
+	node.early, node.decoding = decoded, true
+	c.fetching.Go(func() {
+		got := <-fetching
+		if got.err == nil {
+			got.entries, got.err = decodeLeaf(got.plain, leaf)
+		}
+		decoded <- got
+	})
 }
 
 // Position returns a path that the next entry does not come before, without

@@ -21,6 +21,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"kith/backup/buffer"
 	"kith/backup/durable"
 	"kith/crypto"
 )
@@ -62,7 +63,7 @@ func (s *Store) Has(id crypto.ID, size int64) bool {
 	return err == nil && info.Size() == size
 }
 
-// Get reads and verifies a chunk.
+// Get reads and verifies a chunk. The caller owns its bytes.
 func (s *Store) Get(id crypto.ID) (crypto.Chunk, error) { return read(s.path(id), id) }
 
 func read(path string, id crypto.ID) (crypto.Chunk, error) {
@@ -75,7 +76,7 @@ func read(path string, id crypto.ID) (crypto.Chunk, error) {
 	if err != nil {
 		return crypto.Chunk{}, err
 	}
-	sealed := make([]byte, min(info.Size(), crypto.MaxSealed+1))
+	sealed := buffer.Take(int(min(info.Size(), crypto.MaxSealed+1)))
 	if _, err := io.ReadFull(f, sealed); err != nil {
 		return crypto.Chunk{}, err
 	}

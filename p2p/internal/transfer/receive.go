@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"kith/backup/buffer"
 	"kith/backup/space"
 	"kith/crypto"
 	"kith/p2p/internal/roster"
@@ -46,6 +47,7 @@ func (h *Host) receive(x exchange) error {
 				failure = intake.Add(chunk)
 			}
 		}
+		buffer.Free(sealed)
 	}
 	own, err := intake.Commit()
 	if err = errors.Join(failure, err); err != nil {
