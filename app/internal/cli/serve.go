@@ -80,7 +80,7 @@ func (c *cli) runServe(ctx context.Context, log *slog.Logger) (err error) {
 	if err := c.announce(ctx, client, log); err != nil && ctx.Err() == nil {
 		return err
 	}
-	<-ctx.Done()
+	shrinkWhenIdle(ctx)
 	log.Info("stopping")
 	return nil
 }
