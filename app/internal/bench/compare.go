@@ -1,0 +1,198 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+)
+
+// A contender is a backup program, and how to give it an empty repository in a folder.
+type contender struct {
+	name  string
+	needs []string // programs on the PATH
+	open  func(ctx context.Context, dir string) (repository, error)
+}
+
+// A repository is where one contender keeps its backups.
+type repository struct {
+	backup  func(source string) command
+	restore func(source, target string) command // of the latest backup, into an empty folder
+	stored  []string                            // the folders that hold it
+
+	// These may be unset.
+	cache         string // a file within stored that can be deleted at any time
+	beforeRestore func() error
+	close         func() // is called even if opening failed
+}
+
+func installed(contenders ...contender) []contender {
+	return slices.DeleteFunc(contenders, func(c contender) bool {
+		return slices.ContainsFunc(c.needs, func(program string) bool {
+			_, err := exec.LookPath(program)
+			return err != nil
+		})
+	})
+}
+
+func (b *bench) localContenders() []contender {
+	return installed(
+		contender{"kith", nil, b.openKith},
+		contender{"restic", []string{"restic"}, openRestic},
+		contender{"kopia", []string{"kopia"}, openKopia},
+		contender{"borg", []string{"borg"}, openBorg})
+}
+
+// A trial is one contender at work in a new repository.
+type trial struct {
+	repository
+	bench     *bench
+	name, dir string
+}
+
+func (b *bench) try(ctx context.Context, c contender, work func(trial) error) error {
+	return b.inScratch(func(dir string) error {
+		r, err := c.open(ctx, dir)
+		if r.close != nil {
+			defer r.close()
+		}
+		if err == nil {
+			err = work(trial{r, b, c.name, dir})
+		}
+		return err
+	})
+}
+
+// alternate gives each contender a turn in each round, and lets another go first each time.
+func (b *bench) alternate(ctx context.Context, contenders []contender, work func(trial) error) error {
+	for round := range b.rounds {
+		for turn := range contenders {
+			if err := b.try(ctx, contenders[(round+turn)%len(contenders)], work); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (t trial) time(ctx context.Context, job string, c command, warmPaths ...string) (outcome, error) {
+	out, err := c.measure(ctx, warmPaths...)
+	if err == nil {
+		log.Printf("%s: %s: %.2f s, %.2f s of CPU, %d MB", job, t.name, out.wall.Seconds(), out.cpu.Seconds(), out.peak/1e6)
+		t.bench.comparisons.add(job, seconds, t.name, out.wall.Seconds())
+	}
+	return out, err
+}
+
+func (t trial) timeRestore(ctx context.Context, job, source string) error {
+	if t.beforeRestore != nil {
+		if err := t.beforeRestore(); err != nil {
+			return err
+		}
+	}
+	target := filepath.Join(t.dir, "restored")
+	if err := os.Mkdir(target, 0o700); err != nil {
+		return err
+	}
+	if _, err := t.time(ctx, job, t.restore(source, target), t.stored...); err != nil {
+		return err
+	}
+	if err := checkRestored(source, target); err != nil {
+		return fmt.Errorf("%s: %w", t.name, err)
+	}
+	return nil
+}
+
+// noteSize leaves out caches, as the rivals keep theirs outside the repository.
+func (t trial) noteSize(job string) error {
+	stored, err := countFiles(t.stored...)
+	if t.cache != "" {
+		cache, cacheErr := countFiles(t.cache)
+		stored.bytes, err = stored.bytes-cache.bytes, errors.Join(err, cacheErr)
+	}
+	if err == nil {
+		log.Printf("%s: %s: %.1f MiB", job, t.name, float64(stored.bytes)/(1<<20))
+		t.bench.comparisons.add(job, mebibytes, t.name, float64(stored.bytes)/(1<<20))
+	}
+	return err
+}
+
+func (t trial) firstBackup(ctx context.Context, what, source string) error {
+	out, err := t.time(ctx, "first backup, "+what, t.backup(source), source)
+	if err == nil {
+		t.bench.comparisons.add("peak memory, first backup, "+what, megabytes, t.name, float64(out.peak)/1e6)
+	}
+	return err
+}
+
+func (b *bench) compareLocal(ctx context.Context) error {
+	err := b.alternate(ctx, b.localContenders(), func(t trial) error {
+		if err := t.firstBackup(ctx, "tree", b.tree); err != nil {
+			return err
+		}
+		if err := t.noteSize("stored size, tree"); err != nil {
+			return err
+		}
+		if _, err := t.time(ctx, "backup with nothing changed, tree", t.backup(b.tree)); err != nil {
+			return err
+		}
+		return t.timeRestore(ctx, "restore, tree", b.tree)
+	})
+	if err != nil {
+		return err
+	}
+	return b.alternate(ctx, b.localContenders(), func(t trial) error {
+		if err := t.firstBackup(ctx, "file", b.file); err != nil {
+			return err
+		}
+		return t.timeRestore(ctx, "restore, file", b.file)
+	})
+}
+
+func (b *bench) compareRemote(ctx context.Context) error {
+	contenders := installed(contender{"kith", nil, b.openKithHost}, contender{"restic", []string{"restic", "rest-server"}, openRestServer})
+	for _, source := range []struct{ what, path string }{{"tree", b.tree}, {"file", b.file}} {
+		err := b.alternate(ctx, contenders, func(t trial) error {
+			if _, err := t.time(ctx, "first backup to a host, "+source.what, t.backup(source.path), source.path); err != nil {
+				return err
+			}
+			return t.timeRestore(ctx, "restore from a host, "+source.what, source.path)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// storeReleases has one round, as sizes hardly vary.
+func (b *bench) storeReleases(ctx context.Context) error {
+	if len(b.releases) == 0 {
+		return nil
+	}
+	releases := append(slices.Clip(b.releases), b.tree)
+	all, err := countFiles(releases...)
+	if err != nil {
+		return err
+	}
+	for _, c := range b.localContenders() {
+		err := b.try(ctx, c, func(t trial) error {
+			for _, release := range releases {
+				if err := runAll(ctx, t.backup(release)); err != nil {
+					return err
+				}
+			}
+			return t.noteSize(fmt.Sprintf("stored size, %d releases of %d MiB in all", len(releases), all.bytes>>20))
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
