@@ -78,16 +78,11 @@ func (n *Node) FetchCatalogs(ctx context.Context) (certain bool) {
 	return len(silent) == 0 || len(silent) < min(n.Copies(), len(hosts))
 }
 
-// ShareCatalogs gives the hosts that are online the catalogs of other devices of
-// the owner, whose snapshots this device keeps.
-func (n *Node) ShareCatalogs(ctx context.Context, devices []crypto.DeviceID) {
+// SendCatalog gives this device's catalog to the hosts that are online, without a pass.
+func (n *Node) SendCatalog(ctx context.Context) {
 	_, online := n.pusher.ReachHosts(ctx)
 	mesh.Each(online, func(host crypto.DeviceID) error {
-		for _, device := range devices {
-			if _, err := n.client.SyncCatalog(ctx, host, device); err != nil {
-				return err
-			}
-		}
-		return nil
+		_, err := n.client.SyncCatalog(ctx, host, n.mesh.Self())
+		return err
 	})
 }

@@ -60,6 +60,10 @@ func Recover(ctx context.Context, id Identity, peers []string) error {
 // new one. Its owner must be a member. It needs no peer.
 func Rekey(id Identity) error { return mesh.Rekey(id.mesh(nil), DefaultCopies) }
 
+// Vacate records that an old key no longer stands for this home, so that the swarm
+// does not count its disk twice. A clone that still uses the key takes that back.
+func Vacate(id Identity) error { return mesh.Vacate(id.mesh(nil)) }
+
 // DefaultCopies is k unless a swarm's founder says otherwise.
 const DefaultCopies = 3
 

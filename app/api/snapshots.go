@@ -182,6 +182,7 @@ type CheckResult struct {
 }
 
 // Damage is what one snapshot can no longer give back. Files lists the first thousand.
+// Snapshot is empty if the snapshot's own record is what is lost.
 type Damage struct {
 	Snapshot string    `json:"snapshot"`
 	Count    int       `json:"count"`

@@ -42,7 +42,7 @@ const (
 	Short     Verdict = "short"      // Some data lacks some of its copies.
 	Overdue   Verdict = "overdue"    // No backup has succeeded for three periods.
 	Failing   Verdict = "failing"    // The last backup failed or skipped files.
-	AtRisk    Verdict = "at_risk"    // Some data has no confirmed copy anywhere.
+	AtRisk    Verdict = "at_risk"    // Some data has no confirmed copy within reach.
 	Unknown   Verdict = "unknown"    // The ledger is being rebuilt.
 )
 
@@ -110,7 +110,7 @@ type Copies struct {
 	// Least is the fewest that any chunk has, and Online the fewest on hosts that are on now.
 	Least  int `json:"least"`
 	Online int `json:"online"`
-	// Survives is how many machines, this one included, can be lost at once.
+	// Survives is how many machines, whichever they are, can be lost at once.
 	Survives int `json:"survives"`
 	// Chunks counts the chunks that have 0, 1, 2, … copies.
 	Chunks []int64 `json:"chunks"`

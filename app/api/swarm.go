@@ -40,6 +40,8 @@ type SetupResult struct {
 	// Members counts the swarm's devices, and Snapshots the owner's snapshots.
 	Members   int `json:"members"`
 	Snapshots int `json:"snapshots"`
+	// HostsAway says that too few hosts answered to be sure that those are all.
+	HostsAway bool `json:"hosts_away"`
 }
 
 // A PhraseResult has the phrase until its owner confirms that it is written down.

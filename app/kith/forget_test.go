@@ -92,7 +92,7 @@ func TestRecoveredDeviceTakesOver(t *testing.T) {
 		t.Errorf("%+v", status)
 	}
 	m.fails(4, "retired", "backup", old) // The thief gets nothing,
-	m.start("forget", "latest", oldID).expect(t, 0)
+	m.run("forget", "latest", oldID)
 	if awaitChecks(2, s.hosts...); !allHave(2, all, s.hosts...) { // and can release nothing.
 		t.Fatalf("%v", copiesOn(s.hosts...))
 	}
@@ -173,6 +173,11 @@ func TestForgetDuringABackupThatReusesItsChunks(t *testing.T) {
 }
 
 func TestAbandonedBackupIsCleared(t *testing.T) {
+	t.Run("by its device", func(t *testing.T) { abandon(t, false) })
+	t.Run("by its successor", func(t *testing.T) { abandon(t, true) })
+}
+
+func abandon(t *testing.T, retire bool) {
 	s := newSwarm(t, 1, 1, noUndo...)
 	m := s.addOwner("laptop")
 	p := m.prepare("backup", "--stdin")
@@ -185,6 +190,10 @@ func TestAbandonedBackupIsCleared(t *testing.T) {
 	p.kill()
 	if awaitChecks(2, s.hosts...); len(copiesOn(s.hosts...)) == 0 {
 		t.Fatal("claims lapsed because their device was silent")
+	}
+	if retire {
+		m = s.recovered(m, s.hosts[0])
+		m.run("member", "remove", "laptop", "--phrase-file", m.phraseFile())
 	}
 	b := m.backup(makeFiles(t, 49, 2, 70<<10))
 	eventually(t, "only the finished backup is left", func() bool {
@@ -223,4 +232,11 @@ func TestClonedDevice(t *testing.T) {
 	third := s.recovered(m, s.hosts[0])
 	third.wantRestores(ids[0], ours)
 	third.wantRestores(ids[1], theirs)
+
+	// With the old key retired, space is freed again.
+	clone.run("member", "remove", status.Device, "--phrase-file", m.phraseFile())
+	if forgot := clone.forgetAll(); forgot.Released.Chunks == 0 {
+		t.Errorf("%+v", forgot)
+	}
+	eventually(t, "the space is free", func() bool { return len(copiesOn(s.hosts...)) == 0 })
 }

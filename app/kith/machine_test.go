@@ -191,6 +191,10 @@ type swarm struct {
 
 func newSwarm(t *testing.T, hosts, copies int, settings ...string) *swarm {
 	t.Parallel()
+	return startSwarm(t, hosts, copies, settings...)
+}
+
+func startSwarm(t *testing.T, hosts, copies int, settings ...string) *swarm {
 	founder := newMachine(t, "host-1", settings...)
 	founder.phrase = ask[api.SetupResult](founder, 0, "init", "--copies", fmt.Sprint(copies)).Phrase
 	serve(founder)

@@ -101,7 +101,7 @@ func TestWhoMayForget(t *testing.T) {
 	if len(liveIDs(successor.all(retired...))) != 0 {
 		t.Error("a retired device's snapshot was not forgotten")
 	}
-	check(t, successor.Undelete(ids))
+	check(t, successor.Undelete(successor.all().Snapshots))
 	check(t, old.Forget(ids, nil))
 	old.copyTo(t, successor)
 	if s := successor.all(retired...).Snapshots[0]; !slices.Equal(s.Keepers, []crypto.DeviceID{successor.device.ID()}) {
@@ -112,8 +112,8 @@ func TestWhoMayForget(t *testing.T) {
 	for r, err := range successor.Since(successor.device.ID(), Summary{}) {
 		check(t, elsewhere.Add(must(r, err)))
 	}
-	if len(elsewhere.all().Dangling) != 1 {
-		t.Error("an undelete of an unknown snapshot went unnoticed")
+	if !slices.Equal(liveIDs(elsewhere.all()), ids) {
+		t.Error("the keeper's catalog is not enough to find the snapshot")
 	}
 }
 
@@ -127,7 +127,7 @@ func TestClonesKeepBothCatalogsAndReleaseNothing(t *testing.T) {
 	original.copyTo(t, clone)
 	clone.copyTo(t, original)
 	for _, s := range []*Store{original, clone} {
-		if h := s.all(); len(h.Snapshots) != 3 || len(h.Incomplete) != 1 || must(s.Unbroken(device.ID())) != 1 {
+		if h := s.all(); len(h.Snapshots) != 3 || len(h.Incomplete) != 0 || must(s.Unbroken(device.ID())) != 1 {
 			t.Errorf("%+v", h)
 		}
 		if err := s.Release([]crypto.ID{{1}}, nil); !errors.Is(err, ErrCloned) {
@@ -143,6 +143,8 @@ func TestDamagedRecordIsFetchedAgain(t *testing.T) {
 	laptop.snapshotAt(2)
 	laptop.copyTo(t, host)
 	check(t, os.WriteFile(must(filepath.Glob(laptop.dir + "/*/00000002-*"))[0], []byte("rot"), 0o600))
+	must(laptop.Verify(laptop.device.ID()))
+	laptop = must(Open(laptop.dir, laptop.device))
 	if h := laptop.all(); len(h.Snapshots) != 1 || len(h.Incomplete) != 1 || must(laptop.Head()) != 2 {
 		t.Errorf("%+v", h)
 	}

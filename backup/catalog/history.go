@@ -33,7 +33,9 @@ type Snapshot struct {
 	// Keepers are the devices that claim its chunks: at first the one that made
 	// it, and later any that undeleted it. With none left, it is forgotten.
 	Keepers []crypto.DeviceID
-	order   int64
+	// Number is that of the record by which the reading device came to keep it, if it does.
+	Number uint64
+	order  int64
 }
 
 // Forgotten reports whether no device keeps the snapshot.
@@ -43,85 +45,101 @@ func (s Snapshot) Forgotten() bool { return len(s.Keepers) == 0 }
 type History struct {
 	// Snapshots are in the order in which they were made, forgotten ones included.
 	Snapshots []Snapshot
-	// Incomplete lists devices whose catalogs have a gap, a fork or a record that does not open.
+	// Incomplete lists devices of whose catalogs a record is missing or does not open.
 	Incomplete []crypto.DeviceID
-	// Dangling lists devices that keep a snapshot whose own record is not here.
-	Dangling []crypto.DeviceID
 }
 
-// decision is a forget or an undelete.
-type decision struct {
-	device  crypto.DeviceID
-	retired []crypto.DeviceID
-	body
+// A reading is a History in the making. It needs no clock: a device's decisions come
+// in the order of its chain, and one made for a retired device comes after all that
+// the retired one made.
+type reading struct {
+	self      crypto.DeviceID
+	retired   []crypto.DeviceID
+	snapshots map[RecordID]*Snapshot
+	forOthers []forgetting
+}
+
+type forgetting struct {
+	snapshots []RecordID
+	keepers   []crypto.DeviceID
 }
 
 // History reads those of the given devices' catalogs that this device's owner can
 // open. A record speaks for another device only if that one is among retired.
 func (s *Store) History(devices, retired []crypto.DeviceID) (History, error) {
 	var h History
-	var decisions []decision
+	read := reading{self: s.device.ID(), retired: retired, snapshots: map[RecordID]*Snapshot{}}
 	for _, device := range devices {
-		readable := true
-		for r, err := range s.Since(device, Summary{}) {
-			if err != nil {
-				return History{}, fmt.Errorf("reading the catalog of device %.8s: %w", device, err)
-			}
-			b, err := r.open(s.device.OwnerSecret())
-			if readable = err == nil; !readable {
-				break
-			}
-			if b.Snapshot != nil {
-				h.Snapshots = append(h.Snapshots, Snapshot{*b.Snapshot, r.ID, device, []crypto.DeviceID{device}, b.Order})
-				continue
-			}
-			spokenFor := slices.DeleteFunc(r.Retired, func(d crypto.DeviceID) bool { return !slices.Contains(retired, d) })
-			decisions = append(decisions, decision{device, spokenFor, b})
+		whole, err := s.readChain(device, &read)
+		if err != nil {
+			return History{}, fmt.Errorf("reading the catalog of device %.8s: %w", device, err)
 		}
-		if !readable || !s.whole(device) {
+		if !whole {
 			h.Incomplete = append(h.Incomplete, device)
 		}
+	}
+	for _, f := range read.forOthers {
+		read.forget(f)
+	}
+	for _, snapshot := range read.snapshots {
+		h.Snapshots = append(h.Snapshots, *snapshot)
 	}
 	slices.SortFunc(h.Snapshots, func(a, b Snapshot) int {
 		return cmp.Or(cmp.Compare(a.order, b.order), bytes.Compare(a.ID[:], b.ID[:]))
 	})
-	h.apply(decisions)
 	return h, nil
 }
 
-func (s *Store) whole(device crypto.DeviceID) bool {
+// readChain counts a forked catalog as whole if both its branches are.
+func (s *Store) readChain(device crypto.DeviceID, read *reading) (whole bool, err error) {
+	whole, seen := true, map[RecordID]bool{{}: true}
+	for r, err := range s.Since(device, Summary{}) {
+		if err != nil {
+			return false, err
+		}
+		b, openErr := r.open(s.device.OwnerSecret())
+		if openErr != nil {
+			return false, nil //nolint:nilerr // It is another owner's.
+		}
+		whole, seen[r.ID] = whole && seen[r.Previous], true
+		read.take(r, b)
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	c := s.chains[device]
-	return len(c.damaged) == 0 && unbroken(c.names) == uint64(len(c.names))
+	return whole && len(s.chains[device].damaged) == 0, nil
 }
 
-// apply needs no clock. A device's own decisions come in the order of its chain,
-// and one made for a retired device comes after all that the retired one made.
-func (h *History) apply(decisions []decision) {
-	byID := make(map[RecordID]*Snapshot, len(h.Snapshots))
-	for i := range h.Snapshots {
-		byID[h.Snapshots[i].ID] = &h.Snapshots[i]
+func (read *reading) take(r *Record, b body) {
+	if b.Snapshot != nil {
+		read.keep(r, adoption{r.ID, r.Device, b.Order, *b.Snapshot})
 	}
-	drop := func(ids []RecordID, keepers ...crypto.DeviceID) {
-		for _, id := range ids {
-			if s := byID[id]; s != nil {
-				s.Keepers = slices.DeleteFunc(s.Keepers, func(d crypto.DeviceID) bool { return slices.Contains(keepers, d) })
-			}
+	for _, a := range b.Undelete {
+		read.keep(r, a)
+	}
+	read.forget(forgetting{b.Forget, []crypto.DeviceID{r.Device}})
+	if others := slices.DeleteFunc(r.Retired, func(d crypto.DeviceID) bool { return !slices.Contains(read.retired, d) }); len(others) > 0 {
+		read.forOthers = append(read.forOthers, forgetting{b.Forget, others})
+	}
+}
+
+func (read *reading) keep(r *Record, a adoption) {
+	s := read.snapshots[a.ID]
+	if s == nil {
+		s = &Snapshot{Contents: a.Contents, ID: a.ID, Device: a.Device, order: a.Order}
+		read.snapshots[a.ID] = s
+	}
+	if !slices.Contains(s.Keepers, r.Device) {
+		if s.Keepers = append(s.Keepers, r.Device); r.Device == read.self {
+			s.Number = r.Number
 		}
 	}
-	for _, d := range decisions {
-		drop(d.Forget, d.device)
-		for _, id := range d.Undelete {
-			if s := byID[id]; s == nil {
-				h.Dangling = append(h.Dangling, d.device)
-			} else if !slices.Contains(s.Keepers, d.device) {
-				s.Keepers = append(s.Keepers, d.device)
-			}
+}
+
+func (read *reading) forget(f forgetting) {
+	for _, id := range f.snapshots {
+		if s := read.snapshots[id]; s != nil {
+			s.Keepers = slices.DeleteFunc(s.Keepers, func(d crypto.DeviceID) bool { return slices.Contains(f.keepers, d) })
 		}
-	}
-	for _, d := range decisions {
-		drop(d.Forget, d.retired...)
 	}
 }
 
@@ -151,10 +169,18 @@ func (s *Store) Forget(snapshots []RecordID, retired []crypto.DeviceID) error {
 }
 
 // Undelete records that this device keeps these snapshots, whoever made them.
-func (s *Store) Undelete(snapshots []RecordID) error {
-	for part := range slices.Chunk(snapshots, MaxReleases) {
-		if _, err := s.append(Header{}, body{Undelete: part}); err != nil {
-			return err
+func (s *Store) Undelete(snapshots []Snapshot) error {
+	const fixedSize = 256 // Above what an adoption takes besides its name, root and paths.
+	var part []adoption
+	size := 0
+	for i, snapshot := range snapshots {
+		part = append(part, adoption{snapshot.ID, snapshot.Device, snapshot.order, snapshot.Contents})
+		size += fixedSize + len(snapshot.Machine) + len(snapshot.Root) + len(bytes.Join(snapshot.Paths, []byte("...")))
+		if size > MaxRecordSize/4 || i == len(snapshots)-1 {
+			if _, err := s.append(Header{}, body{Undelete: part}); err != nil {
+				return err
+			}
+			part, size = nil, 0
 		}
 	}
 	return nil

@@ -119,7 +119,16 @@ type body struct {
 	Order    int64      `cbor:"1,keyasint,omitempty"`
 	Snapshot *Contents  `cbor:"2,keyasint,omitempty"`
 	Forget   []RecordID `cbor:"3,keyasint,omitempty"`
-	Undelete []RecordID `cbor:"4,keyasint,omitempty"`
+	Undelete []adoption `cbor:"4,keyasint,omitempty"`
+}
+
+// An adoption repeats a snapshot's record, so that the catalog of the device that
+// keeps a snapshot is all that it takes to find it.
+type adoption struct {
+	ID       RecordID        `cbor:"1,keyasint"`
+	Device   crypto.DeviceID `cbor:"2,keyasint"`
+	Order    int64           `cbor:"3,keyasint"`
+	Contents Contents        `cbor:"4,keyasint"`
 }
 
 func (r *Record) open(secret crypto.Secret) (body, error) {

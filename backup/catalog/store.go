@@ -16,8 +16,12 @@ import (
 	"sync"
 
 	"kith/backup/durable"
+	"kith/backup/internal/store"
 	"kith/crypto"
 )
+
+// damagedSuffix marks the file of a record that was found damaged.
+const damagedSuffix = ".damaged"
 
 var errDamaged = errors.New("catalog record is damaged")
 
@@ -68,10 +72,15 @@ func (s *Store) chain(device crypto.DeviceID) (*chain, error) {
 	}
 	c := &chain{damaged: map[name]bool{}}
 	for _, entry := range entries {
-		digits, hexID, _ := strings.Cut(entry.Name(), "-")
+		plain, damaged := strings.CutSuffix(entry.Name(), damagedSuffix)
+		digits, hexID, _ := strings.Cut(plain, "-")
 		number, numberErr := strconv.ParseUint(digits, 10, 64)
-		if id, err := crypto.ParseID(hexID); err == nil && numberErr == nil {
-			c.names = append(c.names, name{number, RecordID(id)})
+		if id, err := crypto.ParseID(hexID); err != nil || numberErr != nil {
+			continue
+		} else if n := (name{number, RecordID(id)}); !damaged {
+			c.names = append(c.names, n)
+		} else if !slices.Contains(c.names, n) { // A mended record is listed just before its old self.
+			c.damaged[n] = true
 		}
 	}
 	slices.SortFunc(c.names, compareNames)
@@ -168,8 +177,9 @@ func (s *Store) Since(device crypto.DeviceID, theirs Summary) iter.Seq2[*Record,
 
 // read needs no signature check: that was made before the file got its name.
 func (s *Store) read(device crypto.DeviceID, n name) (*Record, error) {
-	encoded, err := os.ReadFile(filepath.Join(s.folder(device), n.String()))
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	path := filepath.Join(s.folder(device), n.String())
+	encoded, err := os.ReadFile(path)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) && !store.Unreadable(err) {
 		return nil, err
 	}
 	if crypto.Hash(encoded) == n.id {
@@ -178,9 +188,22 @@ func (s *Store) read(device crypto.DeviceID, n name) (*Record, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	c := s.chains[device]
+	_ = os.Rename(path, path+damagedSuffix) // If this fails, it is found damaged again after a restart.
 	c.damaged[n] = true
 	c.names = slices.DeleteFunc(c.names, func(other name) bool { return other == n })
 	return nil, errDamaged
+}
+
+// Verify reads a device's records, and returns how many are whole. A damaged one
+// counts as missing from then on, so the next exchange with a peer replaces it.
+func (s *Store) Verify(device crypto.DeviceID) (whole int, err error) {
+	for _, err := range s.Since(device, Summary{}) {
+		if err != nil {
+			return whole, err
+		}
+		whole++
+	}
+	return whole, nil
 }
 
 // Add durably stores a record that came from a peer.
@@ -212,8 +235,12 @@ func (s *Store) write(c *chain, r *Record) error {
 	if err := durable.MkdirAll(s.folder(r.Device)); err != nil {
 		return err
 	}
-	if err := durable.WriteFile(filepath.Join(s.folder(r.Device), n.String()), r.encoded); err != nil {
+	path := filepath.Join(s.folder(r.Device), n.String())
+	if err := durable.WriteFile(path, r.encoded); err != nil {
 		return err
+	}
+	if c.damaged[n] {
+		_ = os.Remove(path + damagedSuffix) // Beside the mended record it means nothing.
 	}
 	i, _ := slices.BinarySearchFunc(c.names, n, compareNames)
 	c.names = slices.Insert(c.names, i, n)

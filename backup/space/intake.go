@@ -120,7 +120,9 @@ func (in *Intake) reserve(allow func(Note) bool, patient bool) (rival *Intake, e
 	err = in.p.index.view(func(t *txn) error {
 		for _, n := range in.notes {
 			fits := n.Size > 0 && n.Size <= crypto.MaxSealed && n.Size <= room-in.reserved
-			if fits && !t.holding(n.ID).held && state.expected[n.ID] != in && allow(n) {
+			h := t.holding(n.ID)
+			unwanted := h.held || h.expired && !n.Unsure && !h.claims.Adopt(n.Claims).Needed()
+			if fits && !unwanted && state.expected[n.ID] != in && allow(n) {
 				in.wanted = append(in.wanted, n)
 				in.reserved += n.Size
 				state.expected[n.ID] = in

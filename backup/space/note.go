@@ -21,6 +21,9 @@ type Note struct {
 	// Unsure means that the host lost its index, so there may be claims it does
 	// not know. It neither deletes the chunk nor hands it over.
 	Unsure bool `cbor:"5,keyasint,omitempty"`
+	// Spare means that the chunk was already released when this host got it. Such a
+	// copy is not copied on, or hosts would open undo windows for each other for ever.
+	Spare bool `cbor:"-"`
 }
 
 // HeldBy reports whether the note lists the host as a holder.
@@ -34,6 +37,8 @@ type holding struct {
 	held    bool // The chunk's file is here.
 	damaged bool // It should be here, but was found wrong. Its claims are kept.
 	unsure  bool
+	spare   bool // It came here already released.
+	expired bool // It has had its undo window here, and is not taken in again unclaimed.
 	claims  claim.Set
 	fellows []crypto.DeviceID
 	// since is when, by the space's clock, the last claim or the chunk itself went.
@@ -43,7 +48,7 @@ type holding struct {
 func (h holding) needed() bool { return h.unsure || h.claims.Needed() }
 
 func (h holding) note(self crypto.DeviceID) Note {
-	n := Note{h.id, h.size, h.claims, h.fellows, h.unsure}
+	n := Note{h.id, h.size, h.claims, h.fellows, h.unsure, h.spare}
 	if h.held {
 		n.Holders = with(h.fellows, self)
 	}
@@ -68,7 +73,7 @@ func (h holding) leave(now time.Duration, wentTo []crypto.DeviceID) holding {
 func decodeHolding(t *txn, key, value []byte) holding {
 	r := readValue(key, value)
 	h := holding{id: crypto.ID(key), size: r.int(), since: time.Duration(r.int())}
-	r.flags(&h.held, &h.damaged, &h.unsure)
+	r.flags(&h.held, &h.damaged, &h.unsure, &h.spare, &h.expired)
 	h.claims = make(claim.Set, r.int())
 	for i := range h.claims {
 		h.claims[i] = claim.Claim{Device: t.table.ids[r.int()], Number: uint64(r.int())}
@@ -90,7 +95,7 @@ func (t *txn) putHolding(h holding) {
 		t.remove(chunksBucket, h.id[:])
 		return
 	}
-	b := appendInts(nil, h.size, int64(h.since), flags(h.held, h.damaged, h.unsure), int64(len(h.claims)))
+	b := appendInts(nil, h.size, int64(h.since), flags(h.held, h.damaged, h.unsure, h.spare, h.expired), int64(len(h.claims)))
 	for _, c := range h.claims {
 		b = appendInts(t.appendDevice(b, c.Device), int64(c.Number), flags(c.Released))
 	}
@@ -142,6 +147,10 @@ func (e *edit) change(id crypto.ID, apply func(*holding)) holding {
 	apply(&after)
 	if after.held && !after.needed() && (before.needed() || !before.held) {
 		after.since = e.x.now() // The undo window opens.
+	}
+	if after.held {
+		arrived := !before.held && !before.damaged
+		after.spare, after.expired = !after.needed() && (after.spare || arrived), false
 	}
 	e.count(before, -1)
 	e.count(after, +1)

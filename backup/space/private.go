@@ -70,14 +70,15 @@ func (p *Private) start() error {
 	if gap := time.Since(time.Unix(0, wall)); gap > 0 && gap < maxGapBelieved {
 		p.index.livedBefore += min(gap, maxGapCounted)
 	}
-	if built != 0 && !p.files.Present() {
+	gone := built != 0 && !p.files.Present()
+	if err := p.files.Create(); err != nil {
+		return fmt.Errorf("is its disk mounted? %w", err)
+	}
+	if gone {
 		if err := p.forgetLocal(); err != nil {
 			return err
 		}
 		built = 0
-	}
-	if err := p.files.Create(); err != nil {
-		return err
 	}
 	err = p.files.Recover(func(id crypto.ID) (bool, error) {
 		e, err := p.entry(id)

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 
 	"kith/backup/internal/store"
 	"kith/crypto"
@@ -24,6 +25,8 @@ type Public struct {
 	// moving is held while a chunk's file and its entry disagree.
 	moving sync.RWMutex
 	intake intakeState
+	// waiting is set while some chunk is known to be in its undo window.
+	waiting atomic.Bool
 }
 
 // OpenPublic opens HOME/public and its index. It opens even when the folder's
@@ -81,6 +84,7 @@ func (p *Public) AdoptStrays(first byte) error {
 	return p.edit(func(e *edit) {
 		for _, file := range files {
 			if !e.holding(file.ID).held {
+				e.setNumber(metaDoubt, int64(e.x.now())+1)
 				e.change(file.ID, func(h *holding) { h.size, h.held, h.damaged, h.unsure = file.Size, true, false, !h.damaged || h.unsure })
 			}
 		}
@@ -88,7 +92,10 @@ func (p *Public) AdoptStrays(first byte) error {
 }
 
 // Close closes the index.
-func (p *Public) Close() error { return p.index.db.Close() }
+func (p *Public) Close() error {
+	_ = p.saveClock() // Without it, a window only ends later.
+	return p.index.db.Close()
+}
 
 // NeedsRebuild reports whether the index has proved damaged. Opening the space again rebuilds it.
 func (p *Public) NeedsRebuild() bool { return p.index.damaged() }

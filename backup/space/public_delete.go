@@ -1,6 +1,7 @@
 package space
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -12,8 +13,13 @@ import (
 // Everything that can take a claim or a whole chunk out of a public space is in
 // this file.
 
-// rememberMoves is how long a host can say where a chunk that it handed over went.
-const rememberMoves = 30 * 24 * time.Hour
+const (
+	// rememberMoves is how long a host can say where a chunk that it handed over went.
+	rememberMoves = 30 * 24 * time.Hour
+	// metaDoubt is when chunks with unknown claims were last found, or zero. Under
+	// metaSettled and a device's ID is the doubt that the device has answered.
+	metaDoubt, metaSettled = "doubt", "settled "
+)
 
 // A Handover is a chunk whose claims other hosts have durably taken over.
 type Handover struct {
@@ -60,9 +66,9 @@ var appliedBucket = []byte("applied")
 // yet. A release is remembered even for a chunk that is not here, so that a host
 // which slept through it cannot bring the chunk back.
 //
-// It stops at a gap or a fork in the catalog, and at a record that speaks for
-// another device which, by retired, is not a retired device of the same owner.
-func (p *Public) ApplyReleases(catalogs *catalog.Store, device crypto.DeviceID, retired func(crypto.DeviceID) bool) error {
+// It stops at a gap or a fork in the catalog. For a record that speaks for other
+// devices, retired returns those for which it may, or false if that is not known yet.
+func (p *Public) ApplyReleases(catalogs *catalog.Store, device crypto.DeviceID, retired func(named []crypto.DeviceID) ([]crypto.DeviceID, bool)) error {
 	var applied catalog.Summary
 	err := p.index.view(func(t *txn) error {
 		if r := t.get(appliedBucket, device[:]); r != nil {
@@ -82,10 +88,11 @@ func (p *Public) ApplyReleases(catalogs *catalog.Store, device crypto.DeviceID, 
 		if err != nil {
 			return err
 		}
-		if r.Number > unbroken || slices.ContainsFunc(r.Retired, func(d crypto.DeviceID) bool { return !retired(d) }) {
-			break
+		known := true
+		if len(r.Releases) > 0 && len(r.Retired) > 0 {
+			r.Retired, known = retired(r.Retired)
 		}
-		if r.Number != applied.Number+1 { // An earlier record is damaged. Wait for a peer's copy.
+		if !known || r.Number > unbroken || r.Number != applied.Number+1 { // The last is an earlier record found damaged.
 			break
 		}
 		applied = applied.Next(r)
@@ -141,8 +148,12 @@ func (p *Public) Disown(device crypto.DeviceID) error {
 // Expire deletes the chunks that have had no claim for the whole undo window,
 // counting only time during which this host was running.
 func (p *Public) Expire(window time.Duration) (freed Usage, err error) {
+	p.waiting.Store(false)
 	due := func(h holding) bool {
 		if h.held || h.damaged {
+			if !h.needed() {
+				p.waiting.Store(true)
+			}
 			return !h.needed() && p.index.now()-h.since >= window
 		}
 		return len(h.fellows) > 0 && p.index.now()-h.since >= rememberMoves
@@ -158,11 +169,56 @@ func (p *Public) Expire(window time.Duration) (freed Usage, err error) {
 			if wasHeld {
 				freed.add(+1, h.size)
 			}
+			expired := wasHeld || h.expired
 			*h = h.leave(e.x.now(), nil)
+			h.expired = expired
 			return wasHeld
 		})
 	})
-	return freed, err
+	return freed, errors.Join(err, p.saveClock())
+}
+
+// saveClock keeps the time that chunks have waited from being lost at a shutdown.
+func (p *Public) saveClock() error {
+	if !p.waiting.Load() {
+		return nil
+	}
+	return p.index.setNumber(metaLived, int64(p.index.now()))
+}
+
+// Settle takes a device's word that it has claimed again all that it needs here.
+// Once each of the claimants has said so, no claim is unknown any more. This is how
+// a host with no fellows comes to know better after losing its index.
+func (p *Public) Settle(device crypto.DeviceID, claimants []crypto.DeviceID) error {
+	p.moving.RLock() // No stray is adopted meanwhile.
+	defer p.moving.RUnlock()
+	settled := false
+	err := p.edit(func(e *edit) {
+		if doubt := e.number(metaDoubt); doubt > 0 {
+			e.setNumber(metaSettled+device.String(), doubt)
+			settled = !slices.ContainsFunc(claimants, func(d crypto.DeviceID) bool { return e.number(metaSettled+d.String()) != doubt })
+		}
+	})
+	if err != nil || !settled {
+		return err
+	}
+	err = p.inBatches(func(h holding) bool { return h.unsure }, func(ids []crypto.ID) error {
+		return p.edit(func(e *edit) {
+			for _, id := range ids {
+				e.change(id, func(h *holding) { h.unsure = false })
+			}
+		})
+	})
+	if err != nil {
+		return err
+	}
+	return p.index.setNumber(metaDoubt, 0)
+}
+
+// InDoubt reports whether the space waits for devices to Settle.
+func (p *Public) InDoubt() (bool, error) {
+	doubt, err := p.index.number(metaDoubt)
+	return doubt > 0, err
 }
 
 // Abandon deletes every chunk, claimed or not. It is for a host that has left

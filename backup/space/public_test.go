@@ -49,7 +49,7 @@ func (h *host) store(c crypto.Chunk, n Note) bool {
 func (h *host) has(c crypto.Chunk) bool { return exists(fileOf(h.home, "public", c)) }
 
 func (h *host) hears(o owner) {
-	check(h.t, h.ApplyReleases(o.Store, o.id, func(crypto.DeviceID) bool { return false }))
+	check(h.t, h.ApplyReleases(o.Store, o.id, func([]crypto.DeviceID) ([]crypto.DeviceID, bool) { return nil, false }))
 }
 
 func (h *host) releases(o owner, c crypto.Chunk) {
@@ -81,15 +81,15 @@ func TestChunkLivesUntilItsLastClaimAndTheUndoWindow(t *testing.T) {
 		time.Sleep(100 * window) // Or the clock jumps while it is off.
 		h = openHost(t, h.home)
 		survives("the host has not run for a whole window", 0)
-		time.Sleep(window)
+		time.Sleep(time.Hour / 2)
+		h = h.restart() // Short runs add up.
+		time.Sleep(time.Hour / 2)
 		if freed := must(h.Expire(window)); h.has(c) || freed != (Usage{1, c.Size()}) || must(h.Usage()) != (Usage{}) {
 			t.Fatalf("freed %+v", freed)
 		}
 
-		// A host that slept through the releases brings it back, but not for good.
-		h.store(c, a.claims(c, 1))
-		if must(h.Expire(0)); h.has(c) {
-			t.Error("the release was forgotten with the chunk")
+		if h.store(c, a.claims(c, 1)) {
+			t.Error("a host that slept through the releases brought it back")
 		}
 		h.store(c, a.claims(c, 3))
 		survives("it was claimed anew", 2*window)
@@ -110,7 +110,7 @@ func TestOnlyASignedRecordReleases(t *testing.T) {
 	if must(h.Expire(0)); !h.has(c) {
 		t.Fatal("the chunk was deleted")
 	}
-	check(t, h.ApplyReleases(b.Store, b.id, func(crypto.DeviceID) bool { return true }))
+	check(t, h.ApplyReleases(b.Store, b.id, func(named []crypto.DeviceID) ([]crypto.DeviceID, bool) { return named, true }))
 	if must(h.Expire(0)); h.has(c) {
 		t.Fatal("a retired device's claim was not released")
 	}
@@ -260,6 +260,24 @@ func TestRebuiltIndexTrustsOnlyAFellow(t *testing.T) {
 	must(h.Merge(fellow, []Note{told}))
 	if must(h.Expire(0)); h.has(c) {
 		t.Error("it is still unsure after a fellow told it the claims")
+	}
+}
+
+func TestRebuiltIndexWithNoFellowWaitsForEveryClaimant(t *testing.T) {
+	h, a, b, kept, dropped := openHost(t, t.TempDir()), newOwner(t), newOwner(t), chunkOf("kept"), chunkOf("dropped")
+	h.store(kept, b.claims(kept, 1))
+	h.store(dropped, a.claims(dropped, 1))
+	check(t, errors.Join(h.Close(), os.Remove(filepath.Join(h.home, "public.db"))))
+	h = openHost(t, h.home)
+	claimants := []crypto.DeviceID{a.id, b.id}
+	check(t, h.Settle(a.id, claimants))
+	if must(h.Expire(0)); !h.has(kept) || !h.has(dropped) {
+		t.Fatal("a chunk was deleted while a claimant was silent")
+	}
+	must(h.Merge(self, []Note{b.claims(kept, 1)}))
+	check(t, h.Settle(b.id, claimants))
+	if must(h.Expire(0)); !h.has(kept) || h.has(dropped) || must(h.InDoubt()) {
+		t.Error("it did not come to know better")
 	}
 }
 

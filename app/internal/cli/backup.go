@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -106,7 +107,12 @@ func (c *cli) inTurn(ctx context.Context, req api.BackupRequest, run func(begin 
 	if err != nil {
 		return err
 	}
+	// The lock's time says when the running backup began.
+	running := dir.Path("run", "backup.lock")
 	if stopWaiting == nil {
+		if info, err := os.Stat(running); err == nil && time.Since(info.ModTime()) > 24*time.Hour {
+			return fmt.Errorf("a backup has been running since %s, and another is waiting: see `kith status`", when(info.ModTime()))
+		}
 		c.say("Another backup of the configured folders is about to start, so this one is not needed.")
 		return nil
 	}
@@ -116,6 +122,7 @@ func (c *cli) inTurn(ctx context.Context, req api.BackupRequest, run func(begin 
 		return err
 	}
 	defer unlock()
+	_ = os.Chtimes(running, time.Now(), time.Now())
 	return run(stopWaiting)
 }
 

@@ -49,11 +49,15 @@ func (s session) runCheck(req api.CheckRequest) error {
 		s.progress.notice(host.Name + ": " + host.Reason)
 	}
 	for _, damage := range result.Damage {
-		complainOf("snapshot "+short(damage.Snapshot)+" cannot give back", damage.Files, damage.Count)
+		what := "snapshot " + short(damage.Snapshot) + " cannot give back"
+		if damage.Snapshot == "" {
+			what = "beyond repair"
+		}
+		complainOf(what, damage.Files, damage.Count)
 	}
 	switch {
 	case len(result.Damage) > 0:
-		complain("%s beyond repair. All else still restores, and the next backup saves again whatever is still in your folders", plural(result.LostChunks, "chunk"))
+		complain("all else still restores, and the next backup saves again whatever is still in your folders")
 		return outcome(exitFailed)
 	case result.UnreachableChunks > 0:
 		complain("%s could not be checked, being only on hosts that are away", plural(result.UnreachableChunks, "chunk"))

@@ -67,6 +67,8 @@ func (s session) runRestore(req api.RestoreRequest) error {
 	complainOf("not restored:", result.Problems, result.Failed)
 	if len(result.WaitingFor) > 0 {
 		complain("these hosts are away: %s. Run it again when they are back, or add --wait", join(result.WaitingFor))
+	} else if result.Failed > result.Differing {
+		complain("an earlier snapshot may have them: see `kith history PATH`")
 	}
 	return outcome(exitSomeFiles)
 }

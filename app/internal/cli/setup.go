@@ -117,6 +117,9 @@ and to add a second machine of your own.`,
 			return c.with(cmd.Context(), lengthy, func(s session) error {
 				return simply(s, api.Recover, req, func(r api.SetupResult) {
 					c.say("Recovered as %s (device %s), and found %s.", r.Name, short(r.Device), plural(r.Snapshots, "snapshot"))
+					if r.HostsAway {
+						complain("warning: some hosts are away, so there may be more; `kith snapshots` asks again")
+					}
 					c.say("Next: `kith restore latest --target DIR`. If the old machine is gone for good, retire it with")
 					c.say("`kith member remove DEVICE`; this one then looks after its snapshots.")
 				})

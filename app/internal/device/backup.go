@@ -2,6 +2,7 @@ package device
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"path/filepath"
@@ -12,6 +13,7 @@ import (
 
 	"kith/app/api"
 	"kith/app/internal/journal"
+	"kith/app/internal/settings"
 	"kith/backup"
 	"kith/backup/catalog"
 	"kith/backup/space"
@@ -29,6 +31,8 @@ type backupJob struct {
 	report Reporter
 	pass   *p2p.Pass
 	result api.BackupResult
+	// whole are the groups of configured folders of which none failed.
+	whole [][]settings.Folder
 }
 
 // Backup takes a snapshot of the request's paths or stream, or else of all the
@@ -69,18 +73,37 @@ func (d *Device) runBackup(ctx context.Context, req api.BackupRequest, report Re
 		if err := take(ctx, j); err != nil {
 			return err
 		}
-		if _, err := d.tidy(ctx); err != nil && ctx.Err() == nil {
-			report.warn("space that is no longer needed was not freed: %v", err)
+		j.freeUnneeded(ctx) // First, so that an abandoned backup's leftovers are not sent.
+		if !req.NoWait {
+			if _, err := d.finish(ctx, pass); err != nil {
+				return err
+			}
 		}
-		if req.NoWait {
-			pass.Commit(ctx)
-			j.result.PushResult, err = d.standing(pass)
-			return err
-		}
-		j.result.PushResult, err = d.finish(ctx, pass)
-		return err
+		j.applyRetention(ctx)
+		pass.Commit(ctx)
+		j.result.PushResult, err = d.standing(pass)
+		return errors.Join(err, ctx.Err())
 	})
 	return j.result, err
+}
+
+// applyRetention only warns, as the backup has succeeded whatever comes of it.
+func (j *backupJob) applyRetention(ctx context.Context) {
+	for _, group := range j.whole {
+		forgotten, err := j.retain(group)
+		if j.result.Forgotten += forgotten; err != nil {
+			j.report.warn("old snapshots were not forgotten: %v", err)
+		}
+	}
+	if j.result.Forgotten > 0 {
+		j.freeUnneeded(ctx)
+	}
+}
+
+func (j *backupJob) freeUnneeded(ctx context.Context) {
+	if _, err := j.tidy(ctx); err != nil && ctx.Err() == nil {
+		j.report.warn("space that is no longer needed was not freed: %v", err)
+	}
 }
 
 // noteOutcome keeps, for status, why the backup of some folders failed.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 
 	"kith/app/api"
@@ -15,6 +16,8 @@ import (
 
 // maxDamageListed bounds the files that are named, for each snapshot.
 const maxDamageListed = 1000
+
+const catalogDamaged = "a record in this device's catalog is damaged and no host online has it, so a snapshot may be missing from the list"
 
 // Check audits this device's snapshots across the swarm and, if asked, repairs them.
 func (d *Device) Check(ctx context.Context, req api.CheckRequest, report Reporter) (result api.CheckResult, err error) {
@@ -82,7 +85,13 @@ func (d *Device) audit(ctx context.Context, pass *p2p.Pass, own []catalog.Snapsh
 		}
 	}
 	if len(audit.Lost) > 0 {
-		result.Damage, err = d.damage(ctx, own, audit.Lost)
+		if result.Damage, err = d.damage(ctx, own, audit.Lost); err != nil {
+			return err
+		}
+	}
+	history, err := d.history()
+	if slices.Contains(history.Incomplete, d.keys.ID()) {
+		result.Damage = append(result.Damage, api.Damage{Count: 1, Files: []api.Problem{{Reason: catalogDamaged}}})
 	}
 	return err
 }

@@ -64,6 +64,7 @@ type Device struct {
 	deciding sync.Mutex
 	passes   passes
 	healing  healing
+	leaving  atomic.Bool
 	cache    historyCache
 	opened   openedCache
 }
@@ -126,7 +127,11 @@ func (d *Device) Apply(s *settings.Settings) error { return d.Node.Apply(d.adopt
 // adopt takes the settings on, and returns the node's part of them.
 func (d *Device) adopt(s *settings.Settings) p2p.Settings {
 	d.settings.Store(s)
-	d.private.SetLimits(space.Limits{Bytes: s.Private, MinFree: s.MinFree})
+	private := space.Limits{Bytes: s.Private, MinFree: s.MinFree}
+	if d.leaving.Load() {
+		private = space.Limits{Bytes: settings.Unlimited}
+	}
+	d.private.SetLimits(private)
 	node := p2p.Settings{Name: s.Name, Public: space.Limits{Bytes: s.Public, MinFree: s.MinFree}, AwayGrace: s.AwayGrace,
 		UndoWindow: s.UndoWindow, Upload: s.UploadLimit, Download: s.DownloadLimit, SmallestElected: s.ElectionMinSize,
 		UploadHours: s.UploadHours, DownloadHours: s.DownloadHours, Announce: s.Announce, PortMapping: s.PortMapping}

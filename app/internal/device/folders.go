@@ -83,11 +83,8 @@ func (j *backupJob) backUpGroup(ctx context.Context, group []settings.Folder) {
 		}
 	}
 	// While a folder is missing, its last good snapshots must not age out.
-	if len(saved) == len(group) && !j.req.DryRun {
-		forgotten, err := j.retain(group)
-		if j.result.Forgotten += forgotten; err != nil {
-			j.report.warn("old snapshots were not forgotten: %v", err)
-		}
+	if len(saved) == len(group) {
+		j.whole = append(j.whole, group)
 	}
 }
 
@@ -146,7 +143,7 @@ func (d *Device) retain(group []settings.Folder) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	dropped, _, err := applyPolicy(group[0].Kept(), governed(keptBy(history, d.keys.ID()), group))
+	dropped, _, err := d.applyPolicy(group[0].Kept(), governed(keptBy(history, d.keys.ID()), group))
 	if err != nil {
 		return 0, err
 	}

@@ -1,18 +1,14 @@
 package device
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"kith/app/api"
-	"kith/app/internal/settings"
 	"kith/backup"
 	"kith/backup/catalog"
-	"kith/backup/retention"
 	"kith/backup/space"
 	"kith/crypto"
 	"kith/p2p"
@@ -38,7 +34,7 @@ func (d *Device) Forget(ctx context.Context, req api.ForgetRequest, report Repor
 		return nil
 	})
 	if errors.Is(err, errBusy) {
-		d.Node.ShareCatalogs(ctx, []crypto.DeviceID{d.keys.ID()})
+		d.Node.SendCatalog(ctx)
 		err = ctx.Err()
 	}
 	return result, err
@@ -77,12 +73,12 @@ func (d *Device) choose(history catalog.History, req api.ForgetRequest) (dropped
 	case len(req.Snapshots) > 0 && hasPolicy:
 		return nil, nil, api.Errorf(api.BadRequest, "name snapshots or give --keep rules, not both")
 	case hasPolicy:
-		return applyPolicy(req.Keep, own)
+		return d.applyPolicy(req.Keep, own)
 	case len(req.Snapshots) == 0 && len(d.Settings().Folders) == 0:
 		return nil, nil, api.Errorf(api.BadRequest, "name the snapshots to forget, or say which to keep, as in --keep-daily 7")
 	case len(req.Snapshots) == 0:
 		for _, group := range groups(d.Settings().Folders) {
-			moreDropped, moreKept, err := applyPolicy(group[0].Kept(), governed(own, group))
+			moreDropped, moreKept, err := d.applyPolicy(group[0].Kept(), governed(own, group))
 			if err != nil {
 				return nil, nil, err
 			}
@@ -104,39 +100,6 @@ func (d *Device) choose(history catalog.History, req api.ForgetRequest) (dropped
 		}
 	}
 	return dropped, nil, nil
-}
-
-// applyPolicy applies a policy to each device's snapshots of each set of folders.
-func applyPolicy(keep api.Keep, snapshots []catalog.Snapshot) (dropped []catalog.Snapshot, kept []api.Snapshot, err error) {
-	policy, err := settings.Policy(keep)
-	if err != nil {
-		return nil, nil, api.Errorf(api.BadRequest, "%w", err)
-	}
-	series := map[string][]int{}
-	for i, s := range snapshots {
-		key := s.Device.String() + string(bytes.Join(s.Paths, []byte{0}))
-		series[key] = append(series[key], i)
-	}
-	reasons := make([][]string, len(snapshots))
-	for _, members := range series {
-		facts := make([]retention.Snapshot, len(members))
-		for n, i := range members {
-			facts[n] = retention.Snapshot{Time: snapshots[i].Time(), Complete: snapshots[i].Skipped == 0}
-		}
-		for n, why := range policy.Apply(facts, time.Now()) {
-			reasons[members[n]] = why
-		}
-	}
-	for i, s := range snapshots {
-		if len(reasons[i]) == 0 {
-			dropped = append(dropped, s)
-			continue
-		}
-		described := describe(s)
-		described.Reasons = reasons[i]
-		kept = append(kept, described)
-	}
-	return dropped, kept, nil
 }
 
 // drop records that snapshots are forgotten. It needs d.deciding.
@@ -187,11 +150,8 @@ func (d *Device) release(ctx context.Context) (space.Usage, error) {
 		}
 		for _, device := range history.Incomplete {
 			if device == d.keys.ID() || slices.Contains(retired, device) {
-				return fmt.Errorf("part of the catalog of device %.8s is missing or was written twice", device)
+				return fmt.Errorf("part of the catalog of device %.8s is missing or damaged", device)
 			}
-		}
-		if slices.Contains(history.Dangling, d.keys.ID()) {
-			return errors.New("the record of an undeleted snapshot is missing")
 		}
 		roots, err := rootsOf(keptBy(history, append(retired, d.keys.ID())...)...)
 		if err != nil {

@@ -33,17 +33,8 @@ func (d *Device) retired() (devices []crypto.DeviceID) {
 }
 
 // history is what the catalogs on this machine say. The caller must not change it.
-func (d *Device) history() (catalog.History, error) {
-	devices, err := d.catalogs.Devices()
-	if err != nil {
-		return catalog.History{}, err
-	}
-	// A device that the roster does not know may be the owner's from an earlier swarm.
-	others := map[crypto.DeviceID]bool{}
-	for _, m := range d.Node.Members() {
-		others[m.Device] = m.Owner != d.keys.Certificate().Owner
-	}
-	devices = slices.DeleteFunc(devices, func(device crypto.DeviceID) bool { return others[device] })
+func (d *Device) history() (_ catalog.History, err error) {
+	devices := d.Node.OwnDevices()
 	summaries, retired := make([]catalog.Summary, len(devices)), d.retired()
 	for i, device := range devices {
 		if summaries[i], err = d.catalogs.Summary(device); err != nil {
@@ -55,7 +46,7 @@ func (d *Device) history() (catalog.History, error) {
 	defer c.Unlock()
 	if !slices.Equal(summaries, c.summaries) || !slices.Equal(retired, c.retired) {
 		history, err := d.catalogs.History(devices, retired)
-		if err != nil {
+		if err != nil || len(history.Incomplete) > 0 { // Mending a record brings the old summary back.
 			return history, err
 		}
 		c.summaries, c.retired, c.history = summaries, retired, history

@@ -10,8 +10,12 @@ import (
 	"time"
 )
 
-// maxHookOutput is how much of the end of a command's output goes into its error.
-const maxHookOutput = 2000
+const (
+	// maxHookOutput is how much of the end of a command's output goes into its error.
+	maxHookOutput = 2000
+	// hookTimeout keeps a command that hangs from stopping all backups for good.
+	hookTimeout = 6 * time.Hour
+)
 
 // runHook runs a folder's before or after command in the shell. The folder's path
 // is passed in the environment, never in the command, so that it stays text.
@@ -19,6 +23,8 @@ func runHook(ctx context.Context, which, command, folder, outcome string) error 
 	if command == "" {
 		return nil
 	}
+	ctx, cancel := context.WithTimeout(ctx, hookTimeout)
+	defer cancel()
 	cmd := shell(ctx, command)
 	cmd.Env = append(os.Environ(), "KITH_FOLDER="+folder, "KITH_RESULT="+outcome)
 	var output tail
@@ -27,6 +33,9 @@ func runHook(ctx context.Context, which, command, folder, outcome string) error 
 	err := cmd.Run()
 	if err == nil || errors.Is(err, exec.ErrWaitDelay) {
 		return nil
+	}
+	if errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		err = fmt.Errorf("it was stopped after %v", hookTimeout)
 	}
 	if said := strings.Join(strings.Fields(string(output)), " "); said != "" {
 		err = fmt.Errorf("%w: %s", err, said)

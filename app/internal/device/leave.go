@@ -12,9 +12,16 @@ import (
 )
 
 // Leave moves what this device hosts to other hosts, fetches back its own chunks
-// that are only on hosts, and tells the swarm that it has gone. The public limit
-// must already be zero. Afterwards the home must be given a swarm of its own.
-func (d *Device) Leave(ctx context.Context, req api.LeaveRequest, report Reporter) (result api.LeaveResult, err error) {
+// that are only on hosts, and tells the swarm that it has gone. stopHosting must
+// set the public limit to zero. Afterwards the home must be given a swarm of its own.
+func (d *Device) Leave(ctx context.Context, req api.LeaveRequest, stopHosting func() error, report Reporter) (result api.LeaveResult, err error) {
+	// Until the device is alone, nothing may evict its chunks again.
+	d.leaving.Store(true)
+	d.adopt(d.Settings())
+	defer func() {
+		d.leaving.Store(err == nil)
+		d.adopt(d.Settings())
+	}()
 	if err := d.connect(ctx); err != nil {
 		return result, err
 	}
@@ -22,6 +29,17 @@ func (d *Device) Leave(ctx context.Context, req api.LeaveRequest, report Reporte
 		return result, ctx.Err()
 	} else if err != nil && !req.Force {
 		return result, api.Errorf(api.NeedForce, "some of your own backups are only on hosts, and could not be fetched back (%w): try again later, or use --force to leave without them", err)
+	}
+	history, _, err := d.currentHistory(ctx)
+	if others := len(live(history)) - len(keptBy(history, d.keys.ID())); err == nil && others > 0 && !req.Force {
+		err = api.Errorf(api.NeedForce, "%s of your other devices would stay behind in the swarm: take over those of a machine that is gone "+
+			"with `kith member remove`, or use --force", plural(others, "snapshot"))
+	}
+	if err == nil {
+		err = stopHosting()
+	}
+	if err != nil {
+		return result, err
 	}
 	if result.MovedBytes, err = d.drain(ctx, report); err != nil {
 		return result, err
@@ -87,8 +105,6 @@ func (d *Device) bringHome(ctx context.Context, report Reporter) error {
 	}
 	var done atomic.Int64
 	defer report.poll(api.Restoring, func() (int64, int64) { return done.Load(), census.All.Bytes })()
-	// Until the device is alone, nothing may evict them again.
-	d.private.SetLimits(space.Limits{Bytes: 1<<63 - 1})
 	source := d.Node.Source(nil)
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(8)

@@ -2,7 +2,6 @@ package device
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -189,65 +188,4 @@ func (d *Device) Reinstate(ctx context.Context, req api.MemberRequest, _ Reporte
 	}
 	d.notef("member", "Undid the removal of %s.", m.Name)
 	return d.affected(func(other api.Member) bool { return other.Owner == m.Owner.String() })
-}
-
-// Remove removes an owner or retires a device, after copying off what only they
-// hold. The snapshots of a retired device of this owner become this device's to keep.
-func (d *Device) Remove(ctx context.Context, req api.MemberRequest, report Reporter) (api.MemberResult, error) {
-	m, byName, by, err := d.actOn(ctx, req, p2p.Active, p2p.Left)
-	if err != nil {
-		return api.MemberResult{}, err
-	}
-	mine := m.Owner == by.ID()
-	wholeOwner := (byName || req.WholeOwner) && !mine
-	revocation, err := d.Node.Retire(by, m.Device)
-	if wholeOwner {
-		revocation, err = d.Node.Remove(by, m.Owner)
-	}
-	if err != nil {
-		return api.MemberResult{}, err
-	}
-	rescued, silent, err := revocation.Rescue(ctx)
-	if err == nil && rescued.Stranded.Chunks > 0 && !req.Force {
-		err = api.Errorf(api.NeedForce, "%s has the only copy in reach of %s, and no other host could take it: bring more hosts online, or use --force",
-			m.Name, size(rescued.Stranded.Bytes))
-	}
-	if err == nil {
-		err = revocation.Publish(ctx)
-	}
-	if err != nil {
-		return api.MemberResult{}, err
-	}
-	for _, device := range silent {
-		report.notice("%s is offline, so nothing was copied off it; the other hosts replace its copies from theirs", d.nameOf(device))
-	}
-	d.notef("member", "%s %s.", map[bool]string{true: "Removed the owner of", false: "Retired"}[wholeOwner], m.Name)
-	result, err := d.affected(func(other api.Member) bool {
-		return other.Device == m.Device.String() || wholeOwner && other.Owner == m.Owner.String()
-	})
-	if result.CopiedBytes = rescued.Copied.Bytes; err == nil && mine {
-		result.Snapshots, err = d.succeed(ctx, m.Device, report)
-	}
-	return result, err
-}
-
-// succeed takes over the snapshots that a retired device kept, and returns how many.
-func (d *Device) succeed(ctx context.Context, retired crypto.DeviceID, report Reporter) (n int, err error) {
-	history, _, err := d.currentHistory(ctx)
-	snapshots := keptBy(history, retired)
-	if err != nil || len(snapshots) == 0 {
-		return 0, err
-	}
-	err = d.withPass(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) error {
-		taken, err := d.take(ctx, pass, snapshots, true, report)
-		if n = len(taken); err != nil {
-			return err
-		}
-		if n < len(snapshots) {
-			report.warn("%s could not be opened just now, and stay under the retired device's claims", plural(len(snapshots)-n, "snapshot"))
-		}
-		_, err = d.finish(ctx, pass)
-		return err
-	})
-	return n, errors.Join(err, ctx.Err())
 }

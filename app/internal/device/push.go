@@ -126,14 +126,21 @@ func (d *Device) inherit(ctx context.Context, run *space.Run, snapshots []catalo
 		return nil
 	})
 	for listing, ids := range found {
-		slices.SortFunc(ids, crypto.ID.Compare)
-		for part := range slices.Chunk(ids, 1<<14) {
-			if err := run.Inherit(part, listing, committed); err != nil {
-				return nil, err
-			}
+		if err := enter(run, ids, listing, committed); err != nil {
+			return nil, err
 		}
 	}
 	return append(found[false], found[true]...), err
+}
+
+func enter(run *space.Run, ids []crypto.ID, listing, committed bool) error {
+	slices.SortFunc(ids, crypto.ID.Compare)
+	for part := range slices.Chunk(ids, 1<<14) {
+		if err := run.Inherit(part, listing, committed); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // finish sends all that is owed, and says how things then stand.
@@ -141,25 +148,20 @@ func (d *Device) finish(ctx context.Context, pass *p2p.Pass) (api.PushResult, er
 	if err := pass.Finish(ctx); err != nil {
 		return api.PushResult{}, err
 	}
-	history, err := d.history()
-	if err != nil {
-		return api.PushResult{}, err
-	}
-	var authors []crypto.DeviceID
-	for _, s := range keptBy(history, d.keys.ID()) {
-		if s.Device != d.keys.ID() && !slices.Contains(authors, s.Device) {
-			authors = append(authors, s.Device)
-		}
-	}
-	if len(authors) > 0 {
-		d.Node.ShareCatalogs(ctx, authors)
-	}
 	return d.standing(pass)
 }
 
 // standing describes the copies at the end of a pass.
 func (d *Device) standing(pass *p2p.Pass) (api.PushResult, error) {
+	head, headErr := d.catalogs.Head() // Before the census, which covers at least as much.
 	safety, err := d.safety(pass.Failures())
+	if err = errors.Join(headErr, err); err == nil && safety.census.Elsewhere > 0 {
+		d.remember(func(c *journal.Contents) {
+			if c.Copied = head; safety.census.Safe() {
+				c.Safe = head
+			}
+		})
+	}
 	sent, _ := pass.Progress()
 	result := api.PushResult{SentBytes: sent, Copies: safety.census.Least, WantedCopies: safety.census.Wanted,
 		Short: safety.short(), Summary: api.Text(safety.summary), Advice: api.Text(safety.advice)}

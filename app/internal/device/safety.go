@@ -3,6 +3,7 @@ package device
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"kith/app/api"
 	"kith/crypto"
@@ -16,13 +17,10 @@ type safety struct {
 	summary, advice string
 }
 
-// short reports whether the swarm could give more copies than it has.
+// short reports whether the swarm could give more copies than it has, or some data has none.
 func (s safety) short() bool {
-	return s.census.Hosts > 0 && (s.verdict == api.Short || s.verdict == api.LocalOnly || s.verdict == api.AtRisk || s.verdict == api.Unknown)
+	return s.verdict == api.AtRisk || s.census.Hosts > 0 && (s.verdict == api.Short || s.verdict == api.LocalOnly || s.verdict == api.Unknown)
 }
-
-// survives returns how many machines, this one among them, can be lost at once.
-func (s safety) survives() int { return s.census.Elsewhere }
 
 // safety judges by what hosts have confirmed. failures, if known, say why they took no more.
 func (d *Device) safety(failures map[crypto.DeviceID]error) (safety, error) {
@@ -40,6 +38,12 @@ func (d *Device) safety(failures map[crypto.DeviceID]error) (safety, error) {
 		s.verdict, s.summary, s.advice = verdict, summary, advice
 	}
 	switch own, all := len(keptBy(history, d.keys.ID())), len(live(history)); {
+	case d.Node.Revoked():
+		say(api.AtRisk, "At risk: this device was retired, or its owner removed from the swarm, so it cannot reach its copies.",
+			"Ask an admin to undo a removal, or use `kith recover` for a retired device. `kith leave --force` frees it to join another swarm.")
+	case own == 0 && all == 0 && len(d.Node.OwnDevices()) > 1:
+		say(api.NoBackup, "Not backed up: this device has no snapshot of its own, and knows of none from your other devices.",
+			"`kith snapshots` asks the hosts that are on; `kith backup DIR` makes one.")
 	case own == 0 && all > 0:
 		say(api.NoBackup, fmt.Sprintf("Not backed up: this device has no snapshot of its own; your other devices have %d.", all),
 			"Restore with `kith restore latest --target DIR`, or back up with `kith backup DIR`.")
@@ -48,8 +52,8 @@ func (d *Device) safety(failures map[crypto.DeviceID]error) (safety, error) {
 	case partial:
 		say(api.Unknown, "Unknown: kith is rebuilding its record of where your copies are.", "Run `kith check` while your hosts are on.")
 	case c.Missing.Chunks > 0:
-		say(api.AtRisk, fmt.Sprintf("At risk: %s of your backups is not on this machine, and no host has lately confirmed it.", size(c.Missing.Bytes)),
-			"Bring your hosts online and run `kith check`. The next backup saves again whatever is still in your folders.")
+		say(api.AtRisk, fmt.Sprintf("At risk: part of your backups (%s) is not on this machine, and no host has lately confirmed it.", plural(c.Missing.Chunks, "chunk")),
+			"Bring your hosts online and run `kith check`. The next backup saves again whatever is still in your folders; forget snapshots that stay damaged.")
 	case c.Hosts == 0 && c.Elsewhere == 0:
 		say(api.LocalOnly, "Not safe yet: no copy is off this machine.", d.noHostAdvice())
 	case c.Elsewhere == 0:
@@ -58,9 +62,12 @@ func (d *Device) safety(failures map[crypto.DeviceID]error) (safety, error) {
 		say(api.Short, fmt.Sprintf("Short of copies: some of your backups have %d of the %d copies they should have.", c.Least, min(c.Wanted, c.Hosts)),
 			d.shortAdvice(failures))
 	default:
-		say(api.Safe, fmt.Sprintf("Safe: your backups have %s, and survive the loss of %s.", plural(c.Least, "copy"), losses(s.survives())), "")
+		say(api.Safe, fmt.Sprintf("Safe: your backups have %s, and survive the loss of %s.", plural(c.Least, "copy"), losses(c.Elsewhere)), "")
 		if c.Least < c.Wanted {
 			s.advice = fmt.Sprintf("The swarm asks for %d copies but has only %s; `kith invite` brings in more.", c.Wanted, plural(c.Hosts, "other host"))
+		}
+		if c.Survives == 0 {
+			s.advice = strings.TrimSpace("What did not fit in the private space is on just one host, and would be lost with it. " + s.advice)
 		}
 	}
 	return s, err
@@ -81,9 +88,6 @@ func (d *Device) noHostAdvice() string {
 }
 
 func (d *Device) shortAdvice(failures map[crypto.DeviceID]error) string {
-	if d.Node.Revoked() {
-		return "This device was retired, or its owner removed from the swarm: ask an admin."
-	}
 	var away, full, failing []string
 	for _, m := range d.activeMembers() {
 		switch cause := failures[m.Device]; {

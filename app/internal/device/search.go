@@ -51,7 +51,7 @@ func (d *Device) Find(ctx context.Context, req api.FindRequest, report Reporter,
 	source, previous := d.Node.Source(nil), map[string]*backup.Snapshot{}
 	var failures []error
 	for _, s := range snapshots {
-		series := fmt.Sprintf("%s%q", s.Device, s.Paths)
+		series := seriesOf(s)
 		tree, err := open(ctx, source, s)
 		if err == nil {
 			err = inPages(newIn(ctx, previous[series], tree), func(e backup.Entry) (api.Entry, bool) {

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"slices"
 
 	"kith/app/api"
 	"kith/app/internal/home"
@@ -24,7 +23,7 @@ import (
 // phrase is saved first, so that there is never a key without its phrase.
 func ownKeys(dir home.Dir) (*crypto.Device, error) {
 	keys, err := readKeys(dir)
-	if !errors.Is(err, fs.ErrNotExist) || IsSetUp(dir) || hasCatalogs(dir) {
+	if !errors.Is(err, fs.ErrNotExist) || IsSetUp(dir) || HasBackups(dir) {
 		return keys, err
 	}
 	phrase := crypto.NewPhrase()
@@ -35,7 +34,8 @@ func ownKeys(dir home.Dir) (*crypto.Device, error) {
 	return keys, durable.WriteFile(dir.Path(keyFile), keys.Marshal())
 }
 
-func hasCatalogs(dir home.Dir) bool {
+// HasBackups reports whether a home has been used, whatever else is missing from it.
+func HasBackups(dir home.Dir) bool {
 	entries, _ := os.ReadDir(dir.Path("catalogs"))
 	return len(entries) > 0
 }
@@ -67,7 +67,11 @@ func Recover(ctx context.Context, dir home.Dir, s *settings.Settings, phrase cry
 	if err != nil {
 		return err
 	}
-	inherited, err := inheritance(dir, catalogs, keys)
+	old, keyErr := readKeys(dir)
+	if errors.Is(keyErr, crypto.ErrNewerFormat) {
+		return keyErr
+	}
+	inherited, err := inheritance(dir, catalogs, old, keys)
 	if err != nil {
 		return err
 	}
@@ -78,6 +82,11 @@ func Recover(ctx context.Context, dir home.Dir, s *settings.Settings, phrase cry
 	}
 	if err != nil {
 		return err
+	}
+	if old != nil {
+		if err := p2p.Vacate(identity(dir, old, s)); err != nil {
+			return err
+		}
 	}
 	// The record comes before the key: a device that did not keep these snapshots
 	// would take their chunks in the private space for leftovers.
@@ -92,31 +101,21 @@ func Recover(ctx context.Context, dir home.Dir, s *settings.Settings, phrase cry
 	return durable.WriteFile(dir.Path(keyFile), keys.Marshal())
 }
 
-// inheritance returns the snapshots that the home's old device kept. It refuses a
-// home that is in use by another owner.
-func inheritance(dir home.Dir, catalogs *catalog.Store, keys *crypto.Device) ([]catalog.RecordID, error) {
+// inheritance returns the snapshots that the home's old device kept, or all if its
+// key is lost. It refuses a home that is in use by another owner.
+func inheritance(dir home.Dir, catalogs *catalog.Store, old, keys *crypto.Device) ([]catalog.Snapshot, error) {
 	devices, err := catalogs.Devices()
 	if err != nil {
 		return nil, err
 	}
-	old, keyErr := readKeys(dir)
-	if errors.Is(keyErr, crypto.ErrNewerFormat) {
-		return nil, keyErr
-	}
-	history, err := catalogs.History(devices, nil)
-	if err != nil {
-		return nil, err
-	}
-	if keyErr == nil && old.Certificate().Owner != keys.Certificate().Owner && len(devices) > 0 {
+	if old != nil && old.Certificate().Owner != keys.Certificate().Owner && len(devices) > 0 {
 		return nil, fmt.Errorf("%s holds backups under another recovery phrase: recover into a new folder with --home", dir)
 	}
-	var ids []catalog.RecordID
-	for _, s := range history.Snapshots {
-		if !s.Forgotten() && (keyErr != nil || slices.Contains(s.Keepers, old.ID())) {
-			ids = append(ids, s.ID)
-		}
+	history, err := catalogs.History(devices, nil)
+	if old == nil {
+		return live(history), err
 	}
-	return ids, nil
+	return keptBy(history, old.ID()), err
 }
 
 // StoredPhrase returns the phrase, or "" once its owner has confirmed it.
@@ -184,8 +183,9 @@ func (d *Device) Introduce(ctx context.Context) (api.SetupResult, error) {
 	if err := d.connect(ctx); err != nil {
 		return api.SetupResult{}, err
 	}
-	history, _, err := d.currentHistory(ctx)
-	return api.SetupResult{Device: d.keys.ID().String(), Name: api.Text(d.Settings().Name),
+	history, certain, err := d.currentHistory(ctx)
+	return api.SetupResult{HostsAway: !certain && len(d.Node.OwnDevices()) > 1,
+		Device: d.keys.ID().String(), Name: api.Text(d.Settings().Name),
 		Members: len(d.activeMembers()), Snapshots: len(live(history))}, err
 }
 

@@ -11,7 +11,6 @@ import (
 
 	"kith/app/api"
 	"kith/app/internal/settings"
-	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/p2p"
 )
@@ -35,7 +34,7 @@ func (d *Device) Status(ctx context.Context, _ api.None, report Reporter) (api.S
 		Verdict: safety.verdict, Summary: api.Text(safety.summary), Advice: api.Text(safety.advice), Warnings: []api.Text{},
 		Name: api.Text(config.Name), Device: d.keys.ID().String(), Addresses: d.Node.Addresses(),
 		Serving: d.serving, Paused: journal.IsPaused(), PhraseConfirmed: phraseErr != nil,
-		Copies: api.Copies{Wanted: c.Wanted, Least: c.Least, Online: c.Online, Survives: safety.survives(), Chunks: append([]int64{}, c.ByCopies...)},
+		Copies: api.Copies{Wanted: c.Wanted, Least: c.Least, Online: c.Online, Survives: c.Survives, Chunks: append([]int64{}, c.ByCopies...)},
 		Needed: usage(c.All), Owed: usage(c.Short), Healing: d.healing.read(), Elections: []api.Election{},
 	}
 	s.SentBytes, s.ReceivedBytes = d.Node.Traffic()
@@ -87,11 +86,20 @@ func (d *Device) addBackups(s *api.Status, failures map[string]api.Text) error {
 	if err != nil {
 		return err
 	}
-	var last catalog.Snapshot
-	for _, snapshot := range keptBy(history, d.keys.ID()) {
-		last, s.LastBackup = snapshot, snapshot.Time()
+	own := keptBy(history, d.keys.ID())
+	if s.Snapshots = len(live(history)); len(own) > 0 {
+		s.LastBackup = own[len(own)-1].Time()
 	}
-	s.Snapshots, s.Skipped = len(live(history)), last.Skipped
+	var configured [][]byte
+	for _, f := range d.Settings().Folders {
+		configured = append(configured, []byte(f.Path))
+	}
+	for _, last := range parents(own, configured) {
+		s.Skipped += last.Skipped
+	}
+	if slices.Contains(history.Incomplete, d.keys.ID()) {
+		s.Warnings = append(s.Warnings, "Run `kith check`: "+catalogDamaged+".")
+	}
 	overrule := func(verdict api.Verdict, summary, advice string) {
 		if s.Verdict == api.Safe {
 			s.Verdict, s.Summary, s.Advice = verdict, api.Text(summary), api.Text(advice)
@@ -123,8 +131,8 @@ func (d *Device) addBackups(s *api.Status, failures map[string]api.Text) error {
 	if failures[""] != "" {
 		s.Warnings = append(s.Warnings, "The last backup failed: "+failures[""])
 	}
-	if last.Skipped > 0 {
-		overrule(api.Failing, fmt.Sprintf("Incomplete: the last backup could not read %s.", plural(last.Skipped, "path")),
+	if s.Skipped > 0 {
+		overrule(api.Failing, fmt.Sprintf("Incomplete: the last backup could not read %s.", plural(s.Skipped, "path")),
 			"`kith activity` names them: fix their permissions, or exclude them.")
 	}
 	return err
@@ -141,7 +149,6 @@ func (d *Device) addWarnings(s *api.Status, c p2p.Census) {
 		s.NotHosting = api.Text(unmounted.Error())
 	}
 	warn(!s.PhraseConfirmed, "Without your recovery phrase nothing can be restored after losing this machine. Write it down from `kith phrase`, then run `kith phrase --confirm`.")
-	warn(s.Revoked, "This device was retired, or its owner removed from the swarm.")
 	warn(s.Cloned, "Another machine has used this device's key: it was cloned or rolled back. It frees no space until `kith recover` gives it a new key.")
 	warn(unmounted != nil, "Nothing is hosted: %v.", unmounted)
 	warn(s.Paused, "Scheduled backups and sending are paused: `kith resume` ends that.")

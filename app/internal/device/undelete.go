@@ -81,7 +81,7 @@ func (d *Device) take(ctx context.Context, pass *p2p.Pass, snapshots []catalog.S
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	if err := d.catalogs.Undelete(idsOf(taken)); err != nil || !allWhole {
+	if err := d.catalogs.Undelete(taken); err != nil || !allWhole {
 		return taken, err // The run's mark stays, so the chunks of those left out are released again.
 	}
 	return taken, run.Recorded()

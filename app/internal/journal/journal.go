@@ -1,5 +1,5 @@
 // Package journal keeps what the service has lately done, and whether it is paused.
-// Nothing about the safety of data rests on it, so a damaged file starts afresh.
+// No claim or chunk rests on it, so a damaged file starts afresh.
 package journal
 
 import (
@@ -32,6 +32,10 @@ type Contents struct {
 	Failures map[string]api.Text `json:"failures,omitempty"`
 	// FirstSeen is when each configured folder was first noticed.
 	FirstSeen map[string]time.Time `json:"first_seen,omitempty"`
+	// Copied is the last catalog record up to which everything was seen to have a
+	// copy on another machine, and Safe the last up to which it had all its copies.
+	Copied uint64 `json:"copied,omitempty"`
+	Safe   uint64 `json:"safe,omitempty"`
 	// ScrubFrom is where reading the private space goes on.
 	ScrubFrom string `json:"scrub_from,omitempty"`
 }

@@ -78,6 +78,10 @@ func (s *Service) init(ctx context.Context, req api.InitRequest) (api.SetupResul
 	} else if isSetUp {
 		return api.SetupResult{}, fmt.Errorf("%s is set up already: see `kith status`, or give another --home", s.Home)
 	}
+	if req.IfNeeded && device.HasBackups(s.Home) {
+		return api.SetupResult{}, fmt.Errorf("%s has backups, but its record of the swarm is gone: "+
+			"fetch that again with `kith recover --peer ADDRESS`, or go on alone with `kith init`", s.Home)
+	}
 	result, err := s.setUp(ctx, req.Setup, func(config *settings.Settings) error { return device.Found(s.Home, config, req.Copies) })
 	return s.withPhrase(true, result, err)
 }
@@ -142,10 +146,9 @@ func (s *Service) leave(ctx context.Context, req api.LeaveRequest, report device
 			return errors.New("this device is alone in its swarm, so there is nothing to leave")
 		}
 		public, copies = d.Settings().Written("public"), d.Node.Copies()
-		if err := s.edit(func(f settings.File) (settings.File, error) { return f.Set("public", "0") }); err != nil {
-			return err
-		}
-		result, err = d.Leave(ctx, req, report)
+		result, err = d.Leave(ctx, req, func() error {
+			return s.edit(func(f settings.File) (settings.File, error) { return f.Set("public", "0") })
+		}, report)
 		return err
 	})
 	if err != nil {

@@ -56,11 +56,15 @@ type Healer struct {
 	memory    *memory
 	checks    int
 	announced map[crypto.OwnerID]time.Time
+	// unfinished are the chunks that were copied in order to leave and did not, with
+	// the number of the check that copied them.
+	unfinished map[crypto.ID]int
 }
 
 // New returns the healer of the mesh's device.
 func New(c Config) *Healer {
-	h := &Healer{Config: c, turn: make(chan struct{}, 1), memory: loadMemory(c.Path), announced: map[crypto.OwnerID]time.Time{}}
+	h := &Healer{Config: c, turn: make(chan struct{}, 1), memory: loadMemory(c.Path), announced: map[crypto.OwnerID]time.Time{},
+		unfinished: map[crypto.ID]int{}}
 	h.Host.SetDisowned(h.memory.disowned(c.Mesh.Roster()))
 	return h
 }
@@ -104,7 +108,7 @@ func (h *Healer) Check(ctx context.Context, thorough bool) (Report, error) {
 	defer c.end()
 	// A failed step, say on a full disk, must not keep the others from running.
 	var errs []error
-	for _, step := range []func(context.Context) error{c.scrub, c.compare, c.expire, c.mend, c.repair, c.shed, c.announce} {
+	for _, step := range []func(context.Context) error{c.scrub, c.scrubCatalogs, c.compare, c.expire, c.mend, c.repair, c.finishMoves, c.shed, c.announce} {
 		if ctx.Err() == nil {
 			errs = append(errs, step(ctx))
 		}
@@ -207,9 +211,9 @@ func (c *check) compareWith(ctx context.Context, fellow crypto.DeviceID, claiman
 	if err != nil {
 		return err
 	}
-	buckets, _, err := c.Client.Compare(ctx, fellow, transfer.Shared, &tally.Shared)
-	ranges := make([]space.Range, len(buckets))
-	for i, bucket := range buckets {
+	found, err := c.Client.Compare(ctx, fellow, transfer.Shared, &tally.Shared)
+	ranges := make([]space.Range, len(found.Buckets))
+	for i, bucket := range found.Buckets {
 		ranges[i] = space.Bucket(bucket)
 	}
 	return errors.Join(err, c.inBatches(ranges, transfer.MaxNotes, noByteLimit, func(n space.Note) bool { return n.HeldBy(fellow) },

@@ -49,7 +49,7 @@ func (c *check) repair(ctx context.Context) error {
 	due := func(n space.Note) (holders int, ok bool) {
 		job := c.job(n)
 		// A chunk with no claim on record has nobody to be repaired for.
-		if len(n.Claims) == 0 && !n.Unsure || !c.placeable(job) {
+		if len(n.Claims) == 0 && !n.Unsure || n.Spare || !c.placeable(job) {
 			return 0, false
 		}
 		awake := slices.DeleteFunc(slices.Clone(job.Holders), func(d crypto.DeviceID) bool { return !slices.Contains(online, d) })
@@ -116,12 +116,8 @@ func (h *Healer) Rescue(ctx context.Context, leaving []crypto.DeviceID) (rescued
 	for _, from := range leaving {
 		c.placer.Loader.Load = func(ctx context.Context, id crypto.ID) (crypto.Chunk, error) { return c.Client.Get(ctx, from, id) }
 		var placeErr error
-		for first := 0; first < 256 && placeErr == nil; first += 16 {
+		for buckets := range slices.Chunk(transfer.AllBuckets(), 16) {
 			var notes []space.Note
-			buckets := make([]byte, 16)
-			for i := range buckets {
-				buckets[i] = byte(first + i)
-			}
 			if c.Client.List(ctx, from, transfer.All, buckets, func(page []space.Note) error {
 				notes = append(notes, page...)
 				return nil
@@ -129,7 +125,9 @@ func (h *Healer) Rescue(ctx context.Context, leaving []crypto.DeviceID) (rescued
 				silent = append(silent, from)
 				break
 			}
-			placeErr = c.rescue(ctx, from, notes, leaving, &rescued)
+			if placeErr = c.rescue(ctx, from, notes, leaving, &rescued); placeErr != nil {
+				break
+			}
 		}
 		if err = errors.Join(placeErr, ctx.Err()); err != nil {
 			break

@@ -3,6 +3,7 @@ package heal
 import (
 	"context"
 	"errors"
+	"math/rand/v2"
 	"slices"
 
 	"kith/backup/space"
@@ -55,6 +56,20 @@ func (c *check) scrub(ctx context.Context) error {
 	c.memory.ScrubFrom = next
 	for _, n := range few {
 		c.challenge(ctx, n)
+	}
+	return err
+}
+
+// scrubCatalogs reads a few thousand records, of whole catalogs picked at random.
+// One that is damaged is then replaced by compare, or by its owner.
+func (c *check) scrubCatalogs(ctx context.Context) error {
+	const perCheck = 2000
+	devices, err := c.Catalogs.Devices()
+	rand.Shuffle(len(devices), func(i, j int) { devices[i], devices[j] = devices[j], devices[i] })
+	for read := 0; len(devices) > 0 && err == nil && ctx.Err() == nil && (read < perCheck || c.thorough); devices = devices[1:] {
+		var whole int
+		whole, err = c.Catalogs.Verify(devices[0])
+		read += whole
 	}
 	return err
 }

@@ -2,6 +2,7 @@ package heal
 
 import (
 	"context"
+	"maps"
 	"math/rand/v2"
 	"slices"
 
@@ -17,6 +18,8 @@ const (
 	unevenAbove = 0.08
 	// maxBalanceBytes is the most that one check moves for evenness alone.
 	maxBalanceBytes = 1 << 30
+	// Up to maxUnfinished failed handovers are tried again, in unfinishedChecks checks.
+	maxUnfinished, unfinishedChecks = 1 << 14, 8
 )
 
 // shed moves chunks to other hosts: all that is past the limit, or else some to a
@@ -126,22 +129,54 @@ func (c *check) move(ctx context.Context, bytes int64, plan func(space.Note) *pl
 					jobs = append(jobs, job)
 				}
 			}
-			if err := c.place(ctx, jobs); err != nil {
-				return err
-			}
-			var ready []space.Note
-			for _, job := range jobs {
-				if job.Missing(job.Holders) <= 0 {
-					ready = append(ready, job.Note)
-				}
-			}
-			moved, err := c.HandOver(ctx, ready)
-			c.Moved = space.Usage{Chunks: c.Moved.Chunks + moved.Chunks, Bytes: c.Moved.Bytes + moved.Bytes}
+			err := c.leave(ctx, jobs)
 			if err == nil && picked >= bytes {
 				err = errEnough
 			}
 			return err
 		})
+}
+
+// leave gives chunks the copies that they need elsewhere, and hands them over.
+func (c *check) leave(ctx context.Context, jobs []*placement.Job) error {
+	if err := c.place(ctx, jobs); err != nil {
+		return err
+	}
+	var ready []space.Note
+	for _, job := range jobs {
+		if job.Missing(job.Holders) <= 0 {
+			ready = append(ready, job.Note)
+		}
+	}
+	moved, err := c.HandOver(ctx, ready)
+	c.Moved = space.Usage{Chunks: c.Moved.Chunks + moved.Chunks, Bytes: c.Moved.Bytes + moved.Bytes}
+	if moved.Chunks < int64(len(ready)) {
+		for _, n := range ready {
+			if _, known := c.unfinished[n.ID]; !known && len(c.unfinished) < maxUnfinished {
+				c.unfinished[n.ID] = c.checks
+			}
+		}
+	}
+	return err
+}
+
+// finishMoves tries again the handovers that failed, as both do when two holders of
+// a chunk move it at once. It makes no more copies, and after a few checks leaves
+// the surplus to an election.
+func (c *check) finishMoves(ctx context.Context) error {
+	maps.DeleteFunc(c.unfinished, func(_ crypto.ID, since int) bool { return c.checks-since > unfinishedChecks })
+	notes, err := c.Public.Notes(slices.Collect(maps.Keys(c.unfinished)))
+	online := c.placer.Hosts()
+	var jobs []*placement.Job
+	for _, n := range notes {
+		if job := c.job(c.awake(n, online), c.self); n.HeldBy(c.self) && job.Missing(job.Holders) <= 0 {
+			job.Avoid, jobs = online, append(jobs, job)
+		}
+	}
+	if err != nil || len(jobs) == 0 {
+		return err
+	}
+	return c.leave(ctx, jobs)
 }
 
 // awake keeps, of a note's holders, those that could vouch now.

@@ -147,6 +147,7 @@ func (m *Mesh) hear(s network.Stream, from crypto.DeviceID) {
 	timeout.Stop()
 	if !h.WantSwarm {
 		m.dropOlder(s.Conn())
+		m.door.revoked.Store(false) // A member greets only members.
 		m.markGreeted(from)
 		_ = wire.Send(conn, answer{})
 		return

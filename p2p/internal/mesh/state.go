@@ -158,12 +158,17 @@ func Found(c Config, copies int) error {
 	return newState(c.Path, secret, r).save()
 }
 
-// Rekey enrols a new device in the stored swarm. If that is lost, it founds a new one.
+// Rekey enrols a new device in the stored swarm. If that is lost, or had only the
+// old device, it founds a new one.
 func Rekey(c Config, copies int) error {
 	s, err := loadState(c.Path)
 	if errors.Is(err, crypto.ErrNewerFormat) {
 		return err
 	} else if err != nil {
+		return Found(c, copies)
+	}
+	if old := s.roster.Load(); len(old.Members()) == 1 { // The old key would linger as a host that is away.
+		copies, _ = old.Copies()
 		return Found(c, copies)
 	}
 	enrolment, err := roster.Enrolment(c.Device, s.roster.Load().Swarm())

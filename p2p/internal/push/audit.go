@@ -31,6 +31,8 @@ type auditor struct {
 	*Pass
 	share    float64
 	progress func(done int64)
+	// unheard says that a host which is away has never told the ledger what it holds.
+	unheard bool
 
 	mu sync.Mutex
 	Audit
@@ -40,6 +42,11 @@ type auditor struct {
 // reads all of them if readAll is set, and a random few otherwise. progress is
 // told the bytes checked so far.
 func (s *Pass) Audit(ctx context.Context, readAll bool, progress func(done int64)) (Audit, error) {
+	for _, first := range transfer.AllBuckets() { // They may be back with a disk that was not mounted.
+		if err := s.p.private.AdoptStrays(first); err != nil {
+			return Audit{}, err
+		}
+	}
 	census, err := s.p.Census()
 	if err != nil {
 		return Audit{}, err
@@ -50,12 +57,40 @@ func (s *Pass) Audit(ctx context.Context, readAll bool, progress func(done int64
 	}
 	a := &auditor{Pass: s, share: sampled / float64(census.All.Chunks+1), progress: progress}
 	a.Bad = map[crypto.DeviceID]int64{}
+	for host := range s.Failures() {
+		a.unheard = a.unheard || census.ByHost[host].Confirmed.IsZero()
+	}
+	if err := a.checkCatalog(ctx); err != nil {
+		return Audit{}, err
+	}
 	maxBytes := int64(1 << 30)
 	if readAll {
 		a.share, maxBytes = 1, batchBytes
 	}
 	err = s.inBatches(ctx, maxBytes, a.check, func(e space.Entry) bool { return e.Number <= head })
 	return a.Audit, err
+}
+
+// checkCatalog reads every copy of the device's catalog. Records are small, so a
+// damaged one is replaced on the spot.
+func (a *auditor) checkCatalog(ctx context.Context) error {
+	self := a.p.mesh.Self()
+	here, err := a.p.catalogs.Verify(self)
+	if err != nil {
+		return err
+	}
+	mesh.Each(a.placer.Hosts(), func(host crypto.DeviceID) error {
+		there, err := a.p.client.ProveCatalog(ctx, host, self)
+		if err == nil && there < here {
+			a.count(func() { a.Bad[host] += int64(here - there) })
+			_, err = a.p.client.SyncCatalog(ctx, host, self)
+		}
+		if err != nil {
+			a.placer.Fail(host, err)
+		}
+		return nil
+	})
+	return ctx.Err()
 }
 
 func (a *auditor) check(ctx context.Context, batch []space.Entry) error {
@@ -149,7 +184,7 @@ func (a *auditor) compare(before, after []space.Entry) {
 		}
 		switch {
 		case e.Local || slices.ContainsFunc(e.Holders, func(d crypto.DeviceID) bool { return slices.Contains(online, d) }):
-		case slices.ContainsFunc(e.Holders, func(d crypto.DeviceID) bool { return isActive(r, d) }):
+		case a.unheard || slices.ContainsFunc(e.Holders, func(d crypto.DeviceID) bool { return isActive(r, d) }):
 			a.Unreachable = append(a.Unreachable, e.ID)
 		default:
 			a.Lost = append(a.Lost, e.ID)
@@ -186,7 +221,7 @@ func (s *Pass) Scrub(ctx context.Context, from crypto.ID) (next crypto.ID, err e
 		}
 		return ctx.Err() == nil
 	})
-	if err = errors.Join(err, ctx.Err()); err != nil {
+	if err = errors.Join(err, ctx.Err(), s.p.private.AdoptStrays(byte(rand.IntN(256)))); err != nil {
 		return from, err
 	}
 	return next, a.challenge(ctx, few)

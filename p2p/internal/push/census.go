@@ -17,6 +17,8 @@ type Census struct {
 	// Least is the fewest confirmed copies that any chunk has, Elsewhere the fewest
 	// on other machines, and Online the fewest that could be fetched just now.
 	Least, Elsewhere, Online int
+	// Survives is how many machines can be lost at once, whichever they are.
+	Survives int
 	// All the chunks that the snapshots need; those that lack copies; and those of
 	// them that are not on this machine and have no confirmed copy at all.
 	All, Short, Missing space.Usage
@@ -49,12 +51,12 @@ func (p *Pusher) Census() (Census, error) {
 		return c, err
 	}
 	t := tally{Census: &c, goal: goal, counted: counted, online: map[crypto.DeviceID]bool{}}
-	c.Least, c.Elsewhere, c.Online = len(counted), len(counted), len(counted)
+	c.Least, c.Elsewhere, c.Online, c.Survives = len(counted), len(counted), len(counted), len(counted)
 	var everyHost []crypto.DeviceID
 	for host := range counted {
 		t.online[host], everyHost = p.reachable(host), append(everyHost, host)
 	}
-	_, missing := t.count(slices.DeleteFunc(everyHost, func(d crypto.DeviceID) bool { return d == goal.Self }), head)
+	_, missing := t.count(slices.DeleteFunc(everyHost, func(d crypto.DeviceID) bool { return d == goal.Self }), head, true)
 	c.CatalogShort = missing > 0
 	err = p.private.Scan(space.Everything(), func(e space.Entry) bool {
 		if e.Number <= head {
@@ -82,7 +84,7 @@ type tally struct {
 
 // count takes in one thing that the given record commits. A holder that is away
 // may have handed its copy over since, so those never lift the count past k.
-func (t *tally) count(holders []crypto.DeviceID, record uint64) (copies, missing int) {
+func (t *tally) count(holders []crypto.DeviceID, record uint64, local bool) (copies, missing int) {
 	t.holders = t.holders[:0]
 	online := 0
 	for _, host := range holders {
@@ -94,13 +96,17 @@ func (t *tally) count(holders []crypto.DeviceID, record uint64) (copies, missing
 	}
 	copies = min(len(t.holders), max(t.goal.Copies, online))
 	own := len(t.holders) - t.goal.Elsewhere(t.holders)
-	t.Least, t.Elsewhere, t.Online = min(t.Least, copies), min(t.Elsewhere, max(copies-own, min(len(t.holders)-own, 1))), min(t.Online, online)
+	elsewhere := max(copies-own, min(len(t.holders)-own, 1))
+	t.Least, t.Elsewhere, t.Online, t.Survives = min(t.Least, copies), min(t.Elsewhere, elsewhere), min(t.Online, online), min(t.Survives, elsewhere)
+	if !local && own == 0 {
+		t.Survives = min(t.Survives, max(elsewhere-1, 0))
+	}
 	return copies, t.goal.Missing(t.holders)
 }
 
 func (t *tally) add(e space.Entry) {
 	plus := func(u space.Usage) space.Usage { return space.Usage{Chunks: u.Chunks + 1, Bytes: u.Bytes + e.Size} }
-	copies, missing := t.count(e.Holders, e.Number)
+	copies, missing := t.count(e.Holders, e.Number, e.Local)
 	t.All = plus(t.All)
 	if lost := copies == 0 && !e.Local; lost {
 		t.Missing, t.Short = plus(t.Missing), plus(t.Short)

@@ -38,6 +38,7 @@ type Pass struct {
 	joining  sync.Mutex
 	joined   atomic.Int64 // When, in Unix nanoseconds.
 	evicting sync.Mutex
+	inDoubt  sync.Map // The hosts that wait for this device to claim again what it needs.
 	sent     atomic.Int64
 	owed     atomic.Int64
 }
@@ -180,7 +181,40 @@ func (s *Pass) Finish(ctx context.Context) error {
 		return err
 	}
 	s.Commit(ctx)
+	s.settle(ctx)
 	return s.evict(ctx, 0, true)
+}
+
+// settle follows placeOwed, which has asked each host in the pass for every chunk
+// that could use a copy there. With a ledger that may lack chunks, it says nothing.
+func (s *Pass) settle(ctx context.Context) {
+	if partial, err := s.p.private.Partial(); err != nil || partial {
+		return
+	}
+	for _, host := range s.placer.Hosts() {
+		member, _ := s.p.mesh.Roster().Member(host)
+		if _, asked := s.inDoubt.Load(host); asked && member.Hosts() && ctx.Err() == nil {
+			_ = s.p.client.Settle(ctx, host) // It asks again at the next survey.
+		}
+	}
+}
+
+// ClaimsOf returns the chunks that the hosts in the pass hold for another device.
+func (s *Pass) ClaimsOf(ctx context.Context, device crypto.DeviceID) (ids []crypto.ID) {
+	for _, host := range s.placer.Hosts() {
+		if s.p.client.FetchCatalog(ctx, host, device) != nil { // Its claims mean nothing without its records.
+			continue
+		}
+		_ = s.p.client.ListClaimed(ctx, host, device, func(notes []space.Note) error { // What is missed stays claimed.
+			for _, n := range notes {
+				ids = append(ids, n.ID)
+			}
+			return nil
+		})
+		slices.SortFunc(ids, crypto.ID.Compare)
+		ids = slices.Compact(ids)
+	}
+	return ids
 }
 
 // Commit sends the catalog to the hosts in the pass.

@@ -76,9 +76,13 @@ func (s *Pass) survey(ctx context.Context, host crypto.DeviceID, expected *diges
 	if err != nil {
 		return nil, err
 	}
-	buckets, wentTo, err := s.p.client.Compare(ctx, host, transfer.Claimed, expected)
+	found, err := s.p.client.Compare(ctx, host, transfer.Claimed, expected)
 	if err != nil {
 		return nil, err
+	}
+	buckets, wentTo := found.Buckets, found.WentTo
+	if found.InDoubt {
+		s.inDoubt.Store(host, true)
 	}
 	for group := range slices.Chunk(buckets, 64) { // A quarter of the list is in memory at most.
 		if err := s.reconcile(ctx, host, group, number); err != nil {

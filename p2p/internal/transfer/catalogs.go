@@ -89,9 +89,17 @@ func (h *Host) addRecord(device crypto.DeviceID, encoded []byte) error {
 func (h *Host) ApplyReleases(device crypto.DeviceID) error {
 	r := h.mesh.Roster()
 	signer, _ := r.Member(device)
-	err := h.public.ApplyReleases(h.catalogs, device, func(other crypto.DeviceID) bool {
-		member, ok := r.Member(other)
-		return ok && member.Standing == roster.Retired && member.Owner == signer.Owner
+	err := h.public.ApplyReleases(h.catalogs, device, func(named []crypto.DeviceID) (retired []crypto.DeviceID, known bool) {
+		for _, other := range named {
+			// One that this roster never had is from an earlier swarm, and has no claim here.
+			if member, ok := r.Member(other); ok && member.Owner == signer.Owner {
+				if member.Standing != roster.Retired {
+					return nil, false
+				}
+				retired = append(retired, other)
+			}
+		}
+		return retired, true
 	})
 	if errors.Is(err, space.ErrUnmounted) {
 		return nil
@@ -168,6 +176,24 @@ func (c *Client) pushIf(wanted bool, conn *wire.Conn, device crypto.DeviceID, th
 	r, err := receiveReply(conn)
 	*theirs = r.Summary
 	return err
+}
+
+// ProveCatalog has a host send every record that it has of a device, and returns
+// how many are whole. The host finds a damaged one by reading it, and counts it as
+// missing from then on.
+func (c *Client) ProveCatalog(ctx context.Context, host, device crypto.DeviceID) (whole int, err error) {
+	err = c.exchange(ctx, host, func(conn *wire.Conn) error {
+		_, err := ask(conn, request{Op: opPull, Device: device})
+		for whole = 0; err == nil && whole < maxRecords; whole++ {
+			var encoded []byte
+			if encoded, err = conn.ReceiveBytes(catalog.MaxRecordSize); len(encoded) == 0 {
+				break
+			}
+			err = c.host.addRecord(device, encoded)
+		}
+		return err
+	})
+	return whole, err
 }
 
 // SyncClaimants sends a host the catalogs of every device that the notes name.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"kith/backup/buffer"
 	"kith/backup/digest"
 	"kith/backup/space"
 	"kith/crypto"
@@ -97,7 +98,8 @@ func receiveAnswers(conn *wire.Conn, asked []space.Note) (answers []space.Note, 
 
 // A Loader gives the chunks of an offer.
 type Loader struct {
-	// Load may fail for a chunk, which is then left out.
+	// Load may fail for a chunk, which is then left out. The chunk's bytes are
+	// overwritten once they have been sent.
 	Load func(context.Context, crypto.ID) (crypto.Chunk, error)
 	// Sent, if set, is told the size of each chunk that went out.
 	Sent func(bytes int64)
@@ -148,6 +150,7 @@ func offer(ctx context.Context, conn *wire.Conn, host crypto.DeviceID, notes []s
 		if from.Sent != nil {
 			from.Sent(chunk.Size())
 		}
+		buffer.Free(chunk.Bytes())
 	}
 	answers, err := receiveAnswers(conn, notes)
 	full := slices.ContainsFunc(answers, func(n space.Note) bool { return !n.HeldBy(host) && !slices.Contains(r.Wanted, n.ID) })
@@ -183,21 +186,54 @@ func (c *Client) Prove(ctx context.Context, host crypto.DeviceID, ids []crypto.I
 	return r.Proofs, err
 }
 
-// Compare returns the buckets in which a host's set differs from ours. For the
-// Claimed set it also returns the hosts to which this device's claims have moved.
-func (c *Client) Compare(ctx context.Context, host crypto.DeviceID, set Set, ours *digest.Set) (buckets []byte, wentTo []crypto.DeviceID, err error) {
+// A Comparison is how a host's set differs from ours.
+type Comparison struct {
+	Buckets []byte // Those that differ.
+	// For the Claimed set: the hosts to which this device's claims have moved, and
+	// whether the host waits for Settle.
+	WentTo  []crypto.DeviceID
+	InDoubt bool
+}
+
+// Compare compares a host's set with ours.
+func (c *Client) Compare(ctx context.Context, host crypto.DeviceID, set Set, ours *digest.Set) (Comparison, error) {
 	r, err := c.call(ctx, host, request{Op: opDigest, Set: set, Root: ours.Root()})
+	found := Comparison{WentTo: r.WentTo, InDoubt: r.InDoubt}
 	if err == nil && r.Digest != nil {
-		buckets = ours.Differences(r.Digest)
+		found.Buckets = ours.Differences(r.Digest)
 	}
-	return buckets, r.WentTo, err
+	return found, err
+}
+
+// Settle tells a host that lost its claims that this device has made its own again.
+func (c *Client) Settle(ctx context.Context, host crypto.DeviceID) error {
+	_, err := c.call(ctx, host, request{Op: opSettle})
+	return err
+}
+
+// ListClaimed visits all that a host holds for another device.
+func (c *Client) ListClaimed(ctx context.Context, host, device crypto.DeviceID, visit func([]space.Note) error) error {
+	return c.list(ctx, host, request{Op: opList, Set: Claimed, Device: device, Buckets: AllBuckets()}, visit)
+}
+
+// AllBuckets returns every bucket, in order.
+func AllBuckets() []byte {
+	buckets := make([]byte, 256)
+	for i := range buckets {
+		buckets[i] = byte(i)
+	}
+	return buckets
 }
 
 // List visits a host's set within some buckets, page by page in the buckets'
 // order. If it fails, the list is unknown, not short.
 func (c *Client) List(ctx context.Context, host crypto.DeviceID, set Set, buckets []byte, visit func([]space.Note) error) error {
+	return c.list(ctx, host, request{Op: opList, Set: set, Buckets: buckets}, visit)
+}
+
+func (c *Client) list(ctx context.Context, host crypto.DeviceID, req request, visit func([]space.Note) error) error {
 	return c.exchange(ctx, host, func(conn *wire.Conn) error {
-		if err := wire.Send(conn, request{Op: opList, Set: set, Buckets: buckets}); err != nil {
+		if err := wire.Send(conn, req); err != nil {
 			return err
 		}
 		return receiveNotes(conn, maxListed, visit)

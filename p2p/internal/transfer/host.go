@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -12,6 +13,7 @@ import (
 	"golang.org/x/sync/semaphore"
 	"golang.org/x/time/rate"
 
+	"kith/backup/buffer"
 	"kith/backup/catalog"
 	"kith/backup/claim"
 	"kith/backup/space"
@@ -134,6 +136,8 @@ func (h *Host) answer(x exchange) error {
 		return h.summary(x)
 	case opPull:
 		return h.pull(x)
+	case opSettle:
+		return h.settle(x)
 	case opPush:
 		return h.push(x)
 	}
@@ -223,7 +227,11 @@ func (h *Host) get(x exchange) error {
 	if err := wire.Send(x.conn, reply{}); err != nil {
 		return err
 	}
-	return x.conn.SendBytes(chunk.Bytes())
+	if err := x.conn.SendBytes(chunk.Bytes()); err != nil {
+		return err
+	}
+	buffer.Free(chunk.Bytes())
+	return nil
 }
 
 // prove leaves the proof of a chunk that it lacks at zero.
@@ -248,6 +256,7 @@ func (h *Host) digest(x exchange) error {
 	r := reply{Digest: &tally.Shared}
 	if x.Set == Claimed {
 		r = reply{Digest: &tally.Claimed, WentTo: tally.WentTo}
+		r.InDoubt, _ = h.public.InDoubt() // It is asked again at the next survey.
 	}
 	if r.Digest.Root() == x.Root {
 		r.Digest = nil
@@ -255,13 +264,31 @@ func (h *Host) digest(x exchange) error {
 	return wire.Send(x.conn, r)
 }
 
+// settle counts every device whose catalog is here as one that may have had claims.
+func (h *Host) settle(x exchange) error {
+	claimants, err := h.catalogs.Devices()
+	disowned := *h.disowned.Load()
+	claimants = slices.DeleteFunc(claimants, func(d crypto.DeviceID) bool {
+		_, known := h.mesh.Roster().Member(d)
+		return !known || slices.Contains(disowned, d)
+	})
+	if err == nil {
+		err = h.public.Settle(x.from, claimants)
+	}
+	if err != nil {
+		return h.refuse(x, err)
+	}
+	return wire.Send(x.conn, reply{})
+}
+
 func (h *Host) list(x exchange) error {
+	claimant := cmp.Or(x.Device, x.from)
 	var page []space.Note
 	var sendErr error
 	for _, bucket := range x.Buckets {
 		err := h.public.Scan(space.Bucket(bucket), func(n space.Note) bool {
 			switch {
-			case x.Set == Claimed && n.Claims.NeededBy(x.from):
+			case x.Set == Claimed && n.Claims.NeededBy(claimant):
 				page = append(page, space.Note{ID: n.ID, Size: n.Size})
 			case x.Set == Shared && n.HeldBy(x.from), x.Set == All:
 				page = append(page, n)

@@ -48,6 +48,7 @@ const (
 	opSummary                      // Device → ← Summary
 	opPull                         // Device, Summary → ← record frames, an empty frame
 	opPush                         // Device, record frames, an empty frame → ← Summary
+	opSettle                       // The caller has claimed all that it needs here →
 )
 
 // A Set picks some of a host's chunks, from the caller's point of view.
@@ -55,7 +56,7 @@ type Set uint8
 
 // The sets that can be listed. The first two also have digests.
 const (
-	Claimed Set = iota + 1 // Those that the caller claims.
+	Claimed Set = iota + 1 // Those that the caller claims or, in a list, the Device named.
 	Shared                 // Those of which the host takes the caller for a fellow.
 	All
 )
@@ -82,6 +83,7 @@ type reply struct {
 	WentTo  []crypto.DeviceID `cbor:"7,keyasint,omitempty"`
 	Summary catalog.Summary   `cbor:"8,keyasint,omitzero"`
 	Info    Info              `cbor:"9,keyasint,omitzero"`
+	InDoubt bool              `cbor:"10,keyasint,omitempty"` // The host lost its claims, and asks for opSettle.
 }
 
 // Info is how full a host is.
