@@ -37,6 +37,9 @@ func NewList(length func() int, create func() (fyne.CanvasObject, func(row int))
 		}
 	}
 	l.OnSelected = func(i int) {
+		if c := canvasOf(l); c != nil { // A click does not focus a list that has been extended.
+			c.Focus(l)
+		}
 		l.UnselectAll()
 		if l.marking && l.OnMark != nil {
 			l.OnMark(i)

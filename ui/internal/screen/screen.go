@@ -87,8 +87,9 @@ func (e Env) problemsButton(title string, problems []api.Problem) *part.Button {
 func (e Env) showProblems(title string, problems []api.Problem) {
 	detail := part.NewNotice()
 	list := part.NewList(func() int { return len(problems) }, func() (fyne.CanvasObject, func(int)) {
-		path, reason := part.Body("…").Clipped(), part.Small("…").Clipped()
-		return part.Pad(part.Tight, part.Near, part.Column(0, path, reason)), func(i int) {
+		name, path, reason := part.Strong("…").Clipped(), part.Small("…").Clipped(), part.Body("…").Clipped()
+		return part.Pad(part.Tight, part.Near, part.Column(0, name, reason, path)), func(i int) {
+			name.Set(words.Base(problems[i].Path).String())
 			path.Set(words.Path(problems[i].Path))
 			reason.Set(words.Plain(problems[i].Reason))
 		}

@@ -71,7 +71,7 @@ func (s *Swarm) row() (fyne.CanvasObject, func(api.Member)) {
 	figure := func(label string, value *part.Text) fyne.CanvasObject {
 		return part.Sized(72, 0, part.Column(0, value, part.Small(label).Whole()))
 	}
-	figures, remove := part.Row(part.Near, figure("kept for you", forMe), figure("kept by you", here)), part.NewButton("Remove", func() { s.askToRemove(member) })
+	figures, remove := part.Row(part.Apart, figure("kept for you", forMe), figure("kept by you", here)), part.NewButton("Remove", func() { s.askToRemove(member) })
 	card := part.Panel(part.Pad(10, part.Apart, part.Row(part.Near+2, badge, part.Grow(part.Column(0, name, state)), figures, part.Sized(82, 36, remove))))
 	return card, func(m api.Member) {
 		member = m

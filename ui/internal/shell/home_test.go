@@ -152,7 +152,7 @@ type stalling struct {
 
 func (s *stalling) Send(ctx context.Context, route string, request []byte, stream io.Reader, receive func(api.Frame) error) error {
 	s.RLock()
-	s.RUnlock() //nolint:staticcheck,gocritic // Taking the lock is the wait.
+	s.RUnlock() //nolint:staticcheck // Taking the lock is the wait.
 	return s.Transport.Send(ctx, route, request, stream, receive)
 }
 

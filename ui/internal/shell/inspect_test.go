@@ -8,26 +8,27 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
+	"strings"
 
 	"fyne.io/fyne/v2"
 	"fyne.io/fyne/v2/container"
 	"fyne.io/fyne/v2/theme"
 
+	"kith/ui/internal/look"
 	"kith/ui/internal/part"
 )
 
 var gallery = flag.String("gallery", "", "save a picture of each screen that is inspected, light and dark, in this `folder`")
 
-// variant is the one that every test's theme shows.
-var variant = theme.VariantLight
-
+// A shade is a theme that is always light, or always dark.
 type shade struct {
 	fyne.Theme
-	variant *fyne.ThemeVariant
+	variant fyne.ThemeVariant
 }
 
 func (s shade) Color(name fyne.ThemeColorName, _ fyne.ThemeVariant) color.Color {
-	return s.Theme.Color(name, *s.variant)
+	return s.Theme.Color(name, s.variant)
 }
 
 var jargon = regexp.MustCompile("(?i)chunk|claim|mediator|multiaddr|snapshot|`|\\s--[a-z]|%!")
@@ -36,7 +37,8 @@ var jargon = regexp.MustCompile("(?i)chunk|claim|mediator|multiaddr|snapshot|`|\
 func (u *user) inspect(name string) {
 	u.t.Helper()
 	u.drain()
-	if word := jargon.FindString(u.text()); word != "" {
+	prose := slices.DeleteFunc(u.lines(), func(line string) bool { return line == "claim" || line == "chunk" }) // A phrase may have these.
+	if word := jargon.FindString(strings.Join(prose, "\n")); word != "" {
 		u.t.Errorf("%s says %q:\n%s", name, word, u.text())
 	}
 	if size := u.window.Content().MinSize(); size.Width > 800 || size.Height > 560 {
@@ -69,7 +71,7 @@ func (u *user) fits(name string, o fyne.CanvasObject) {
 }
 
 func (u *user) photograph(name string, v fyne.ThemeVariant, size fyne.Size) {
-	variant = v
+	u.Settings().SetTheme(shade{look.Theme(), v})
 	u.window.Resize(size)
 	for _, root := range append([]fyne.CanvasObject{u.window.Content()}, u.window.Canvas().Overlays().List()...) {
 		walk(root, fyne.CanvasObject.Refresh)

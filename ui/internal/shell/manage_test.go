@@ -129,7 +129,7 @@ func TestInvitingRemovingAndLeaving(t *testing.T) {
 
 	nas, _ := rig.Found(t, "nas", 1)
 	u.press("Join another swarm")
-	u.fill(0, nas.Invite())
+	u.fill(0, strings.ToUpper(nas.Invite())) // As the QR code has it.
 	u.press("Join it")
 	u.sees("1 of 1 other computer online")
 }

@@ -100,7 +100,7 @@ func ownFolder(t *testing.T) string {
 func sitDown(t *testing.T, service api.Transport, home string) *user {
 	d := &desk{App: test.NewApp()}
 	fyne.SetCurrentApp(d)
-	d.Settings().SetTheme(shade{look.Theme(), &variant})
+	d.Settings().SetTheme(look.Theme())
 	u := &user{desk: d, shell: newShell(d, service, home), t: t}
 	u.window.Resize(fyne.NewSize(800, 560))
 	t.Cleanup(u.standUp)

@@ -55,8 +55,9 @@ func TestPlainRewordsAdviceAndLeavesNamesAlone(t *testing.T) {
 
 func TestTheMeterFollowsTheRecentRate(t *testing.T) {
 	var m Meter
-	at, p, got := time.Now(), api.Progress{Stage: api.Sending, TotalBytes: 2e9}, ""
-	if got = m.Read(p, at); got != "0 B of 2.0 GB" {
+	at, p := time.Now(), api.Progress{Stage: api.Sending, TotalBytes: 2e9}
+	got := m.Read(p, at)
+	if got != "0 B of 2.0 GB" {
 		t.Errorf("at first: %s", got)
 	}
 	for _, rate := range []int64{10e6, 1e6} {
