@@ -52,7 +52,13 @@ func ParsePhrase(text string) (Phrase, error) {
 	}
 	words := splitPhrase(text)
 	if len(words) != phraseWords {
-		return Phrase{}, fmt.Errorf("%w: it needs %d words and this has %d", ErrBadPhrase, phraseWords, len(words))
+		stray := ""
+		for _, word := range slices.Backward(words) {
+			if _, ok := wordIndex(word); !ok {
+				stray = fmt.Sprintf(", and %q is not a phrase word", word)
+			}
+		}
+		return Phrase{}, fmt.Errorf("%w: it needs %d words and this has %d%s", ErrBadPhrase, phraseWords, len(words), stray)
 	}
 	number := new(big.Int)
 	for i, word := range words {

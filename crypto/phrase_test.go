@@ -51,8 +51,9 @@ func TestPhraseAsPeopleCopyIt(t *testing.T) {
 
 func TestWrongPhraseNamesTheCause(t *testing.T) {
 	for text, want := range map[string]string{
-		"":                   "this has 0",
-		testWords + " title": "this has 25",
+		"":                        "this has 0",
+		"My backup: " + testWords: `this has 26, and "my" is not a phrase word`,
+		testWords + " title":      "this has 25",
 		strings.Replace(testWords, "sausage", "sausgae", 1):           `word 6, "sausgae", is not a phrase word; did you mean "sausage"`,
 		strings.Replace(testWords, "wave", "wvae", 1):                 `did you mean "wave"`,
 		strings.Replace(testWords, "legal winner", "winner legal", 1): "swapped",

@@ -7,6 +7,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"kith/backup/text"
 )
@@ -50,7 +51,9 @@ func Parse(content []byte) (Rules, error) {
 	var r Rules
 	var faults []error
 	for i, line := range lines {
-		if err := r.add(line); err != nil {
+		if !utf8.ValidString(line) && !isBlank(line) { // In an old code page, it would silently match nothing.
+			faults = append(faults, fmt.Errorf("line %d: %q is not UTF-8: save the file as UTF-8, or write * for those letters", i+1, line))
+		} else if err := r.add(line); err != nil {
 			faults = append(faults, fmt.Errorf("line %d: %w", i+1, err))
 		}
 	}

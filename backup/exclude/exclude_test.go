@@ -89,3 +89,10 @@ func TestFilesReadTheSameHoweverTheyWereSaved(t *testing.T) {
 		}
 	}
 }
+
+func TestFileInAnOldCodePage(t *testing.T) {
+	r, err := Parse([]byte("# caf\xe9\n*.o\ncaf\xe9.log\n"))
+	if err == nil || !strings.HasPrefix(err.Error(), "line 3:") || !r.Match("a.o", false) {
+		t.Errorf("got %v", err)
+	}
+}

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2/unstable"
 
@@ -71,6 +72,11 @@ func (f File) statements() ([]statement, error) {
 	if strings.Count(f.text, "[")+strings.Count(f.text, "{") > maxBrackets {
 		return nil, fmt.Errorf("%s has over %d brackets, so it is not a settings file", f.path, maxBrackets)
 	}
+	for i, line := range strings.Split(f.text, "\n") {
+		if !utf8.ValidString(line) {
+			return nil, f.errorAt(i+1, errors.New("it is not UTF-8: save the file as UTF-8"))
+		}
+	}
 	parser := unstable.Parser{KeepComments: true}
 	parser.Reset([]byte(f.text))
 	var all []statement
@@ -93,7 +99,7 @@ func (f File) statements() ([]statement, error) {
 	if syntax, ok := errors.AsType[*unstable.ParserError](parser.Error()); ok {
 		at := min(len(f.text)-1, int(parser.Range(syntax.Highlight).Offset))
 		return nil, f.errorAt(1+strings.Count(f.text[:at], "\n"),
-			fmt.Errorf(`%s; write key = "value" with straight quotes, and a Windows path in 'single' ones`, syntax.Message))
+			fmt.Errorf(`%s; write key = "value" with plain spaces and straight quotes, and a Windows path in 'single' ones`, syntax.Message))
 	}
 	for i, s := range all { // The blank lines after a statement are not part of it.
 		all[i].end = min(s.end, s.start+len(strings.TrimRight(f.text[s.start:s.end], " \t\n"))+1)

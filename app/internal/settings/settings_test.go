@@ -90,7 +90,7 @@ func TestErrorsNameTheLineAndTheRemedy(t *testing.T) {
 		"[[folder]]\npath = \"C:\\Users\"":      "'single'",
 		"[[folder]]\npath = \"/a\"\npublic=0":   "move it above the first [[folder]]",
 		"[[folder]]\nschedule = \"0 0 30 2 *\"": "never comes",
-		"name = \"caf\xe9\"":                    "line 1",
+		"name = \"caf\xe9\"":                    "line 1: it is not UTF-8",
 		"x = " + strings.Repeat("[", 30000):     "not a settings file",
 		"name = \"open":                         "line 1",
 	} {
