@@ -35,12 +35,13 @@ type crowd struct {
 func newCrowd(t *testing.T, n int) *crowd {
 	c := &crowd{box: newBox(t)}
 	listen := func(i int) []string { return []string{"--listen", fmt.Sprintf("/ip4/127.0.0.1/tcp/%d", 10000+i)} }
-	founder := newMachine(c.box, "peer0").init(listen(0)...).serve()
+	founder := newMachine(c.box, "peer0").init(append(listen(0), "--copies", "4")...).serve()
 	invitation := founder.invite()
 	c.all = []*machine{founder}
 	for i := 1; i < n; i++ {
 		c.all = append(c.all, newMachine(c.box, fmt.Sprint("peer", i)).join(invitation, append(listen(i), "--private", "0")...))
 	}
+	founder.kith("member", "promote", "peer1")
 	for _, m := range c.all[1:] {
 		m.serve()
 	}
@@ -152,15 +153,17 @@ func TestCrowd(t *testing.T) {
 	stopChurn := c.churn(time.Second)
 	defer stopChurn()
 
-	// All owners have the same files, so there is a surplus to prune.
 	source := randomFiles(t, 300, 70_000)
 	c.cost("backups", func() {
 		for _, owner := range c.owners {
-			if o := owner.try("backup", source); o.code != 0 {
+			// A host that dies between taking chunks and taking the record leaves a backup short.
+			if o := owner.try("backup", source); o.code != 0 && o.code != 4 {
 				t.Fatalf("%s: backup exited with %d: %s", owner.name, o.code, o.stderr)
 			}
 		}
 	})
+	c.all[1].kith("config", "set", "copies", "3") // That leaves a surplus to prune.
+	c.rename("third-new-name")                    // Whoever has heard of this has heard of that.
 	before, surplus := copies(c.all...)
 	c.cost("an election", func() { t.Logf("%+v", result[api.Election](c.owners[0], "elect")) })
 	after, total := copies(c.all...)
@@ -169,7 +172,9 @@ func TestCrowd(t *testing.T) {
 			t.Errorf("chunk %.8s went from %d copies to %d", chunk, n, after[chunk])
 		}
 	}
-	t.Logf("%d chunks had %d copies, and have %d", len(before), surplus, total)
+	if t.Logf("%d chunks had %d copies, and have %d", len(before), surplus, total); total >= surplus {
+		t.Error("the election pruned nothing")
+	}
 
 	c.cost("restores", func() {
 		for _, owner := range c.owners {

@@ -41,7 +41,7 @@ func newMachine(b box, name string) *machine {
 	b.t.Cleanup(func() {
 		if m.kill(); b.t.Failed() {
 			log, _ := os.ReadFile(m.home + ".log")
-			b.t.Logf("the end of %s's log:\n%s", name, log[max(0, len(log)-2000):])
+			b.t.Logf("the end of %s's log:\n%s", name, log[max(0, len(log)-1000):])
 		}
 	})
 	return m

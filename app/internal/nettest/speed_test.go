@@ -91,10 +91,12 @@ func BenchmarkLimits(b *testing.B) {
 		took := seconds(do)
 		b.ReportMetric(100*float64(passed()-before)/took/limit, name+"-%")
 	}
-	source := randomFiles(b, 2500, 12_000)
+	source := randomFiles(b, 4000, 12_000)
 	owner.kith("config", "set", "private", "0")
 	share("backup", owner, "upload_limit", func() { owner.kith("backup", source) })
-	share("restore", owner, "download_limit", func() { owner.restores(source) })
+	target := b.TempDir()
+	share("restore", owner, "download_limit", func() { owner.kith("restore", "latest", "--target", target) })
+	wantCopy(b, source, target)
 
 	owner.stop()
 
@@ -120,7 +122,7 @@ func BenchmarkLimits(b *testing.B) {
 		return held == 0
 	})
 	laptop.serve().await(nas)
-	more := randomFiles(b, 2500, 12_000)
+	more := randomFiles(b, 4000, 12_000)
 	share("relay", server, "upload_limit", func() { laptop.kith("backup", more) })
 	b.ReportMetric(0, "ns/op")
 }
