@@ -43,8 +43,7 @@ var parts = []part{
 	{"sharing", (*bench).secondOwner},
 	{"hosts", (*bench).threeHosts},
 	{"scale", (*bench).scale},
-	{"local", (*bench).compareLocal},
-	{"remote", (*bench).compareRemote},
+	{"speed", (*bench).compare},
 }
 
 func main() {

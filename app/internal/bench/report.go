@@ -93,7 +93,7 @@ func printFindings(w io.Writer, findings []finding) {
 }
 
 func (b *bench) printVersions(ctx context.Context, w io.Writer) {
-	fmt.Fprintf(w, "%d cores, %d rounds\n", runtime.NumCPU(), b.rounds)
+	fmt.Fprintf(w, "%d cores, at most %d rounds\n", runtime.NumCPU(), b.rounds)
 	for _, c := range []command{
 		isolated(b.dir, b.kith).with("version"), isolated(b.dir, "restic").with("version"), isolated(b.dir, "rest-server").with("--version"),
 		kopiaIn(b.dir).with("--version"), isolated(b.dir, "borg").with("--version"),

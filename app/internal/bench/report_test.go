@@ -28,3 +28,19 @@ func TestRatioIsOfMediansAgainstTheBestRival(t *testing.T) {
 		t.Errorf("got %s\nwant %s", &got, want)
 	}
 }
+
+func TestOnlyRivalsFarBehindInEveryJobAreDropped(t *testing.T) {
+	times := map[string]map[string]float64{
+		"kith":     {"backup": 1, "restore": 99},
+		"best":     {"backup": 10, "restore": 10},
+		"restorer": {"backup": 50, "restore": 12},
+		"slow":     {"backup": 13, "restore": 13},
+	}
+	var kept []string
+	for _, c := range stillInTheRace([]contender{{name: "kith"}, {name: "slow"}, {name: "best"}, {name: "restorer"}}, times) {
+		kept = append(kept, c.name)
+	}
+	if got := strings.Join(kept, " "); got != "kith best restorer" {
+		t.Errorf("kept %s", got)
+	}
+}

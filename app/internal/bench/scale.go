@@ -108,7 +108,7 @@ func (b *bench) measureHost(ctx context.Context, host *device, n int) error {
 		}
 		status = append(status, out.wall.Seconds())
 	}
-	// A repair is the daemon's hourly round, and an election its daily one. Both read the whole index.
+	// A repair reads every chunk, and so shows the most memory that the daemon's own checks can take.
 	repair, repairErr := host.with("repair").run(ctx)
 	elect, electErr := host.with("elect").run(ctx)
 	peak, memoryErr := host.daemon.memory("VmHWM")

@@ -54,31 +54,22 @@ type trial struct {
 	repository
 	bench     *bench
 	name, dir string
+	times     map[string]float64 // in seconds, by job
 }
 
-func (b *bench) try(ctx context.Context, c contender, work func(trial) error) error {
-	return b.inScratch(func(dir string) error {
+// try returns the times that the trial took.
+func (b *bench) try(ctx context.Context, c contender, work func(trial) error) (map[string]float64, error) {
+	times := map[string]float64{}
+	return times, b.inScratch(func(dir string) error {
 		r, err := c.open(ctx, dir)
 		if r.close != nil {
 			defer r.close()
 		}
 		if err == nil {
-			err = work(trial{r, b, c.name, dir})
+			err = work(trial{r, b, c.name, dir, times})
 		}
 		return err
 	})
-}
-
-// alternate gives each contender a turn in each round, and lets another go first each time.
-func (b *bench) alternate(ctx context.Context, contenders []contender, work func(trial) error) error {
-	for round := range b.rounds {
-		for turn := range contenders {
-			if err := b.try(ctx, contenders[(round+turn)%len(contenders)], work); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
 }
 
 func (t trial) time(ctx context.Context, job string, c command, warmPaths ...string) (outcome, error) {
@@ -86,6 +77,7 @@ func (t trial) time(ctx context.Context, job string, c command, warmPaths ...str
 	if err == nil {
 		log.Printf("%s: %s: %.2f s, %.2f s of CPU, %d MB", job, t.name, out.wall.Seconds(), out.cpu.Seconds(), out.peak/1e6)
 		t.bench.comparisons.add(job, seconds, t.name, out.wall.Seconds())
+		t.times[job] = out.wall.Seconds()
 	}
 	return out, err
 }
@@ -131,46 +123,6 @@ func (t trial) firstBackup(ctx context.Context, what, source string) error {
 	return err
 }
 
-func (b *bench) compareLocal(ctx context.Context) error {
-	err := b.alternate(ctx, b.localContenders(), func(t trial) error {
-		if err := t.firstBackup(ctx, "tree", b.tree); err != nil {
-			return err
-		}
-		if err := t.noteSize("stored size, tree"); err != nil {
-			return err
-		}
-		if _, err := t.time(ctx, "backup with nothing changed, tree", t.backup(b.tree)); err != nil {
-			return err
-		}
-		return t.timeRestore(ctx, "restore, tree", b.tree)
-	})
-	if err != nil {
-		return err
-	}
-	return b.alternate(ctx, b.localContenders(), func(t trial) error {
-		if err := t.firstBackup(ctx, "file", b.file); err != nil {
-			return err
-		}
-		return t.timeRestore(ctx, "restore, file", b.file)
-	})
-}
-
-func (b *bench) compareRemote(ctx context.Context) error {
-	contenders := installed(contender{"kith", nil, b.openKithHost}, contender{"restic", []string{"restic", "rest-server"}, openRestServer})
-	for _, source := range []struct{ what, path string }{{"tree", b.tree}, {"file", b.file}} {
-		err := b.alternate(ctx, contenders, func(t trial) error {
-			if _, err := t.time(ctx, "first backup to a host, "+source.what, t.backup(source.path), source.path); err != nil {
-				return err
-			}
-			return t.timeRestore(ctx, "restore from a host, "+source.what, source.path)
-		})
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 // storeReleases has one round, as sizes hardly vary.
 func (b *bench) storeReleases(ctx context.Context) error {
 	if len(b.releases) == 0 {
@@ -182,7 +134,7 @@ func (b *bench) storeReleases(ctx context.Context) error {
 		return err
 	}
 	for _, c := range b.localContenders() {
-		err := b.try(ctx, c, func(t trial) error {
+		_, err := b.try(ctx, c, func(t trial) error {
 			for _, release := range releases {
 				if err := runAll(ctx, t.backup(release)); err != nil {
 					return err
