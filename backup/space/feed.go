@@ -52,6 +52,11 @@ func (f Feed) Headroom() int64 {
 // Done reports that the pusher has finished with a batch.
 func (f Feed) Done(batch []Entry) {
 	r := f.r
+	for _, e := range batch {
+		if !e.Listing { // The next backup reads those.
+			r.p.files.Uncache(e.ID)
+		}
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.batchesOut--

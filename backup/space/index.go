@@ -236,7 +236,7 @@ func (x *index) usage() (u Usage, err error) {
 // scan visits, in order, the entries of a bucket whose keys lie between from and
 // to inclusive, until visit returns false. visit runs outside any transaction.
 func scan[E any](x *index, bucket, from, to []byte, decode func(t *txn, key, value []byte) E, visit func(E) bool) error {
-	page := make([]E, 0, pageSize)
+	var page []E
 	for from != nil {
 		page = page[:0]
 		err := x.view(func(t *txn) error {

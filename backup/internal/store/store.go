@@ -83,6 +83,10 @@ func read(path string, id crypto.ID) (crypto.Chunk, error) {
 	return crypto.Verify(id, sealed)
 }
 
+// Uncache says that a chunk will not be read again soon, so that the system can
+// use its memory for the next.
+func (s *Store) Uncache(id crypto.ID) { uncache(s.path(id)) }
+
 // Stage writes a chunk without waiting for the disk.
 func (s *Store) Stage(chunk crypto.Chunk) (Staged, error) {
 	f, err := os.CreateTemp(s.staging, chunk.ID().String()+".")
