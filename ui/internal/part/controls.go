@@ -131,7 +131,7 @@ func NewEntry(placeholder string) *Entry {
 // NewArea returns a field of several lines.
 func NewArea(placeholder string, lines int) *Entry {
 	e := NewEntry(placeholder)
-	e.MultiLine, e.Wrapping = true, fyne.TextWrapWord
+	e.MultiLine, e.Wrapping = true, fyne.TextWrapBreak // Wrapping by word misplaces a space that is typed at the end of a line.
 	e.SetMinRowsVisible(lines)
 	return e
 }

@@ -19,12 +19,12 @@ var rates = []part.Option[string]{
 // Settings has the choices that apply to the whole computer, and the care of its backups.
 type Settings struct {
 	part.Box
-	env              Env
-	upload, download *part.Choice[string]
-	onBattery        *part.Check
-	notice           *part.Notice
-	checking         *task
-	serial           int
+	env                Env
+	upload, download   *part.Choice[string]
+	onBattery, atLogin *part.Check
+	notice             *part.Notice
+	checking           *task
+	serial             int
 }
 
 // NewSettings returns the screen.
@@ -34,17 +34,17 @@ func NewSettings(e Env) *Settings {
 	s.upload.OnPicked = func(rate string) { s.set("upload_limit", rate) }
 	s.download.OnPicked = func(rate string) { s.set("download_limit", rate) }
 	s.onBattery.OnChanged = func(wait bool) { s.set("wait_on_battery", map[bool]string{true: "true", false: "false"}[wait]) }
-	atLogin := part.NewCheck("Start kith when I log in", login.Enabled())
-	atLogin.OnChanged = func(on bool) {
+	s.atLogin = part.NewCheck("Start kith when I log in", false)
+	s.atLogin.OnChanged = func(on bool) {
 		failed(s.notice, login.Set(e.Home, on))
-		atLogin.Set(login.Enabled())
+		s.atLogin.Set(login.Enabled())
 	}
 	check, undelete := part.NewButton("Check my backups", s.Check), part.NewButton("Bring one back", nil)
 	s.checking = newTask(e.Link, check)
 	undeleting := newTask(e.Link, undelete)
 	undelete.OnTapped = func() { e.listDeleted(undeleting) }
 	s.Hold(s, part.Page(titleBar("Settings"),
-		part.Card(part.Pair(part.Field("Send at most", s.upload), part.Field("Receive at most", s.download)), part.Column(0, atLogin, s.onBattery), s.notice),
+		part.Card(part.Pair(part.Field("Send at most", s.upload), part.Field("Receive at most", s.download)), part.Column(0, s.atLogin, s.onBattery), s.notice),
 		part.Card(explained("Are my backups whole?", part.Muted("kith reads them all, and replaces any bad copy."), check), s.checking),
 		part.Card(explained("Deleted backups", part.Muted("Old backups can be brought back for a few days."), undelete), undeleting),
 		part.Row(part.Apart, part.Grow(part.Small("kith "+app.Version()+". Closing the window leaves it running.")), part.NewButton("Quit kith", func() { fyne.CurrentApp().Quit() }))))
@@ -57,6 +57,7 @@ func (s *Settings) Update(v link.View) {
 		return
 	}
 	s.serial = v.Serial
+	s.atLogin.Set(login.Enabled())
 	link.Go(s.env.Link, settings, func(values map[string]string, err error) {
 		if v.Serial == s.serial && !failed(s.notice, err) {
 			s.upload.Set(values["upload_limit"], "As set: "+values["upload_limit"])

@@ -86,6 +86,9 @@ func TestFiveStepsLeadFromAnInvitationToSafeFiles(t *testing.T) {
 	u.sees("Your files are safe", "nas")
 	u.inspect("home-safe")
 
+	if u.press("Settings"); !all[*part.Check](u)[0].Checked {
+		t.Error("Settings does not show that kith starts at login")
+	}
 	status, snapshots := me.Status(), rig.Must(me, api.Snapshots, api.SnapshotsRequest{})
 	if !status.Safe || !status.PhraseConfirmed || status.Public.Limit != 50e9 || !login.Enabled() {
 		t.Errorf("after the first run: %+v, at login: %v", status, login.Enabled())
