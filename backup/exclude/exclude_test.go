@@ -26,7 +26,6 @@ var matchCases = []struct{ patterns, matched, unmatched string }{
 	{"!keep.log\n*.log", "keep.log", "x"},
 	{"# note\n\n  \n\\#x\n\\!y", "#x|!y", "# note|x|y"},
 	{"trailing  \nkept\\ \n leading", "trailing|kept | leading", "trailing |kept|leading"},
-	{"caf\xe9", "caf\xe9", "caf\xe8"},
 	{"Case", "Case", "case"},
 	{strings.Repeat("**/a/", 30) + "b", strings.Repeat("a/", 60) + "b", strings.Repeat("a/", 60) + "c"},
 }
@@ -93,6 +92,10 @@ func TestFilesReadTheSameHoweverTheyWereSaved(t *testing.T) {
 func TestFileInAnOldCodePage(t *testing.T) {
 	r, err := Parse([]byte("# caf\xe9\n*.o\ncaf\xe9.log\n"))
 	if err == nil || !strings.HasPrefix(err.Error(), "line 3:") || !r.Match("a.o", false) {
+		t.Errorf("got %v", err)
+	}
+	// On the command line, the bytes are those of the name itself.
+	if r, err = New("caf\xe9"); err != nil || !r.Match("caf\xe9", false) || r.Match("caf\xe8", false) {
 		t.Errorf("got %v", err)
 	}
 }
