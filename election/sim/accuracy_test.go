@@ -138,9 +138,9 @@ func TestEqualHoldersWinEquallyOften(t *testing.T) {
 
 func TestTheSameOptionsGiveTheSameResult(t *testing.T) {
 	o := Options{Peers: 40, Holders: 10, Copies: 3, Runs: 10, Seed: 7, Faults: Faults{Loss: 0.05, Crash: 0.1, Rivals: 2, Claims: 0.3}}
-	first, again := run(t, o), run(t, o)
+	once, again := run(t, o), run(t, o)
 	o.Seed++
-	if other := run(t, o); !reflect.DeepEqual(first, again) || first.Messages == other.Messages {
-		t.Errorf("one seed gave %+v and %+v, and the next %+v", first, again, other)
+	if other := run(t, o); !reflect.DeepEqual(once, again) || once.Messages == other.Messages {
+		t.Errorf("one seed gave %+v and %+v, and the next %+v", once, again, other)
 	}
 }

@@ -9,7 +9,10 @@ import (
 	"kith/election"
 )
 
-var schedules = flag.Int("schedules", 400, "how many fault schedules to play; 100000 is the full run")
+var (
+	schedules = flag.Int("schedules", 400, "how many fault schedules to play; 100000 is the full run")
+	first     = flag.Int("first", 0, "the number of the first, to split a run or to replay a failure")
+)
 
 // schedule returns fault schedule number n. Each fault is absent from about
 // half of them, since a swarm that suffers all at once prunes little.
@@ -47,7 +50,7 @@ func (o outcome) safe() bool {
 func TestNoFaultScheduleCostsANeededCopyOrAClaim(t *testing.T) {
 	var w world
 	var pruning, pruned, claims int
-	for n := range *schedules {
+	for n := *first; n < *first+*schedules; n++ {
 		if err := w.play(t.Context(), schedule(n), 0); err != nil {
 			t.Fatalf("schedule %d, %+v: %v", n, w.scenario, err)
 		}

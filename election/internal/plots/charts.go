@@ -1,10 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
 	"kith/election"
+	"kith/election/sim"
 )
 
 // The paper's swarm, and its busiest case.
@@ -12,6 +14,10 @@ const (
 	paperPeers  = 50_000
 	mostHolders = paperPeers / 2
 )
+
+func oneRun(protocol election.Protocol, holders, copies int) sim.Options {
+	return sim.Options{Protocol: protocol, Peers: paperPeers, Holders: holders, Copies: copies, Runs: 1, Seed: 1}
+}
 
 func messagesChart(l *lab) chart {
 	c := chart{
@@ -29,7 +35,7 @@ func messagesChart(l *lab) chart {
 	}{{election.PQ, 100}, {election.RE, 100}, {election.RE, 10}, {election.RE, 1}} {
 		s := series{name: fmt.Sprintf("%s, k = %d", names[line.protocol], line.copies)}
 		for _, percent := range []int{1, 5, 20, 50} {
-			m := l.measure(line.protocol, paperPeers, paperPeers*percent/100, line.copies, 1)
+			m := l.measure(oneRun(line.protocol, paperPeers*percent/100, line.copies))
 			s.points = append(s.points, point{float64(percent), m.Requests})
 		}
 		c.series = append(c.series, s)
@@ -49,7 +55,7 @@ func loadChart(l *lab) chart {
 	}
 	for _, protocol := range []election.Protocol{election.PQ, election.RE} {
 		s := series{name: names[protocol]}
-		for percent, load := range l.measure(protocol, paperPeers, mostHolders, 100, 1).Percentiles {
+		for percent, load := range l.measure(oneRun(protocol, mostHolders, 100)).Percentiles {
 			s.points = append(s.points, point{float64(percent), max(float64(load), 1)})
 		}
 		c.series = append(c.series, s)
@@ -59,14 +65,15 @@ func loadChart(l *lab) chart {
 	return c
 }
 
-func accuracyChart(l *lab, runs int) chart {
+func accuracyChart(l *lab, runs10, runs100 int) chart {
 	c := chart{
-		name: "accuracy", title: fmt.Sprintf("Elections that leave exactly k copies (RE, %d runs a point)", runs),
+		name: "accuracy", title: "Elections that leave exactly k copies (RE)",
 		x: axis{label: "peers", ticks: []float64{1, 10, 100, 1e3, 1e4, 1e5}, log: true},
 		y: axis{label: "exact (%)", ticks: []float64{98.5, 99, 99.5, 100}},
 	}
 	exact := func(peers, holders, copies int) point {
-		m := l.measure(election.RE, peers, holders, copies, runs)
+		runs := cmp.Or(map[int]int{10: runs10, 100: runs100}[copies], 1000)
+		m := l.measure(sim.Options{Protocol: election.RE, Peers: peers, Holders: holders, Copies: copies, Runs: runs, Seed: 1})
 		return point{float64(peers), 100 * float64(m.Exact) / float64(runs)}
 	}
 	// Two holders are the hardest case: no third can mend quorums that miss.

@@ -19,25 +19,25 @@ import (
 	"path/filepath"
 	"slices"
 
-	"kith/election"
 	"kith/election/sim"
 )
 
 func main() {
 	dir := flag.String("dir", "docs/img", "where the plots and measurements go")
-	runs := flag.Int("runs", 1000, "runs for each point of the accuracy plot")
+	runs10 := flag.Int("runs10", 50, "runs for the accuracy at k = 10")
+	runs100 := flag.Int("runs100", 1, "runs for the accuracy at k = 100; each takes seconds")
 	flag.Parse()
-	if err := draw(*dir, *runs); err != nil {
+	if err := draw(*dir, *runs10, *runs100); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func draw(dir string, runs int) error {
+func draw(dir string, runs10, runs100 int) error {
 	lab, err := openLab(filepath.Join(dir, "elections.json"))
 	if err != nil {
 		return err
 	}
-	charts := []chart{messagesChart(lab), loadChart(lab), accuracyChart(lab, runs)}
+	charts := []chart{messagesChart(lab), loadChart(lab), accuracyChart(lab, runs10, runs100)}
 	if lab.err != nil {
 		return lab.err
 	}
@@ -73,12 +73,8 @@ func openLab(path string) (*lab, error) {
 	return l, json.Unmarshal(saved, &l.made)
 }
 
-func (l *lab) measure(protocol election.Protocol, peers, holders, copies, runs int) measurement {
-	o := sim.Options{
-		Peers: peers, Holders: holders, Copies: copies, Runs: runs, Seed: 1,
-		Protocol: protocol, Overlay: sim.PowerLaw, Sampling: sim.Walk,
-	}
-	if peers > 1000 {
+func (l *lab) measure(o sim.Options) measurement {
+	if o.Overlay, o.Sampling = sim.PowerLaw, sim.Walk; o.Peers > 1000 {
 		o.Sampling = sim.Direct
 	}
 	if i := slices.IndexFunc(l.made, func(m measurement) bool { return m.Options == o }); i >= 0 {
@@ -91,10 +87,10 @@ func (l *lab) measure(protocol election.Protocol, peers, holders, copies, runs i
 	if m.Summary, l.err = sim.Run(context.Background(), o, nil); l.err != nil {
 		return m
 	}
-	fmt.Printf("%s, %d of %d peers, k = %d: %d of %d runs exact, %.0f requests\n", protocol, holders, peers, copies, m.Exact, runs, m.Requests)
-	if holders == mostHolders {
+	fmt.Printf("%s, %d of %d peers, k = %d: %d of %d runs exact, %.0f requests\n", o.Protocol, o.Holders, o.Peers, o.Copies, m.Exact, o.Runs, m.Requests)
+	if o.Holders == mostHolders {
 		for p := range 101 {
-			m.Percentiles = append(m.Percentiles, m.Load[p*(peers-1)/100])
+			m.Percentiles = append(m.Percentiles, m.Load[p*(o.Peers-1)/100])
 		}
 	}
 	l.made = append(l.made, m)
