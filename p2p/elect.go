@@ -15,10 +15,10 @@ func (n *Node) Elect(ctx context.Context, protocol election.Protocol) (Election,
 	return n.elector.Elect(ctx, protocol)
 }
 
-// ElectNextSlice holds the periodic election. Each covers the slice of the chunks
-// after the last one, which for a small holding is all of them.
-func (n *Node) ElectNextSlice(ctx context.Context) (Election, error) {
-	return n.elector.ElectNextSlice(ctx)
+// ElectInTurn holds the periodic election. Each covers some slices of the chunks,
+// after those of the last one, which for a small holding is all of them.
+func (n *Node) ElectInTurn(ctx context.Context) (Election, error) {
+	return n.elector.ElectInTurn(ctx)
 }
 
 // Elections returns the last elections that this device saw to their end, newest first.

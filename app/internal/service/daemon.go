@@ -213,7 +213,7 @@ func (m *daemon) keepElecting(ctx context.Context) {
 			continue
 		}
 		if !m.d.Node.Alone() && m.d.Settings().Public > 0 {
-			result, err := m.d.Node.ElectNextSlice(ctx)
+			result, err := m.d.Node.ElectInTurn(ctx)
 			m.failed(ctx, "hold an election", err)
 			if m.d.NoteElection(result); result.PrunedCopies > 0 {
 				m.send.ring()

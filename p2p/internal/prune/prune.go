@@ -21,6 +21,9 @@ import (
 // they do when two elections overlap and each one's winners are leaving in the other.
 const attempts = 3
 
+// slicesInTurn gets daily elections through a million chunks a host within a week.
+const slicesInTurn = 32
+
 // Config is what a Driver works with.
 type Config struct {
 	Mesh     *mesh.Mesh
@@ -109,12 +112,21 @@ func (d *Driver) Elect(ctx context.Context, protocol election.Protocol) (Result,
 	}
 }
 
-// ElectNextSlice holds an election over the slice after the last one that any
-// member elected. A small holding is a single slice.
-func (d *Driver) ElectNextSlice(ctx context.Context) (Result, error) {
+// ElectInTurn elects some slices, from the one after the last that any member
+// elected. A small holding is a single slice.
+func (d *Driver) ElectInTurn(ctx context.Context) (Result, error) {
 	s := d.enter()
 	defer d.exit()
-	return d.electSlice(ctx, s, election.RE, d.history.nextSlice())
+	var total Result
+	for first, left := d.history.nextSlice(), slicesInTurn; ; left-- {
+		r, err := d.electSlice(ctx, s, election.RE, first)
+		if err != nil {
+			return total, err
+		}
+		if total, first = total.plus(r), r.last+1; left == 1 || r.last == math.MaxUint64 {
+			return total, nil
+		}
+	}
 }
 
 func (d *Driver) electSlice(ctx context.Context, s *shift, protocol election.Protocol, first uint64) (Result, error) {

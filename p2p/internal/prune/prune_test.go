@@ -102,7 +102,7 @@ func TestRivalElectionsLeaveEnoughAndTheNextLeavesExactlyThree(t *testing.T) {
 	storeOnAll(members, members[0], chunks)
 	var rivals sync.WaitGroup
 	for _, m := range members {
-		rivals.Go(func() { must(m.ElectNextSlice(t.Context())) })
+		rivals.Go(func() { must(m.ElectInTurn(t.Context())) })
 	}
 	rivals.Wait()
 	wantCopies(t, members, chunks, 3, 6)
