@@ -7,7 +7,6 @@ import (
 	"bytes"
 	"flag"
 	"fmt"
-	"image"
 	"io"
 	"os"
 	"os/exec"
@@ -162,12 +161,8 @@ func (d *desktop) sees(texts ...string) (s sight) {
 func (d *desktop) click(texts ...string) {
 	d.t.Helper()
 	at, _ := d.sees(texts...).find(texts[len(texts)-1])
-	d.clickAt(at)
-}
-
-// clickAt then moves the pointer aside, as a person would to read on.
-func (d *desktop) clickAt(at image.Point) {
-	d.run(nil, "xdotool", "mousemove", fmt.Sprint(at.X), fmt.Sprint(at.Y), "click", "1", "mousemove", "1", "1")
+	// The pointer stays, since a busy app may look where it is only later.
+	d.run(nil, "xdotool", "mousemove", fmt.Sprint(at.X), fmt.Sprint(at.Y), "click", "1")
 }
 
 func (d *desktop) keys(keys ...string) { d.run(nil, "xdotool", append([]string{"key"}, keys...)...) }
@@ -179,6 +174,7 @@ func (d *desktop) photograph(name string) {
 	if *screenshots == "" {
 		return
 	}
+	d.run(nil, "xdotool", "mousemove", "1", "1")
 	var picture []byte
 	d.until("the window to rest", func() bool {
 		before := picture
