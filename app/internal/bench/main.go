@@ -62,7 +62,7 @@ func main() {
 	flag.IntVar(&b.rounds, "rounds", 3, "how often each program does each timed job")
 	flag.IntVar(&b.many, "many", 1_000_000, "files in the largest tree, and chunks on the largest host")
 	flag.StringVar(&b.kith, "kith", "", "the kith `program` (default one built from this module)")
-	parent := flag.String("dir", os.TempDir(), "a `folder` on the disk to measure, with 15 GB free")
+	parent := flag.String("dir", os.TempDir(), "a `folder` on the disk to measure, with 40 GB free")
 	chosen := flag.String("parts", strings.Join(names, ","), "which parts to run")
 	flag.Parse()
 	wanted := strings.Split(*chosen, ",")
@@ -136,4 +136,14 @@ func (b *bench) inScratch(work func(dir string) error) error {
 		return err
 	}
 	return errors.Join(work(dir), os.RemoveAll(dir))
+}
+
+// setAside keeps a folder of many files until the run ends. For a minute after
+// files are deleted, ext4 without a journal is slow to make new ones.
+func (b *bench) setAside(folder string) error {
+	aside, err := os.MkdirTemp(b.dir, "aside")
+	if err != nil {
+		return err
+	}
+	return os.Rename(folder, filepath.Join(aside, "folder"))
 }

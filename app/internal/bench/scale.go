@@ -35,7 +35,8 @@ func (b *bench) scale(ctx context.Context) error {
 			if err := b.measureHost(ctx, host, n); err != nil {
 				return err
 			}
-			return b.measureTree(ctx, filepath.Join(host.home, "public"), n)
+			tree := filepath.Join(host.home, "public")
+			return errors.Join(b.measureTree(ctx, tree, n), b.setAside(tree))
 		})
 		if err != nil {
 			return err

@@ -98,6 +98,9 @@ func (t trial) timeRestore(ctx context.Context, job, source string) error {
 	if err := checkRestored(source, target); err != nil {
 		return fmt.Errorf("%s: %w", t.name, err)
 	}
+	if source == t.bench.tree {
+		return t.bench.setAside(target)
+	}
 	return nil
 }
 
