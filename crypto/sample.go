@@ -20,7 +20,7 @@ func mayCompress(plain, scratch []byte) bool {
 		sample = append(sample, stretch[:min(len(stretch), sampleSize)]...)
 	}
 	// The compressor finds what repeats, but speeds past a little text among noise.
-	return uneven(sample) || len(compressor().EncodeAll(sample, sample[len(sample):])) < len(sample)
+	return uneven(sample) || len(quickCompressor().EncodeAll(sample, sample[len(sample):])) < len(sample)
 }
 
 // uneven reports whether two of the bytes are equal over 1/32 more often than in

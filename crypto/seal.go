@@ -48,15 +48,30 @@ var ErrNewerFormat = errors.New("written by a newer kith: upgrade kith to read i
 var errMalformed = errors.New("chunk is malformed inside its seal")
 
 var (
-	compressor = sync.OnceValue(func() *zstd.Encoder {
-		return must(zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderCRC(false),
-			zstd.WithWindowSize(MaxPlain), zstd.WithLowerEncoderMem(true)))
-	})
+	quickCompressor    = newCompressor(zstd.SpeedFastest, MaxPlain)
+	thoroughCompressor = newCompressor(zstd.SpeedDefault, minSampled)
+
 	decompressor = sync.OnceValue(func() *zstd.Decoder {
 		return must(zstd.NewReader(nil, zstd.WithDecoderConcurrency(0), zstd.WithDecoderMaxMemory(2*MaxPlain),
 			zstd.WithDecodeAllCapLimit(true)))
 	})
 )
+
+func newCompressor(level zstd.EncoderLevel, window int) func() *zstd.Encoder {
+	return sync.OnceValue(func() *zstd.Encoder {
+		return must(zstd.NewWriter(nil, zstd.WithEncoderLevel(level), zstd.WithEncoderCRC(false),
+			zstd.WithWindowSize(window), zstd.WithLowerEncoderMem(true)))
+	})
+}
+
+// compressorFor works harder on short plaintexts. They are most of what a later
+// backup adds, and few of the bytes that a first one has to get through.
+func compressorFor(plain []byte) *zstd.Encoder {
+	if len(plain) < minSampled {
+		return thoroughCompressor()
+	}
+	return quickCompressor()
+}
 
 // A Sealer seals chunks convergently: under one secret, equal plaintexts give
 // equal chunks on every machine. It is safe for concurrent use.
@@ -106,7 +121,7 @@ func (p Plaintext) SealInto(buf []byte) Chunk {
 	buf = slices.Grow(buf[:0], start)[:start]
 	codec := byte(codecNone)
 	if mayCompress(p.plain, buf[start:]) {
-		if buf = compressor().EncodeAll(p.plain, buf); len(p.plain)-(len(buf)-start) > len(p.plain)/64 {
+		if buf = compressorFor(p.plain).EncodeAll(p.plain, buf); len(p.plain)-(len(buf)-start) > len(p.plain)/64 {
 			codec = codecZstd
 		}
 	}
