@@ -41,9 +41,9 @@ type part struct {
 var parts = []part{
 	{"releases", (*bench).storeReleases},
 	{"sharing", (*bench).secondOwner},
+	{"speed", (*bench).compare},
 	{"hosts", (*bench).threeHosts},
 	{"scale", (*bench).scale},
-	{"speed", (*bench).compare},
 }
 
 func main() {
