@@ -345,6 +345,17 @@ func TestHostKilledInMidBackup(t *testing.T) {
 	s.recovered(m, host).wantRestores("latest", files)
 }
 
+func TestNextHostTakesOverFromOneThatDies(t *testing.T) {
+	s := newSwarm(t, 2, 1)
+	m, files := s.addOwner("laptop"), makeFiles(t, 17, 100, 500<<10)
+	backup := slowBackup(m, s.hosts[0], files)
+	destroy(s.hosts[0])
+	m.run("config", "set", "upload_limit", "unlimited")
+	backup.expect(t, 0)
+	destroy(m)
+	s.recovered(m, s.hosts[1]).wantRestores("latest", files)
+}
+
 func TestServeHoldsElections(t *testing.T) {
 	s := newSwarm(t, 3, 3)
 	s.addOwner("laptop").backup(makeFiles(t, 15, 6, 100<<10))

@@ -96,8 +96,9 @@ func (t *tally) count(holders []crypto.DeviceID, record uint64, local bool) (cop
 	}
 	copies = min(len(t.holders), max(t.goal.Copies, online))
 	own := len(t.holders) - t.goal.Elsewhere(t.holders)
-	elsewhere := max(copies-own, min(len(t.holders)-own, 1))
-	t.Least, t.Elsewhere, t.Online, t.Survives = min(t.Least, copies), min(t.Elsewhere, elsewhere), min(t.Online, online), min(t.Survives, elsewhere)
+	lasting := min(copies, t.goal.Copies) // Any member's election may prune the rest at any moment.
+	elsewhere := max(lasting-own, min(len(t.holders)-own, 1))
+	t.Least, t.Elsewhere, t.Online, t.Survives = min(t.Least, lasting), min(t.Elsewhere, elsewhere), min(t.Online, online, lasting), min(t.Survives, elsewhere)
 	if !local && own == 0 {
 		t.Survives = min(t.Survives, max(elsewhere-1, 0))
 	}

@@ -25,16 +25,13 @@ func (s *Pass) evict(ctx context.Context, headroom int64, listings bool) error {
 		if excess += headroom; err != nil || excess <= 0 {
 			return err
 		}
-		online := trust{}
-		for _, host := range s.placer.Hosts() {
-			online[host] = 0
-		}
+		online := trust{}.including(s.placer.Hosts())
 		var nominees []space.Entry
 		err = s.p.private.ScanLocal(func(e space.Entry) bool {
 			if e.Listing && !listings {
 				return false
 			}
-			if goal.Missing(online.among(e.Holders)) == 0 {
+			if goal.Missing(online.among(e)) == 0 {
 				nominees, excess = append(nominees, e), excess-e.Size
 			}
 			return excess > 0 && len(nominees) < transfer.MaxNotes

@@ -79,13 +79,7 @@ func (s *Pass) Failures() map[crypto.DeviceID]error {
 	return failures
 }
 
-func (s *Pass) trusted() trust {
-	t := maps.Clone(s.away)
-	for _, host := range s.placer.Hosts() {
-		t[host] = 0
-	}
-	return t
-}
+func (s *Pass) trusted() trust { return s.away.including(s.placer.Hosts()) }
 
 // Reliable reports whether some host that has lately confirmed holds a chunk.
 func (s *Pass) Reliable(e space.Entry) bool {
@@ -130,7 +124,7 @@ func (s *Pass) jobs(picked []space.Entry, counted trust) ([]*placement.Job, erro
 	jobs := make([]*placement.Job, len(entries))
 	for i, e := range entries {
 		claims := claim.Set{{Device: goal.Self, Number: max(e.Number, head)}}
-		jobs[i] = &placement.Job{Note: space.Note{ID: e.ID, Size: e.Size, Claims: claims, Holders: counted.among(e.Holders)}, Missing: goal.Missing}
+		jobs[i] = &placement.Job{Note: space.Note{ID: e.ID, Size: e.Size, Claims: claims, Holders: counted.among(e)}, Missing: goal.Missing}
 	}
 	return jobs, err
 }
@@ -177,10 +171,14 @@ func (s *Pass) Finish(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := s.placeOwed(ctx); err != nil {
-		return err
+	// The copies on a host that drops out before it has the record need other hosts.
+	for hosts := -1; hosts != len(s.placer.Hosts()) && ctx.Err() == nil; {
+		hosts = len(s.placer.Hosts())
+		if err := s.placeOwed(ctx); err != nil {
+			return err
+		}
+		s.Commit(ctx)
 	}
-	s.Commit(ctx)
 	s.settle(ctx)
 	return s.evict(ctx, 0, true)
 }
@@ -245,7 +243,7 @@ func (s *Pass) placeOwed(ctx context.Context) error {
 	}
 	counted, goal := s.trusted(), placement.GoalOf(s.p.mesh.Roster(), s.p.mesh.Self())
 	placeable := func(e space.Entry) (copies, uploads int) {
-		job := placement.Job{Note: space.Note{Holders: counted.among(e.Holders)}}
+		job := placement.Job{Note: space.Note{Holders: counted.among(e)}}
 		if missing := goal.Missing(job.Holders); missing > 0 && e.Number <= head {
 			uploads = min(missing, len(s.placer.Candidates(&job)))
 		}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"math"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -84,12 +85,20 @@ func (p *Pusher) reachable(host crypto.DeviceID) bool {
 	return host == p.mesh.Self() || p.mesh.Online(host)
 }
 
-// among returns those of the holders whose word counts.
-func (t trust) among(holders []crypto.DeviceID) []crypto.DeviceID {
-	return slices.DeleteFunc(slices.Clone(holders), func(d crypto.DeviceID) bool {
-		_, ok := t[d]
-		return !ok
-	})
+// including adds hosts that are here, and so will be sent whatever record they lack.
+func (t trust) including(hosts []crypto.DeviceID) trust {
+	all := trust{}
+	maps.Copy(all, t)
+	for _, host := range hosts {
+		all[host] = math.MaxUint64
+	}
+	return all
+}
+
+// among returns those of a chunk's holders whose word counts. A host that went away
+// before it got the record that commits the claim does not.
+func (t trust) among(e space.Entry) []crypto.DeviceID {
+	return slices.DeleteFunc(slices.Clone(e.Holders), func(d crypto.DeviceID) bool { return t[d] < e.Number })
 }
 
 // ReachHosts connects to the hosts that probably hold the owner's chunks and
