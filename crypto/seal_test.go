@@ -95,7 +95,7 @@ func TestNonceFollowsCompressionAndPadding(t *testing.T) {
 }
 
 func TestHostileFramesAreRefused(t *testing.T) {
-	bomb := compressor().EncodeAll(make([]byte, 64<<20), nil)
+	bomb := quickCompressor().EncodeAll(make([]byte, 64<<20), nil)
 	for name, c := range map[string]struct {
 		frame []byte
 		want  error
@@ -116,7 +116,7 @@ func TestHostileFramesAreRefused(t *testing.T) {
 }
 
 func FuzzUnframe(f *testing.F) {
-	f.Add(frameOf(codecZstd, compressor().EncodeAll(prose(300), nil), 300, 5))
+	f.Add(frameOf(codecZstd, quickCompressor().EncodeAll(prose(300), nil), 300, 5))
 	f.Fuzz(func(t *testing.T, frame []byte) {
 		if len(frame) < headerSize {
 			return
