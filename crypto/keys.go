@@ -16,8 +16,10 @@ type Signature [ed25519.SignatureSize]byte
 type PublicKey [ed25519.PublicKeySize]byte
 
 // Verify reports whether sig was made by this key, for this purpose, over message.
+// A key that was left unset verifies nothing, although Ed25519 would accept some
+// signatures under it.
 func (k PublicKey) Verify(purpose string, message []byte, sig Signature) bool {
-	return ed25519.Verify(k[:], signedBytes(purpose, message), sig[:])
+	return k != PublicKey{} && ed25519.Verify(k[:], signedBytes(purpose, message), sig[:])
 }
 
 // A SigningKey makes signatures.

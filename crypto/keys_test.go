@@ -39,6 +39,14 @@ func TestSignaturesAreBoundToTheirPurpose(t *testing.T) {
 	}
 }
 
+func TestUnsetKeyVerifiesNothing(t *testing.T) {
+	for message := range byte(64) {
+		if (PublicKey{}).Verify("one", []byte{message}, Signature{}) {
+			t.Fatal("zeros passed as a signature")
+		}
+	}
+}
+
 func TestDeviceFile(t *testing.T) {
 	device := testPhrase().Owner().NewDevice()
 	saved := device.Marshal()
