@@ -99,7 +99,7 @@ func (s *Store) readChain(device crypto.DeviceID, read *reading) (whole bool, er
 		}
 		b, openErr := r.open(s.device.OwnerSecret())
 		if openErr != nil {
-			return false, nil //nolint:nilerr // It is another owner's.
+			return false, nil // It is another owner's.
 		}
 		whole, seen[r.ID] = whole && seen[r.Previous], true
 		read.take(r, b)

@@ -11,7 +11,7 @@ import (
 
 // ballast is never touched, so it takes no memory. It makes the collector wait for
 // some 8 MB of garbage however small the heap is.
-var ballast []byte
+var ballast []byte //nolint:unused // Being held is its whole job.
 
 // tuneCollector lets the heap grow by a fifth between collections, where Go lets
 // it double. A large heap is mostly chunk buffers, which cost nothing to scan.
@@ -37,7 +37,8 @@ func shrinkWhenIdle(ctx context.Context) {
 			return
 		case <-time.After(lookEvery):
 		}
-		before, held := allocated, uint64(0)
+		var held uint64
+		before := allocated
 		if allocated, held = readMemory(); allocated-before < idleBytes && held > lean+worthwhile {
 			runtime.GC() // Pooled buffers outlive one collection.
 			debug.FreeOSMemory()
