@@ -80,17 +80,19 @@ func (d *Device) drain(ctx context.Context, report Reporter) (int64, error) {
 
 func (d *Device) depart(ctx context.Context, force bool, report Reporter) error {
 	// What could not get k copies, or is in its undo window, gets at least one.
-	rescued, err := d.Node.RescueOwn(ctx)
-	if err != nil && !force || ctx.Err() != nil {
-		return errors.Join(err, ctx.Err())
+	rescued, rescueErr := d.Node.RescueOwn(ctx)
+	if rescueErr != nil && !force || ctx.Err() != nil {
+		return errors.Join(rescueErr, ctx.Err())
 	}
+	// A rescue that broke off has not counted all that is stranded.
+	allCopied := rescueErr == nil && rescued.Stranded.Chunks == 0
 	heard, err := d.Node.Leave(ctx)
 	switch {
 	case err != nil:
 		return err
 	case !heard && !force:
 		return api.Errorf(api.NeedForce, "no member is online to be told: try again later, or use --force")
-	case rescued.Stranded.Chunks > 0 || !heard:
+	case !allCopied || !heard:
 		report.warn("the public space is kept, as no other host could be given all that is in it: delete %s when its owners no longer need it", d.home.Path("public"))
 		return nil
 	}
