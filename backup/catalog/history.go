@@ -98,15 +98,18 @@ func (s *Store) readChain(device crypto.DeviceID, read *reading) (whole bool, er
 			return false, err
 		}
 		b, openErr := r.open(s.device.OwnerSecret())
-		if openErr != nil {
+		if errors.Is(openErr, crypto.ErrWrongKey) && len(seen) == 1 {
 			return false, nil // It is another owner's.
 		}
-		whole, seen[r.ID] = whole && seen[r.Previous], true
-		read.take(r, b)
+		// A body that cannot be read is a gap, and hides no other record.
+		if whole, seen[r.ID] = whole && seen[r.Previous] && openErr == nil, true; openErr == nil {
+			read.take(r, b)
+		}
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return whole && len(s.chains[device].damaged) == 0, nil
+	c := s.chains[device]
+	return whole && (c == nil || len(c.damaged) == 0), nil
 }
 
 func (read *reading) take(r *Record, b body) {

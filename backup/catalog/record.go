@@ -22,6 +22,8 @@ const (
 	MaxRecordSize = 2 << 20
 	// MaxReleases is the most chunks, and the most snapshots, that one record names.
 	MaxReleases = 16384
+	// maxPaths is the most sources that a listing can have.
+	maxPaths = 1 << 16
 	// maxNumber allows a record every five minutes for forty years.
 	maxNumber = 1 << 22
 )
@@ -60,14 +62,23 @@ type envelope struct {
 	Sealed []byte `cbor:"2,keyasint"`
 }
 
-// The options are constant and valid, so there is no error to handle.
-var decoding, _ = cbor.DecOptions{MaxNestedLevels: 8, MaxArrayElements: MaxReleases, MaxMapPairs: 64,
-	DupMapKey: cbor.DupMapKeyEnforcedAPF, IndefLength: cbor.IndefLengthForbidden}.DecMode()
+var envelopeDecoding, bodyDecoding = decoding(MaxReleases), decoding(maxPaths)
+
+func decoding(maxItems int) cbor.DecMode {
+	// The options are constant and valid, so there is no error to handle.
+	mode, _ := cbor.DecOptions{MaxNestedLevels: 8, MaxArrayElements: maxItems, MaxMapPairs: 64,
+		DupMapKey: cbor.DupMapKeyEnforcedAPF, IndefLength: cbor.IndefLengthForbidden}.DecMode()
+	return mode
+}
 
 func sign(device *crypto.Device, header Header, content body) (*Record, error) {
 	plain, err := cbor.Marshal(content)
 	if err != nil {
 		return nil, err
+	}
+	// A record is never deleted, so one that could not be read back must not be made.
+	if err := bodyDecoding.Unmarshal(plain, new(body)); err != nil {
+		return nil, fmt.Errorf("the catalog record would be unreadable: %w", err)
 	}
 	// Padding hides the length of the paths.
 	plain = append(plain, make([]byte, -len(plain)&255)...)
@@ -75,7 +86,9 @@ func sign(device *crypto.Device, header Header, content body) (*Record, error) {
 	if err != nil {
 		return nil, err
 	}
-	payload = slices.Concat([]byte{recordVersion}, payload)
+	if payload = slices.Concat([]byte{recordVersion}, payload); len(payload)+len(crypto.Signature{}) > MaxRecordSize {
+		return nil, errors.New("too many sources for one snapshot: back up the folder that holds them")
+	}
 	sig := device.Sign(signPurpose, payload)
 	return Parse(append(payload, sig[:]...))
 }
@@ -105,7 +118,7 @@ func decode(encoded []byte) (*Record, error) {
 		return nil, fmt.Errorf("catalog record format %d: %w", encoded[0], crypto.ErrNewerFormat)
 	}
 	var e envelope
-	if err := decoding.Unmarshal(encoded[1:split], &e); err != nil {
+	if err := envelopeDecoding.Unmarshal(encoded[1:split], &e); err != nil {
 		return nil, fmt.Errorf("catalog record is malformed: %w", err)
 	}
 	if e.Header.Number < 1 || e.Header.Number > maxNumber {
@@ -135,7 +148,7 @@ func (r *Record) open(secret crypto.Secret) (body, error) {
 	var b body
 	plain, err := secret.Decrypt(r.sealed, r.binding())
 	if err == nil {
-		_, err = decoding.UnmarshalFirst(plain, &b)
+		_, err = bodyDecoding.UnmarshalFirst(plain, &b)
 	}
 	return b, err
 }

@@ -95,6 +95,9 @@ func (s *Store) names(device crypto.DeviceID) ([]name, error) {
 	if err != nil {
 		return nil, err
 	}
+	if len(c.names)+len(c.damaged) == 0 { // A peer can ask about any number of devices.
+		delete(s.chains, device)
+	}
 	return slices.Clone(c.names), nil
 }
 
