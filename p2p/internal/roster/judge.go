@@ -19,8 +19,10 @@ type verdict struct {
 	admins, owners map[crypto.OwnerID]*Entry
 	enrolments     map[crypto.DeviceID]*Entry
 	invites        map[crypto.PublicKey]*Entry
-	revocations    map[crypto.PublicKey][]*Revocation
-	removals       map[crypto.OwnerID][]ID
+	// One key may be both an owner and a device, so the two are revoked apart.
+	removed  map[crypto.OwnerID][]*Revocation
+	retired  map[crypto.DeviceID][]*Revocation
+	removals map[crypto.OwnerID][]ID
 	// grounds lists the entries on which an entry's force rests.
 	grounds map[ID][]*Entry
 
@@ -31,21 +33,17 @@ type verdict struct {
 func judge(genesis *Entry, entries []*Entry) verdict {
 	founder := genesis.Genesis.Founder
 	v := verdict{
-		founder:     founder,
-		admins:      map[crypto.OwnerID]*Entry{founder: nil},
-		owners:      map[crypto.OwnerID]*Entry{founder: nil},
-		enrolments:  map[crypto.DeviceID]*Entry{},
-		invites:     map[crypto.PublicKey]*Entry{},
-		revocations: map[crypto.PublicKey][]*Revocation{},
-		removals:    map[crypto.OwnerID][]ID{},
-		grounds:     map[ID][]*Entry{},
-		members:     map[crypto.DeviceID]Member{},
-		setting:     Setting{Copies: genesis.Genesis.Copies},
-	}
-	for _, e := range entries {
-		if device := crypto.DeviceID(e.Signer); e.Enrol != nil && v.enrolments[device] == nil {
-			v.enrolments[device] = e
-		}
+		founder:    founder,
+		admins:     map[crypto.OwnerID]*Entry{founder: nil},
+		owners:     map[crypto.OwnerID]*Entry{founder: nil},
+		enrolments: firstEnrolments(founder, entries),
+		invites:    map[crypto.PublicKey]*Entry{},
+		removed:    map[crypto.OwnerID][]*Revocation{},
+		retired:    map[crypto.DeviceID][]*Revocation{},
+		removals:   map[crypto.OwnerID][]ID{},
+		grounds:    map[ID][]*Entry{},
+		members:    map[crypto.DeviceID]Member{},
+		setting:    Setting{Copies: genesis.Genesis.Copies},
 	}
 	v.remove(entries, func(signer crypto.OwnerID) bool { return signer == founder })
 	untilStable(entries, v.promote)
@@ -56,6 +54,31 @@ func judge(genesis *Entry, entries []*Entry) verdict {
 	untilStable(entries, v.admit)
 	v.conclude(entries)
 	return v
+}
+
+// firstEnrolments gives each device one owner. Whoever has a device's key can enrol
+// it again under an owner of their own, so the enrolment that counts is that of the
+// owner who is the fewest admissions from the founder. An owner whom the device
+// itself brought in is always further.
+func firstEnrolments(founder crypto.OwnerID, entries []*Entry) map[crypto.DeviceID]*Entry {
+	enrolled, admitted := map[crypto.OwnerID][]*Entry{}, map[crypto.PublicKey][]crypto.OwnerID{}
+	for _, e := range entries {
+		if e.Enrol != nil {
+			enrolled[e.Enrol.Owner] = append(enrolled[e.Enrol.Owner], e)
+		} else if e.Admit != nil {
+			admitted[e.Signer] = append(admitted[e.Signer], e.Admit.Owner)
+		}
+	}
+	first := map[crypto.DeviceID]*Entry{}
+	for queue := []crypto.OwnerID{founder}; len(queue) > 0; queue = queue[1:] {
+		for _, e := range enrolled[queue[0]] {
+			if device := crypto.DeviceID(e.Signer); first[device] == nil {
+				first[device], queue = e, append(queue, admitted[e.Signer]...)
+			}
+		}
+		delete(enrolled, queue[0])
+	}
+	return first
 }
 
 func untilStable(entries []*Entry, apply func(*Entry) (changed bool)) {
@@ -73,9 +96,10 @@ func revocable(e *Entry) bool { return e.Genesis == nil && e.Enrol == nil && e.P
 // void reports whether an entry's signer, or that device's owner, was revoked
 // without the entry being kept.
 func (v *verdict) void(e *Entry) bool {
-	revocations := v.revocations[e.Signer]
-	if enrolment := v.enrolments[crypto.DeviceID(e.Signer)]; enrolment != nil {
-		revocations = slices.Concat(revocations, v.revocations[crypto.PublicKey(enrolment.Enrol.Owner)])
+	revocations, device := v.removed[crypto.OwnerID(e.Signer)], crypto.DeviceID(e.Signer)
+	byOwner := e.Promote != nil || e.Remove != nil || e.Retire != nil || e.Reinstate != nil
+	if enrolment := v.enrolments[device]; enrolment != nil && !byOwner {
+		revocations = slices.Concat(v.retired[device], v.removed[enrolment.Enrol.Owner])
 	}
 	return slices.ContainsFunc(revocations, func(r *Revocation) bool { return !slices.Contains(r.Keeps, e.ID) })
 }
@@ -112,9 +136,8 @@ func (v *verdict) remove(entries []*Entry, chosen func(signer crypto.OwnerID) bo
 			return undo.Reinstate != nil && *undo.Reinstate == e.ID &&
 				(by == v.founder || signer != v.founder && v.isAdmin(by) && !v.void(undo))
 		})
-		if target := e.Remove.Target; !undone && v.enrolments[crypto.DeviceID(target)] == nil {
-			v.revocations[target] = append(v.revocations[target], e.Remove)
-			v.removals[crypto.OwnerID(target)] = append(v.removals[crypto.OwnerID(target)], e.ID)
+		if target := crypto.OwnerID(e.Remove.Target); !undone {
+			v.removed[target], v.removals[target] = append(v.removed[target], e.Remove), append(v.removals[target], e.ID)
 		}
 	}
 }
@@ -123,10 +146,10 @@ func (v *verdict) retire(e *Entry) {
 	if e.Retire == nil || v.void(e) {
 		return
 	}
-	signer, target := crypto.OwnerID(e.Signer), e.Retire.Target
-	if enrolment := v.enrolments[crypto.DeviceID(target)]; enrolment != nil &&
+	signer, target := crypto.OwnerID(e.Signer), crypto.DeviceID(e.Retire.Target)
+	if enrolment := v.enrolments[target]; enrolment != nil &&
 		(signer == enrolment.Enrol.Owner || v.outranks(signer, enrolment.Enrol.Owner)) {
-		v.revocations[target] = append(v.revocations[target], e.Retire)
+		v.retired[target] = append(v.retired[target], e.Retire)
 	}
 }
 
@@ -170,7 +193,7 @@ func (v *verdict) conclude(entries []*Entry) {
 		m := Member{Device: device, Owner: owner, Admin: v.isAdmin(owner)}
 		if len(v.removals[owner]) > 0 {
 			m.Standing = Removed
-		} else if len(v.revocations[e.Signer]) > 0 {
+		} else if len(v.retired[device]) > 0 {
 			m.Standing = Retired
 		}
 		v.members[device], v.grounds[e.ID] = m, []*Entry{admission}
