@@ -18,6 +18,7 @@ import (
 	berrors "go.etcd.io/bbolt/errors"
 
 	"kith/backup/durable"
+	"kith/backup/internal/boltfile"
 	"kith/backup/internal/store"
 	"kith/crypto"
 )
@@ -54,6 +55,8 @@ type index struct {
 	path string
 	db   *bolt.DB
 
+	// crashed is set once bbolt has panicked, which can leave its locks held for ever.
+	crashed atomic.Bool
 	writing sync.Mutex
 	devices atomic.Pointer[deviceTable]
 
@@ -94,7 +97,13 @@ func openIndex(path string, buckets ...[]byte) (*index, error) {
 }
 
 func (x *index) open(buckets [][]byte) error {
+	if err := boltfile.Check(x.path); errors.Is(err, boltfile.ErrDamaged) {
+		return errIndexDamaged
+	} else if err != nil {
+		return err
+	}
 	x.db = nil
+	x.crashed.Store(false)
 	x.devices.Store(&deviceTable{numbers: map[crypto.DeviceID]uint64{}})
 	err := x.guard(func() (err error) {
 		x.db, err = bolt.Open(x.path, 0o600, &bolt.Options{Timeout: 5 * time.Second, FreelistType: bolt.FreelistMapType})
@@ -106,9 +115,17 @@ func (x *index) open(buckets [][]byte) error {
 		return x.load(buckets)
 	})
 	if err != nil && x.db != nil {
-		_ = x.db.Close()
+		_ = x.close()
 	}
 	return err
+}
+
+func (x *index) close() error {
+	if x.crashed.Load() {
+		boltfile.Abandon(x.db)
+		return nil
+	}
+	return x.db.Close()
 }
 
 // load writes only to a new database, so that a space opens on a full disk.
@@ -156,9 +173,15 @@ func (x *index) damaged() bool {
 // database rebuilt at the next start. bbolt has no checksums on its pages: it
 // panics or faults on what it cannot follow.
 func (x *index) guard(run func() error) (err error) {
+	if x.crashed.Load() {
+		return fmt.Errorf("%w (%s)", errIndexDamaged, x.path)
+	}
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if cause := recover(); cause != nil {
+			if _, ours := cause.(badValue); !ours {
+				x.crashed.Store(true)
+			}
 			_ = durable.WriteFile(x.damageMark(), nil) // If this fails, the damage is met again.
 			err = fmt.Errorf("%w (%s: %v)", errIndexDamaged, x.path, cause)
 		}
@@ -359,7 +382,7 @@ func (t *txn) appendDevices(b []byte, devices []crypto.DeviceID) []byte {
 }
 
 func (t *txn) readDevices(r *valueReader) []crypto.DeviceID {
-	devices := make([]crypto.DeviceID, r.int())
+	devices := make([]crypto.DeviceID, r.count())
 	for i := range devices {
 		devices[i] = t.table.ids[r.int()]
 	}

@@ -74,7 +74,7 @@ func decodeHolding(t *txn, key, value []byte) holding {
 	r := readValue(key, value)
 	h := holding{id: crypto.ID(key), size: r.int(), since: time.Duration(r.int())}
 	r.flags(&h.held, &h.damaged, &h.unsure, &h.spare, &h.expired)
-	h.claims = make(claim.Set, r.int())
+	h.claims = make(claim.Set, r.count())
 	for i := range h.claims {
 		h.claims[i] = claim.Claim{Device: t.table.ids[r.int()], Number: uint64(r.int())}
 		r.flags(&h.claims[i].Released)

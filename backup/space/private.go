@@ -151,7 +151,7 @@ func (p *Private) AdoptStrays(first byte) error {
 }
 
 // Close closes the ledger.
-func (p *Private) Close() error { return p.index.db.Close() }
+func (p *Private) Close() error { return p.index.close() }
 
 // NeedsRebuild reports whether the ledger has proved damaged. Opening the space again rebuilds it.
 func (p *Private) NeedsRebuild() bool { return p.index.damaged() }

@@ -94,7 +94,7 @@ func (p *Public) AdoptStrays(first byte) error {
 // Close closes the index.
 func (p *Public) Close() error {
 	_ = p.saveClock() // Without it, a window only ends later.
-	return p.index.db.Close()
+	return p.index.close()
 }
 
 // NeedsRebuild reports whether the index has proved damaged. Opening the space again rebuilds it.

@@ -33,10 +33,12 @@ func appendInts(b []byte, numbers ...int64) []byte {
 // A valueReader panics on damage, as bbolt does, and index.guard recovers.
 type valueReader struct{ rest []byte }
 
+type badValue string
+
 func readValue(key, value []byte) valueReader {
 	split := len(value) - crc32.Size
 	if split < 0 || checksum(key, value[:split]) != binary.BigEndian.Uint32(value[split:]) {
-		panic("an entry fails its checksum")
+		panic(badValue("an entry fails its checksum"))
 	}
 	return valueReader{value[:split]}
 }
@@ -44,10 +46,19 @@ func readValue(key, value []byte) valueReader {
 func (r *valueReader) int() int64 {
 	n, size := binary.Uvarint(r.rest)
 	if size <= 0 {
-		panic("an entry is cut off")
+		panic(badValue("an entry is cut off"))
 	}
 	r.rest = r.rest[size:]
 	return int64(n)
+}
+
+// count reads the number of items to come, each of which takes a byte at least.
+func (r *valueReader) count() int64 {
+	n := r.int()
+	if n < 0 || n > int64(len(r.rest)) {
+		panic(badValue("an entry is cut off"))
+	}
+	return n
 }
 
 func flags(bits ...bool) (n int64) {

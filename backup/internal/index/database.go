@@ -10,6 +10,8 @@ import (
 
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
+
+	"kith/backup/internal/boltfile"
 )
 
 var (
@@ -56,18 +58,15 @@ func (d *database) open() (err error) {
 		d.file, err = os.OpenFile(name, flag, mode)
 		return d.file, err
 	}
+	if err := boltfile.Check(d.path); errors.Is(err, boltfile.ErrDamaged) {
+		_ = os.Remove(d.path) // If it stays, the index lives in memory.
+		return err
+	}
 	if d.bolt, err = bbolt.Open(d.path, 0o600, &bbolt.Options{Timeout: time.Millisecond, OpenFile: openFile}); err != nil {
 		return err
 	}
 	d.bolt.AllocSize = 256 << 10
-	info, err := d.file.Stat()
-	if err != nil {
-		return err
-	}
 	return d.bolt.View(func(tx *bbolt.Tx) error {
-		if info.Size() < tx.Size() {
-			return errUnusable
-		}
 		if first, _ := tx.Cursor().First(); first != nil && tx.Bucket(metaBucket) == nil {
 			return errUnusable
 		}
@@ -142,22 +141,13 @@ func fill(tx *bbolt.Tx, bucket []byte, keys []string, value func(key []byte) []b
 	return nil
 }
 
-// discard removes the file. A panic can leave bbolt's locks held, on which its
-// Close would wait for ever, so that gets only a moment.
+// discard removes the file.
 func (d *database) discard() {
 	if d.file == nil {
 		return
 	}
-	if bolt := d.bolt; bolt != nil {
-		closed := make(chan struct{})
-		go func() {
-			_ = guard(bolt.Close)
-			close(closed)
-		}()
-		select {
-		case <-closed:
-		case <-time.After(time.Second):
-		}
+	if d.bolt != nil {
+		boltfile.Abandon(d.bolt)
 	}
 	_ = d.file.Close()
 	_ = os.Remove(d.path) // If it stays, the next user finds the same damage.
