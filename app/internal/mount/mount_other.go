@@ -1,15 +1,18 @@
-//go:build !linux && !darwin
+// go-fuse does not compile for 32-bit ARM.
+
+//go:build (!linux || arm) && !darwin
 
 package mount
 
 import (
 	"context"
-	"errors"
+	"fmt"
+	"runtime"
 
 	"kith/app/api"
 )
 
-// Serve fails, as this system has no FUSE.
+// Serve fails, as this build has no FUSE.
 func Serve(context.Context, api.Transport, string, func(), func(error)) error {
-	return errors.New("this system has no FUSE: use `kith ls`, `kith dump` and `kith restore --include` instead")
+	return fmt.Errorf("kith cannot mount on %s/%s: use `kith ls`, `kith dump` and `kith restore --include` instead", runtime.GOOS, runtime.GOARCH)
 }
