@@ -115,7 +115,7 @@ read or restored; 4 saved, but short of its copies; 130 interrupted.`,
 		title    string
 		commands []*cobra.Command
 	}{
-		{"Getting started", []*cobra.Command{c.demo(), c.init(), c.join(), c.recover(), c.phrase(), c.serve()}},
+		{"Getting started", []*cobra.Command{c.demo(), c.init(), c.join(), c.recover(), c.phrase(), c.serve(), c.service()}},
 		{"Backing up", []*cobra.Command{c.backup(), c.folder(), c.status(), c.activity(), c.pause(), c.resume()}},
 		{"Getting files back", []*cobra.Command{c.snapshots(), c.restore(), c.ls(), c.find(), c.history(), c.diff(), c.dump(), c.mount()}},
 		{"Looking after backups", []*cobra.Command{c.check(), c.repair(), c.forget(), c.undelete()}},
@@ -127,7 +127,7 @@ read or restored; 4 saved, but short of its copies; 130 interrupted.`,
 			root.AddCommand(cmd)
 		}
 	}
-	root.AddCommand(c.config(), c.version())
+	root.AddCommand(c.config(), c.version(), c.manual())
 	return root
 }
 
