@@ -20,8 +20,6 @@ import (
 const (
 	// MaxMessage bounds a message, unless the Conn is given a lower limit.
 	MaxMessage = 4 << 20
-	// MaxElements bounds each list in a message.
-	MaxElements = 1 << 16
 	// DefaultPatience is how long a stream may make no progress.
 	DefaultPatience = time.Minute
 
@@ -33,17 +31,6 @@ const (
 	// A frame of up to smallFrame bytes needs no share of a budget.
 	smallFrame = 64 << 10
 )
-
-// The options are constant and valid, so there is no error to handle.
-var decoding, _ = cbor.DecOptions{MaxNestedLevels: 10, MaxArrayElements: MaxElements, MaxMapPairs: 64,
-	DupMapKey: cbor.DupMapKeyEnforcedAPF, IndefLength: cbor.IndefLengthForbidden}.DecMode()
-
-// Decode reads CBOR within the limits that hold for all that comes from a peer.
-// Unknown fields are ignored, so a later release may add some.
-func Decode[T any](data []byte) (v T, err error) {
-	err = decoding.Unmarshal(data, &v)
-	return v, err
-}
 
 // A Stream is the part of a libp2p stream that a Conn needs.
 type Stream interface {
