@@ -58,6 +58,7 @@ func (s rosterAddresses) PeerInfo(p peer.ID) peer.AddrInfo {
 func (m *Mesh) startDHT() error {
 	d, err := dht.New(dhtHost{memberHost{m.host, m}},
 		dht.ProtocolPrefix(dhtPrefix), dht.Mode(dht.ModeServer), dht.DisableValues(),
+		dht.ProviderDatastore(newProviderRecords()),
 		// The links fill the table. Refreshing it would dial all over a big swarm.
 		dht.DisableAutoRefresh(),
 		dht.AddressFilter(func(addrs []ma.Multiaddr) []ma.Multiaddr { return ma.FilterAddrs(addrs, m.gate.allows) }),
