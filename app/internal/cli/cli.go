@@ -49,6 +49,7 @@ type cli struct {
 // Main runs the command with these arguments, and returns its exit code.
 func Main(args []string) int {
 	tuneCollector()
+	hideLibraryLogs()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // A second signal ends the process at once.

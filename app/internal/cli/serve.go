@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"log"
 	"log/slog"
 	"os"
 
@@ -22,6 +24,14 @@ func debugLog() *slog.Logger {
 		return nil
 	}
 	return slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelDebug}))
+}
+
+// hideLibraryLogs keeps off the terminal what libraries print through package log,
+// such as QUIC's advice on the size of UDP buffers.
+func hideLibraryLogs() {
+	if debugLog() == nil {
+		log.SetOutput(io.Discard)
+	}
 }
 
 func (c *cli) serve() *cobra.Command {
