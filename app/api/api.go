@@ -119,6 +119,8 @@ const (
 	NotSetUp    Code = "not_set_up"
 	NeedPhrase  Code = "need_phrase"
 	NeedForce   Code = "need_force" // It would cost copies, which only Force accepts.
+	Offline     Code = "offline"    // It needs a host that is away, and may work when that is back.
+	Emptied     Code = "emptied"    // A folder that had files has none, which only AllowEmpty accepts.
 	Interrupted Code = "interrupted"
 )
 

@@ -166,8 +166,9 @@ type Folder struct {
 	LastBackup time.Time `json:"last_backup,omitzero"`
 	NextBackup time.Time `json:"next_backup,omitzero"`
 	Overdue    bool      `json:"overdue"`
-	// Failure is why its last backup failed, if it did.
-	Failure Text `json:"failure,omitempty"`
+	// Failure is why its last backup failed, if it did, and FailureCode the kind of that error.
+	Failure     Text `json:"failure,omitempty"`
+	FailureCode Code `json:"failure_code,omitempty"`
 }
 
 // Keep is a retention policy. A count of -1 has no limit.

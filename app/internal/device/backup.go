@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"path/filepath"
 	"slices"
 	"time"
@@ -117,13 +118,22 @@ func (j *backupJob) noteOutcome(ctx context.Context, folders []string, err error
 	j.remember(func(c *journal.Contents) {
 		for _, folder := range folders {
 			if delete(c.Failures, folder); err != nil {
-				c.Failures[folder] = api.Text(err.Error())
+				c.Failures[folder] = api.Error{Code: failureCode(folder, err), Message: api.Text(err.Error())}
 			}
 		}
 		if err == nil {
 			delete(c.Failures, "")
 		}
 	})
+}
+
+func failureCode(folder string, err error) api.Code {
+	if errors.Is(err, backup.ErrEmptySource) {
+		if _, missing := os.Stat(folder); missing == nil {
+			return api.Emptied
+		}
+	}
+	return api.CodeOf(err)
 }
 
 // runSpace is a run of the private space, whose chunks may by now be only on hosts.

@@ -168,7 +168,7 @@ func (d *Device) Folders() ([]api.Folder, error) {
 	})
 	folders, failures := DescribeFolders(configured), d.journal.Read().Failures
 	for i, f := range configured {
-		folders[i].Failure = failures[f.Path]
+		folders[i].Failure, folders[i].FailureCode = failures[f.Path].Message, failures[f.Path].Code
 		since := firstSeen[f.Path]
 		for _, s := range history.Snapshots {
 			if s.Device == d.keys.ID() && covers(s, f.Path) {

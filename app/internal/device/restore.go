@@ -37,6 +37,9 @@ func (d *Device) Restore(ctx context.Context, req api.RestoreRequest, report Rep
 		if unavailable, ok := errors.AsType[*p2p.UnavailableError](err); ok {
 			away = unavailable.Offline
 		}
+		if !req.Wait && err != nil && len(away) > 0 {
+			return result, api.Errorf(api.Offline, "%w", err)
+		}
 		if !req.Wait || len(away) == 0 {
 			if err == nil && !req.DryRun {
 				d.note(api.Happening{Kind: "restore", Failed: result.Failed > result.Differing, Problems: result.Problems,

@@ -44,7 +44,7 @@ func (d *Device) Status(ctx context.Context, _ api.None, report Reporter) (api.S
 	if s.Members, err = d.members(c, false); err != nil {
 		return s, err
 	}
-	err = errors.Join(d.addSpaces(&s, config), d.addBackups(&s, journal.Failures))
+	err = errors.Join(d.addSpaces(&s, config), d.addBackups(&s, journal.Failures[""].Message))
 	d.addWarnings(&s, c)
 	s.Safe = s.Verdict == api.Safe
 	return s, err
@@ -81,7 +81,7 @@ func (d *Device) addSpaces(s *api.Status, config *settings.Settings) error {
 
 // addBackups lets stale or failing backups overrule "safe": well-copied snapshots
 // are no comfort for files that are not in them.
-func (d *Device) addBackups(s *api.Status, failures map[string]api.Text) error {
+func (d *Device) addBackups(s *api.Status, otherFailure api.Text) error {
 	history, err := d.history()
 	if err != nil {
 		return err
@@ -114,22 +114,22 @@ func (d *Device) addBackups(s *api.Status, failures map[string]api.Text) error {
 			s.NextBackup = f.NextBackup
 		}
 		advice := "Run `kith backup`, and keep `kith serve` or a cron job running."
-		if failures[path] != "" {
-			advice = "The last try failed: " + string(failures[path])
+		if f.Failure != "" {
+			advice = "The last try failed: " + string(f.Failure)
 		}
 		switch s.Overdue = s.Overdue || f.Overdue; {
 		case f.Overdue && !f.LastBackup.IsZero():
 			overrule(api.Overdue, fmt.Sprintf("Overdue: %s was last backed up %s.", path, humanize.Time(f.LastBackup)), advice)
 		case f.Overdue:
 			overrule(api.Overdue, fmt.Sprintf("Overdue: %s has never been backed up.", path), advice)
-		case failures[path] != "":
-			overrule(api.Failing, fmt.Sprintf("Failing: the last backup of %s did not succeed.", path), string(failures[path]))
+		case f.Failure != "":
+			overrule(api.Failing, fmt.Sprintf("Failing: the last backup of %s did not succeed.", path), string(f.Failure))
 		case f.LastBackup.IsZero() && s.Verdict != api.NoBackup:
 			overrule(api.NoBackup, fmt.Sprintf("Not backed up: %s has no snapshot yet.", path), advice)
 		}
 	}
-	if failures[""] != "" {
-		s.Warnings = append(s.Warnings, "The last backup failed: "+failures[""])
+	if otherFailure != "" {
+		s.Warnings = append(s.Warnings, "The last backup failed: "+otherFailure)
 	}
 	if s.Skipped > 0 {
 		overrule(api.Failing, fmt.Sprintf("Incomplete: the last backup could not read %s.", plural(s.Skipped, "path")),

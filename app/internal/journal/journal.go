@@ -29,7 +29,7 @@ type Contents struct {
 	Happenings  []api.Happening `json:"happenings,omitempty"`
 	// Failures says, by configured folder, why its last backup failed. The key ""
 	// is for the last backup of anything else.
-	Failures map[string]api.Text `json:"failures,omitempty"`
+	Failures map[string]api.Error `json:"failures,omitempty"`
 	// FirstSeen is when each configured folder was first noticed.
 	FirstSeen map[string]time.Time `json:"first_seen,omitempty"`
 	// Copied is the last catalog record up to which everything was seen to have a
@@ -73,7 +73,7 @@ func (j *Journal) Read() Contents {
 func (j *Journal) decode() (c Contents) {
 	_ = json.Unmarshal(j.encoded, &c)
 	if c.Failures == nil {
-		c.Failures = map[string]api.Text{}
+		c.Failures = map[string]api.Error{}
 	}
 	if c.FirstSeen == nil {
 		c.FirstSeen = map[string]time.Time{}

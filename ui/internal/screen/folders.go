@@ -78,7 +78,7 @@ func (f *Folders) row() (fyne.CanvasObject, func(api.Folder)) {
 		path.Set(words.Path(now.Path))
 		badge.Set(tone.Badge())
 		state.Set(text)
-		if words.LooksUnplugged(now.Failure) {
+		if now.FailureCode == api.Emptied {
 			anyway.Set("I emptied it")
 		} else {
 			anyway.Set("")

@@ -118,7 +118,7 @@ func (r *Restore) carryOut(p plan) {
 		name = "Waiting for a computer to come online"
 	}
 	start(r.task, name, p.run, func(result api.RestoreResult, err error) {
-		if err != nil && words.NeedsOffline(err) {
+		if api.CodeOf(err) == api.Offline {
 			r.task.say(look.Warn, words.Error(err), r.waitButton(p))
 			return
 		} else if err != nil {

@@ -10,7 +10,11 @@ import (
 
 // rewording turns the next steps that the service gives for a terminal into those
 // of the window. It matches whole phrases, so that a file's name is left alone.
-var rewording = strings.NewReplacer(
+// Only wording rests on it: what the window does goes by an error's code.
+var rewording = strings.NewReplacer(phrases...)
+
+// phrases are pairs: what the service or the system says, and what the window says.
+var phrases = []string{
 	"is its disk mounted? To back it up as it is, use --allow-empty", "is its disk plugged in?",
 	"check the path, or mount its disk first", "is its disk plugged in?",
 	"something different is already there: use --overwrite to replace it", "a different file is already there",
@@ -34,7 +38,7 @@ var rewording = strings.NewReplacer(
 	"the kith process that was doing this stopped: run it again, and it will resume", "kith stopped in the middle of this. Try again, and it carries on where it was",
 	"no space left on device", "the disk is full", "permission denied", "kith is not allowed to open it",
 	"no such file or directory", "it is not there", "input/output error", "the disk could not be read",
-)
+}
 
 // rewriting does the same for phrases with a part that varies.
 var rewriting = []struct {
@@ -75,12 +79,4 @@ func Failure(f api.Folder) string {
 		return Plain("It" + api.Text(rest))
 	}
 	return Plain(f.Failure)
-}
-
-// NeedsOffline reports whether something failed only for want of a computer that is offline.
-func NeedsOffline(err error) bool { return strings.Contains(err.Error(), "when one of these is back") }
-
-// LooksUnplugged reports whether a folder's backup failed because it had become empty.
-func LooksUnplugged(failure api.Text) bool {
-	return strings.Contains(string(failure), "now has none to be read")
 }
