@@ -156,6 +156,10 @@ func (m *Mesh) tryLink(member roster.Member) {
 	if errors.Is(err, ErrOffline) && len(m.Neighbours()) > 0 && m.links.lookUps.Allow() && m.lookUp(device) {
 		err = m.link(m.ctx, device)
 	}
+	if errors.Is(err, errEnoughLinks) {
+		// It may be the only member whose address this device has. Its roster has the others'.
+		_ = m.SyncRoster(m.ctx, device) // If this fails, it is tried again with the link.
+	}
 	m.links.Lock()
 	delete(m.links.dialing, device)
 	if err != nil {
