@@ -56,27 +56,31 @@ func TestRunsFromCronDoNotPileUp(t *testing.T) {
 	}
 }
 
-func TestOverdueShowsInStatusAndMetrics(t *testing.T) {
-	s := newSwarm(t, 1, 1)
+// offerMetrics turns the metrics on, and returns a function that fetches one of their pages.
+func (m *machine) offerMetrics() (get func(path string) (int, string)) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
+	check(m.t, err)
 	address := listener.Addr().String()
-	check(t, listener.Close())
-	get := func(path string) (int, string) {
+	check(m.t, listener.Close())
+	m.run("config", "set", "metrics", address)
+	return func(path string) (int, string) {
 		response, err := http.Get("http://" + address + path)
 		if err != nil {
 			return 0, ""
 		}
 		defer response.Body.Close()
 		body, err := io.ReadAll(response.Body)
-		check(t, err)
+		check(m.t, err)
 		return response.StatusCode, string(body)
 	}
+}
 
+func TestOverdueShowsInStatusAndMetrics(t *testing.T) {
+	s := newSwarm(t, 1, 1)
 	m, files := s.addOwner("laptop"), makeFiles(t, 61, 2, 1000)
 	m.run("folder", "add", files)
 	serve(m)
-	m.run("config", "set", "metrics", address)
+	get := m.offerMetrics()
 	eventually(t, "the scheduled backup is safe", func() bool {
 		code, body := get("/metrics")
 		return code == http.StatusOK && strings.Contains(body, "kith_safe 1\n") && strings.Contains(body, "kith_copies_least 1\n")

@@ -39,13 +39,13 @@ var healing = []string{`check_interval = "1s"`, `away_grace = "2s"`}
 
 // A machine is a home, and perhaps its daemon.
 type machine struct {
-	t          *testing.T
+	t          testing.TB
 	name, home string
 	phrase     string
 	daemon     *process
 }
 
-func newMachine(t *testing.T, name string, settings ...string) *machine {
+func newMachine(t testing.TB, name string, settings ...string) *machine {
 	m := &machine{t: t, name: name, home: filepath.Join(t.TempDir(), name)}
 	lines := append([]string{`listen = ["/ip4/127.0.0.1/tcp/0"]`, fmt.Sprintf("name = %q", name),
 		`min_free = "10 MB"`, `low_priority = false`, `wait_on_battery = false`}, settings...)
@@ -92,7 +92,7 @@ func (p *process) kill() {
 }
 
 // expect waits for the process, which must exit with the given code.
-func (p *process) expect(t *testing.T, code int) *process {
+func (p *process) expect(t testing.TB, code int) *process {
 	t.Helper()
 	select {
 	case <-p.ended:
@@ -119,7 +119,7 @@ func (m *machine) fails(code int, says string, args ...string) {
 	}
 }
 
-func resultOf[T any](t *testing.T, p *process, code int) (result T) {
+func resultOf[T any](t testing.TB, p *process, code int) (result T) {
 	t.Helper()
 	if err := json.Unmarshal(p.expect(t, code).stdout.Bytes(), &result); err != nil {
 		t.Fatalf("%v: %v in:\n%s", p.Args, err, &p.stdout)
@@ -183,7 +183,7 @@ func destroy(machines ...*machine) {
 
 // A swarm is some hosts, of which the first founded it.
 type swarm struct {
-	t          *testing.T
+	t          testing.TB
 	hosts      []*machine
 	invitation string
 	settings   []string
@@ -194,7 +194,7 @@ func newSwarm(t *testing.T, hosts, copies int, settings ...string) *swarm {
 	return startSwarm(t, hosts, copies, settings...)
 }
 
-func startSwarm(t *testing.T, hosts, copies int, settings ...string) *swarm {
+func startSwarm(t testing.TB, hosts, copies int, settings ...string) *swarm {
 	founder := newMachine(t, "host-1", settings...)
 	founder.phrase = ask[api.SetupResult](founder, 0, "init", "--copies", fmt.Sprint(copies)).Phrase
 	serve(founder)
@@ -279,14 +279,14 @@ func allHave(k, chunks int, hosts ...*machine) bool {
 	return len(copies) == chunks && !slices.ContainsFunc(slices.Collect(maps.Values(copies)), func(n int) bool { return n != k })
 }
 
-func wantCopies(t *testing.T, k int, hosts ...*machine) {
+func wantCopies(t testing.TB, k int, hosts ...*machine) {
 	t.Helper()
 	if copies := copiesOn(hosts...); len(copies) == 0 || !allHave(k, len(copies), hosts...) {
 		t.Fatalf("want %d copies of each chunk, got %v", k, slices.Sorted(maps.Values(copies)))
 	}
 }
 
-func eventually(t *testing.T, what string, holds func() bool) {
+func eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
 	for start := time.Now(); !holds(); time.Sleep(min(5*time.Millisecond+time.Since(start)/10, 250*time.Millisecond)) {
 		if time.Since(start) > patience {
@@ -295,14 +295,14 @@ func eventually(t *testing.T, what string, holds func() bool) {
 	}
 }
 
-func check(t *testing.T, err error) {
+func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
 }
 
-func write(t *testing.T, path string, content []byte) {
+func write(t testing.TB, path string, content []byte) {
 	t.Helper()
 	check(t, errors.Join(os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path, content, 0o600)))
 }
@@ -319,7 +319,7 @@ const (
 )
 
 // makeFiles makes a folder called photos, with files that are each one chunk and a few small ones.
-func makeFiles(t *testing.T, seed byte, files, size int) string {
+func makeFiles(t testing.TB, seed byte, files, size int) string {
 	dir := filepath.Join(t.TempDir(), "photos")
 	content := noise(seed, files*size)
 	for i := range files {
@@ -332,7 +332,7 @@ func makeFiles(t *testing.T, seed byte, files, size int) string {
 }
 
 // describeTree returns the mode, time and content of everything in a folder.
-func describeTree(t *testing.T, dir string) map[string]string {
+func describeTree(t testing.TB, dir string) map[string]string {
 	tree := map[string]string{}
 	check(t, filepath.Walk(dir, func(path string, info fs.FileInfo, err error) error {
 		if err != nil {
@@ -350,7 +350,7 @@ func describeTree(t *testing.T, dir string) map[string]string {
 	return tree
 }
 
-func wantSameTree(t *testing.T, source, restored string) {
+func wantSameTree(t testing.TB, source, restored string) {
 	t.Helper()
 	if want, got := describeTree(t, source), describeTree(t, restored); !maps.Equal(want, got) {
 		t.Fatalf("%s came back different: %d entries of %d", source, len(got), len(want))

@@ -20,7 +20,6 @@ var (
 )
 
 // A model plays random actions on a real swarm, and remembers what kith has promised.
-// Two copies and no undo window leave no room for a mistake to hide in.
 type model struct {
 	*swarm
 	random *rand.Rand
@@ -31,18 +30,26 @@ type model struct {
 	lost     []*machine
 }
 
+// restless hosts heal, elect and delete within seconds.
+var restless = slices.Concat(healing, []string{`undo_window = "0s"`, `election_interval = "2s"`, evenOffers})
+
+func newModel(s *swarm, seed uint64) *model {
+	m := &model{swarm: s, random: rand.New(rand.NewPCG(seed, 1)), files: makeFiles(s.t, byte(seed), 12, 70<<10),
+		owners:   []*machine{s.addOwner("small", "--private", "300KB"), s.addOwner("large")},
+		promised: map[*machine]map[string]map[string]string{}}
+	for _, owner := range m.owners {
+		m.promised[owner] = map[string]map[string]string{}
+		m.backUp(owner)
+	}
+	return m
+}
+
+// Two copies and no undo window leave no room for a mistake to hide in.
 func TestModel(t *testing.T) {
 	t.Parallel()
 	for seed := range uint64(*modelSeeds) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			s := newSwarm(t, 4, 2, append(healing, `undo_window = "0s"`, `election_interval = "2s"`, evenOffers)...)
-			m := &model{swarm: s, random: rand.New(rand.NewPCG(seed, 1)), files: makeFiles(t, byte(seed), 12, 70<<10),
-				owners:   []*machine{s.addOwner("small", "--private", "300KB"), s.addOwner("large")},
-				promised: map[*machine]map[string]map[string]string{}}
-			for _, owner := range m.owners {
-				m.promised[owner] = map[string]map[string]string{}
-				m.backUp(owner)
-			}
+			m := newModel(newSwarm(t, 4, 2, restless...), seed)
 			for range *modelSteps {
 				m.step()
 			}
@@ -102,8 +109,11 @@ func (m *model) tolerate(p *process) (safe bool) {
 	return p.ProcessState.Success()
 }
 
-func (m *model) backUp(owner *machine) {
-	if p := owner.start("backup", m.files, "--json"); m.tolerate(p) {
+func (m *model) backUp(owner *machine) { m.believe(owner, owner.start("backup", m.files, "--json")) }
+
+// believe waits for a backup, and remembers its snapshot if it is reported safe.
+func (m *model) believe(owner *machine, p *process) {
+	if m.tolerate(p) {
 		m.promised[owner][resultOf[api.BackupResult](m.t, p, 0).Snapshot] = describeTree(m.t, m.files)
 	}
 }
@@ -145,8 +155,9 @@ func (m *model) killDuring(p *process, host *machine) {
 func (m *model) awaitSafe() {
 	serve(slices.DeleteFunc(m.live(), func(h *machine) bool { return h.daemon != nil })...)
 	for _, owner := range m.owners {
-		eventually(m.t, owner.name+" has two copies online", func() bool {
-			return m.tolerate(owner.start("repair")) && owner.status().Copies.Online >= 2
+		eventually(m.t, owner.name+" has its copies online", func() bool {
+			repaired, copies := m.tolerate(owner.start("repair")), owner.status().Copies
+			return repaired && copies.Online >= copies.Wanted
 		})
 	}
 }

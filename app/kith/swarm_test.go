@@ -222,7 +222,7 @@ func TestRestoreTakesAnotherHolder(t *testing.T) {
 	wantSameTree(t, files, filepath.Join(target, "photos"))
 }
 
-func flipBit(t *testing.T, path string) {
+func flipBit(t testing.TB, path string) {
 	content, err := os.ReadFile(path)
 	check(t, err)
 	content[len(content)/2] ^= 1
