@@ -345,6 +345,21 @@ func TestHostKilledInMidBackup(t *testing.T) {
 	s.recovered(m, host).wantRestores("latest", files)
 }
 
+func TestASlowHostKeepsNoOtherWaiting(t *testing.T) {
+	const count, size = 200, 500 << 10
+	s := newSwarm(t, 2, 2)
+	quick, slow := s.hosts[0], s.hosts[1]
+	slow.run("config", "set", "download_limit", "100KB")
+	backup := s.addOwner("laptop").start("backup", makeFiles(t, 18, count, size))
+	eventually(t, "the quick host has it all", func() bool { return total(quick.chunks("public")) >= count*size })
+	if held := total(slow.chunks("public")); held > count*size/10 {
+		t.Errorf("it waited until the slow one had %d bytes", held)
+	}
+	slow.run("config", "set", "download_limit", "unlimited")
+	backup.expect(t, 0)
+	wantCopies(t, 2, s.hosts...)
+}
+
 func TestNextHostTakesOverFromOneThatDies(t *testing.T) {
 	s := newSwarm(t, 2, 1)
 	m, files := s.addOwner("laptop"), makeFiles(t, 17, 100, 500<<10)

@@ -44,6 +44,7 @@ type Placer struct {
 	mu     sync.Mutex
 	hosts  []crypto.DeviceID
 	failed map[crypto.DeviceID]error
+	lanes  map[lane]chan struct{}
 }
 
 // Add makes a host one of those to ask and to place on.
@@ -100,7 +101,9 @@ func (p *Placer) Ask(ctx context.Context, jobs []*Job) []Answer {
 	for i, job := range jobs {
 		notes[i] = job.Note
 	}
-	return p.carryOut(plan, func(host crypto.DeviceID) ([]space.Note, error) { return ask(ctx, host, notes) })
+	return carryOut(plan, func(host crypto.DeviceID) []space.Note {
+		return p.inTurn(ctx, lane{host: host}, func() ([]space.Note, error) { return ask(ctx, host, notes) })
+	})
 }
 
 // Place asks first, and then uploads only what is still short. When a host is
@@ -113,8 +116,8 @@ func (p *Placer) Place(ctx context.Context, jobs []*Job) []Answer {
 		if len(plan) == 0 {
 			break
 		}
-		answers = append(answers, p.carryOut(plan, func(host crypto.DeviceID) ([]space.Note, error) {
-			return p.offer(ctx, host, notes[host])
+		answers = append(answers, carryOut(plan, func(host crypto.DeviceID) []space.Note {
+			return p.inTurn(ctx, lane{host: host, uploads: true}, func() ([]space.Note, error) { return p.offer(ctx, host, notes[host]) })
 		})...)
 	}
 	return answers
@@ -166,14 +169,11 @@ func (p *Placer) offer(ctx context.Context, host crypto.DeviceID, notes []space.
 
 // carryOut has all hosts work at once. A host that fails may still have answered
 // for the first of its jobs.
-func (p *Placer) carryOut(plan map[crypto.DeviceID][]*Job, work func(crypto.DeviceID) ([]space.Note, error)) []Answer {
+func carryOut(plan map[crypto.DeviceID][]*Job, work func(crypto.DeviceID) []space.Note) []Answer {
 	var mu sync.Mutex
 	var answers []Answer
 	mesh.Each(slices.Collect(maps.Keys(plan)), func(host crypto.DeviceID) error {
-		notes, err := work(host)
-		if err != nil {
-			p.Fail(host, err)
-		}
+		notes := work(host)
 		mu.Lock()
 		defer mu.Unlock()
 		answers = append(answers, Answer{host, notes})

@@ -9,8 +9,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"kith/backup/claim"
 	"kith/backup/space"
 	"kith/crypto"
@@ -19,13 +17,8 @@ import (
 	"kith/p2p/internal/transfer"
 )
 
-const (
-	// batchesAtOnce keeps the link busy while a host syncs and answers.
-	batchesAtOnce = 4
-	batchBytes    = 32 << 20
-	// rejoinEvery is how often a long pass looks for hosts that have come online.
-	rejoinEvery = time.Minute
-)
+// rejoinEvery is how often a long pass looks for hosts that have come online.
+const rejoinEvery = time.Minute
 
 // A Pass is one round of work with the hosts that are online. It must be closed.
 type Pass struct {
@@ -87,30 +80,6 @@ func (s *Pass) Reliable(e space.Entry) bool {
 		_, ok := s.away[host]
 		return ok || slices.Contains(s.placer.Hosts(), host)
 	})
-}
-
-// Stream places a running backup's chunks as they come, and makes room for more.
-func (s *Pass) Stream(ctx context.Context, feed space.Feed) error {
-	defer feed.Stop()
-	group, ctx := errgroup.WithContext(ctx)
-	for range batchesAtOnce {
-		group.Go(func() error {
-			for {
-				batch, err := feed.Next(ctx)
-				if batch == nil {
-					return err
-				}
-				if err := s.place(ctx, batch); err != nil {
-					return err
-				}
-				if err := s.evict(ctx, feed.Headroom(), false); err != nil {
-					return err
-				}
-				feed.Done(batch)
-			}
-		})
-	}
-	return group.Wait()
 }
 
 // jobs reads the entries again, as a release may have come since they were picked.
@@ -261,34 +230,10 @@ func (s *Pass) placeOwed(ctx context.Context) error {
 		if err != nil {
 			break
 		}
-		err = s.inBatches(ctx, batchBytes, s.place, func(e space.Entry) bool {
+		err = s.inBatches(farAhead(ctx), batchBytes, s.place, func(e space.Entry) bool {
 			copies, uploads := placeable(e)
 			return copies == level && uploads > 0
 		})
 	}
 	return err
-}
-
-// inBatches works on the chosen entries of the ledger, a few batches at once.
-func (s *Pass) inBatches(ctx context.Context, maxBytes int64, work func(context.Context, []space.Entry) error, chosen func(space.Entry) bool) error {
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(batchesAtOnce)
-	var batch []space.Entry
-	var bytes int64
-	start := func() {
-		if full := batch; len(full) > 0 {
-			group.Go(func() error { return work(ctx, full) })
-		}
-		batch, bytes = nil, 0
-	}
-	err := s.p.private.Scan(space.Everything(), func(e space.Entry) bool {
-		if chosen(e) {
-			if batch, bytes = append(batch, e), bytes+e.Size; bytes >= maxBytes || len(batch) == transfer.MaxOffer {
-				start()
-			}
-		}
-		return ctx.Err() == nil
-	})
-	start()
-	return errors.Join(err, group.Wait())
 }
