@@ -140,7 +140,7 @@ func ParseDevice(b []byte) (*Device, error) {
 	if len(b) > 0 && b[0] > deviceVersion {
 		return nil, fmt.Errorf("device key format %d: %w", b[0], ErrNewerFormat)
 	}
-	if len(b) != body+32 || Hash(b[:body]) != [32]byte(b[body:]) {
+	if len(b) != body+32 || b[0] != deviceVersion || Hash(b[:body]) != [32]byte(b[body:]) {
 		return nil, errors.New("device key is damaged")
 	}
 	d := &Device{seed: Secret(b[1:]), ownerSecret: Secret(b[33:])}
