@@ -4,7 +4,6 @@ package exclude
 import (
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -44,10 +43,14 @@ func New(patterns ...string) (Rules, error) {
 // Parse reads the content of a file of patterns, however an editor saved it. If
 // some lines are wrong it names them, and still returns the rules of the rest.
 func Parse(content []byte) (Rules, error) {
-	lines, err := splitLines(content)
+	decoded, err := text.Decode(content)
 	if err != nil {
 		return Rules{}, err
 	}
+	return parseLines(strings.Split(decoded, "\n"))
+}
+
+func parseLines(lines []string) (Rules, error) {
 	var r Rules
 	var faults []error
 	for i, line := range lines {
@@ -62,20 +65,15 @@ func Parse(content []byte) (Rules, error) {
 
 // ReadFile returns the patterns in a file, having checked them.
 func ReadFile(path string) ([]string, error) {
-	content, err := os.ReadFile(path)
+	content, err := text.ReadFile(path)
 	if err != nil {
 		return nil, fmt.Errorf("read exclude patterns: %w", err)
 	}
-	if _, err := Parse(content); err != nil {
+	lines := strings.Split(content, "\n")
+	if _, err := parseLines(lines); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	lines, err := splitLines(content)
-	return slices.DeleteFunc(lines, isBlank), err
-}
-
-func splitLines(content []byte) ([]string, error) {
-	decoded, err := text.Decode(content)
-	return strings.Split(decoded, "\n"), err
+	return slices.DeleteFunc(lines, isBlank), nil
 }
 
 func isBlank(line string) bool { return strings.TrimRight(line, " ") == "" || line[0] == '#' }

@@ -53,6 +53,10 @@ func ParseSpan(text string) (s Span, err error) {
 		default:
 			s.Clock += time.Duration(n) * time.Second
 		}
+		// Past this the sums could overflow, and the span would keep nothing.
+		if s.Clock > 150*365*24*time.Hour || max(s.Years, s.Months, s.Days) > 10_000_000 {
+			return Span{}, fmt.Errorf("%.100q is too long a span: write 100y to keep everything", text)
+		}
 		if rest = rest[len(part[0]):]; rest == "" {
 			return s, nil
 		}

@@ -57,8 +57,12 @@ type Journal struct {
 func Open(path string) (*Journal, error) {
 	encoded, _ := os.ReadFile(path)
 	j := &Journal{path: path, encoded: encoded}
-	if v := j.Read().Version; v > version {
-		return nil, fmt.Errorf("%s has version %d: %w", path, v, crypto.ErrNewerFormat)
+	c := j.Read()
+	if c.Version > version {
+		return nil, fmt.Errorf("%s has version %d: %w", path, c.Version, crypto.ErrNewerFormat)
+	}
+	if _, err := json.Marshal(c); err != nil { // Some times can be read, but not written again.
+		j.encoded = nil
 	}
 	return j, nil
 }
