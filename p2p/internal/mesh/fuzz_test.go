@@ -1,0 +1,142 @@
+package mesh
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/fxamacker/cbor/v2"
+	ma "github.com/multiformats/go-multiaddr"
+
+	"kith/crypto"
+	"kith/p2p/internal/address"
+	"kith/p2p/internal/roster"
+	"kith/p2p/internal/wire"
+	"kith/p2p/internal/wiretest"
+)
+
+// The meshes here are never started, so they neither listen nor dial.
+
+// signAny gives any bytes a good signature, as the statement of a roster entry.
+func signAny(key crypto.SigningKey, swarm roster.ID, statement []byte) []byte {
+	payload := slices.Concat([]byte{1, 0xa3, 1}, must(cbor.Marshal(swarm)), []byte{2}, must(cbor.Marshal(key.Public())), []byte{3}, statement)
+	sig := key.Sign("roster entry", payload)
+	return append(payload, sig[:]...)
+}
+
+// FuzzHello has a stranger send any hello, with its enrolment and a statement that it
+// signed. It gets in with an invitation and not without, and a refusal leaves no trace.
+func FuzzHello(f *testing.F) {
+	server, stranger, key := founder(f).open(f), newcomer(f), crypto.NewSigningKey(crypto.Secret{1})
+	start := must(server.Roster().With(must(roster.Sign(server.Device.SigningKey, server.Roster().Swarm(),
+		roster.Statement{Invite: &roster.Invite{Key: key.Public(), Uses: 1, Expires: math.MaxInt64}}))))
+	enrolment := must(roster.Enrolment(stranger.Device, start.Swarm())).Bytes()
+	presence := must(cbor.Marshal(roster.Statement{Presence: &roster.Presence{Sequence: 1, Name: "attic"}}))
+	f.Add(must(cbor.Marshal(hello{})), presence, true)
+	f.Add(must(cbor.Marshal(hello{Admit: &roster.Admit{Invite: key.Public()}})), presence, false)
+	f.Add(must(cbor.Marshal(hello{})), must(cbor.Marshal(roster.Statement{Admit: new(roster.NewAdmit(key, crypto.OwnerID{1}))})), false)
+	f.Fuzz(func(t *testing.T, message, statement []byte, invited bool) {
+		h, err := wire.Decode[hello](message)
+		if err != nil {
+			return
+		}
+		signed := signAny(stranger.Device.SigningKey, start.Swarm(), statement)
+		_, unsound := start.Merge(append(h.Entries, signed))
+		if h.Entries, h.WantSwarm = append(h.Entries, enrolment, signed), false; invited {
+			h.Admit = new(roster.NewAdmit(key, stranger.owner.ID()))
+		}
+		server.state.roster.Store(start)
+		in := server.consider(stranger.Device.ID(), h) == accepted
+		if in != (invited && unsound == nil) || in != (server.Roster() != start) || !server.Roster().Admits(server.Self()) {
+			t.Fatalf("invited is %t and accepted is %t, with %v", invited, in, unsound)
+		}
+	})
+}
+
+// FuzzGossip plays any bytes as the caller's side of a roster exchange.
+func FuzzGossip(f *testing.F) {
+	server := founder(f).open(f)
+	start := server.Roster()
+	// Each process has a swarm of its own, so its entry takes the place of a mark.
+	entry := must(roster.Enrolment(server.owner.NewDevice(), start.Swarm())).Bytes()
+	mark := bytes.Repeat([]byte{0xaa}, len(entry))
+	f.Add(wiretest.Frames(f, syncMessage{}, syncMessage{Buckets: []byte{0, 255}}, entriesMessage{[][]byte{mark}, true}, entriesMessage{}))
+	f.Fuzz(func(t *testing.T, said []byte) {
+		server.state.roster.Store(start)
+		_ = server.answerSync(t.Context(), server.Self(), wiretest.Replay(t, bytes.ReplaceAll(said, mark, entry)))
+		if r := server.Roster(); r != start && (!bytes.Contains(said, mark) || len(r.Active()) != 2) {
+			t.Fatalf("the members are now %+v", r.Members())
+		}
+	})
+}
+
+// FuzzAddresses has a member publish one address, and offer another for hole punching.
+// A device that listens only on loopback must pick nothing else to dial.
+func FuzzAddresses(f *testing.F) {
+	server := founder(f).open(f)
+	f.Add("/ip4/127.0.0.1/udp/1/quic-v1", ma.StringCast("/ip4/203.0.113.7/udp/1/quic-v1").Bytes())
+	f.Add("/dns/nas.example.org/tcp/1", address.Through(peerOf(crypto.DeviceID{1})).Bytes())
+	f.Add(address.Through(peerOf(crypto.DeviceID{1})).String(), []byte{})
+	f.Fuzz(func(t *testing.T, published string, offered []byte) {
+		member := roster.Member{Presence: roster.Presence{Addresses: []string{published}}}
+		picked := server.dialable(member)
+		if addr, err := ma.NewMultiaddrBytes(offered); err == nil {
+			picked = append(picked, punchAddresses{server.Mesh}.FilterRemote(peerOf(server.Self()), []ma.Multiaddr{addr})...)
+			if _, relayed := address.Relay(addr); server.gate.allows(addr) && (!relayed || len(addr) > 2) {
+				picked = append(picked, addr)
+			}
+		}
+		if len(picked) > 0 && !address.OnlyLoopback(picked) || len(server.relaysOf(member)) > 0 {
+			t.Fatalf("it would dial %v, or through %v", picked, server.relaysOf(member))
+		}
+	})
+}
+
+// FuzzInvitationBody gives any bytes a good length and checksum, and then has a mail program at them.
+func FuzzInvitationBody(f *testing.F) {
+	f.Add(must(cbor.Marshal(invitation{Contacts: []contact{{Addresses: [][]byte{{4, 127, 0, 0, 1, 6, 0, 1}}}}})))
+	f.Fuzz(func(t *testing.T, body []byte) {
+		data := slices.Concat(binary.BigEndian.AppendUint16(nil, uint16(len(body))), body)
+		sum := crypto.Hash(data)
+		inv, err := parseInvitation(invitationPrefix + invitationEncoding.EncodeToString(append(data, sum[:checksumSize]...)))
+		if err != nil {
+			return
+		}
+		for _, p := range inv.peers() {
+			if len(p.Addrs) > roster.MaxAddresses || slices.ContainsFunc(p.Addrs, func(a ma.Multiaddr) bool { return !address.IsDirect(a) }) {
+				t.Fatalf("it leads to %v", p)
+			}
+		}
+		text := must(inv.text())
+		again, err := parseInvitation("Hi,\n> " + strings.ToUpper(text[:20]) + "\n> " + text[20:] + "\nBye")
+		if err != nil || must(again.text()) != text {
+			t.Fatalf("%+v came back as %+v, %v", inv, again, err)
+		}
+	})
+}
+
+// FuzzSwarmFile gives any bytes a good checksum. The entries in the file are not
+// verified again, so this reaches the roster's rules with no signature in the way.
+func FuzzSwarmFile(f *testing.F) {
+	d := founder(f)
+	sound, path := must(os.ReadFile(d.Path)), filepath.Join(f.TempDir(), "swarm")
+	f.Add(sound[:len(sound)-32])
+	f.Fuzz(func(t *testing.T, content []byte) {
+		sum := crypto.Hash(content)
+		check(os.WriteFile(path, slices.Concat(content, sum[:]), 0o600))
+		s, err := loadState(path)
+		if err != nil {
+			wantError(t, err, "kith recover")
+			return
+		}
+		r := s.roster.Load()
+		if k, _ := r.Copies(); k < 1 || k > roster.MaxCopies || !r.HasOwner(r.Genesis().Founder) {
+			t.Fatalf("copies is %d, or the founder is missing", k)
+		}
+	})
+}
