@@ -107,3 +107,23 @@ func TestAskingAboutUnknownDevicesCostsNoMemory(t *testing.T) {
 		t.Errorf("%d empty catalogs are remembered", len(s.chains))
 	}
 }
+
+// Otherwise the victim would take its real chunks for unneeded, and release them.
+func TestAStolenDeviceCannotChangeAnothersSnapshot(t *testing.T) {
+	owner := crypto.NewPhrase().Owner()
+	victim, heir, thief := newStore(t, owner.NewDevice()), newStore(t, owner.NewDevice()), newStore(t, owner.NewDevice())
+	victim.snapshotAt(1)
+	want := victim.all().Snapshots[0]
+	check(t, heir.Undelete([]Snapshot{want}))
+	check(t, thief.Undelete([]Snapshot{{ID: want.ID, Device: want.Device, Contents: Contents{Root: []byte("forged")}}}))
+	for _, s := range []*Store{victim, heir} {
+		thief.copyTo(t, s)
+		devices := must(s.Devices())
+		for range 2 {
+			if got := must(s.History(devices, nil)).Snapshots[0]; !reflect.DeepEqual(got.Contents, want.Contents) || got.order != want.order {
+				t.Errorf("the snapshot became %+v", got)
+			}
+			slices.Reverse(devices)
+		}
+	}
+}

@@ -36,7 +36,18 @@ type Snapshot struct {
 	// Number is that of the record by which the reading device came to keep it, if it does.
 	Number uint64
 	order  int64
+	source authority
 }
+
+// An authority is where a snapshot's contents were read. The higher one counts, since
+// a stolen device can adopt any ID with contents of its own.
+type authority int
+
+const (
+	othersAdoption authority = iota + 1
+	ownAdoption
+	original
+)
 
 // Forgotten reports whether no device keeps the snapshot.
 func (s Snapshot) Forgotten() bool { return len(s.Keepers) == 0 }
@@ -128,8 +139,17 @@ func (read *reading) take(r *Record, b body) {
 func (read *reading) keep(r *Record, a adoption) {
 	s := read.snapshots[a.ID]
 	if s == nil {
-		s = &Snapshot{Contents: a.Contents, ID: a.ID, Device: a.Device, order: a.Order}
+		s = &Snapshot{ID: a.ID}
 		read.snapshots[a.ID] = s
+	}
+	source := othersAdoption
+	if a.ID == r.ID {
+		source = original
+	} else if r.Device == read.self {
+		source = ownAdoption
+	}
+	if source > s.source {
+		s.Contents, s.Device, s.order, s.source = a.Contents, a.Device, a.Order, source
 	}
 	if !slices.Contains(s.Keepers, r.Device) {
 		if s.Keepers = append(s.Keepers, r.Device); r.Device == read.self {
