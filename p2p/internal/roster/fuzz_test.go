@@ -2,6 +2,7 @@ package roster
 
 import (
 	"bytes"
+	"math"
 	"reflect"
 	"slices"
 	"testing"
@@ -38,6 +39,18 @@ func TestAStolenDeviceCannotChangeItsOwner(t *testing.T) {
 	}
 	s.say(s.founder.SigningKey, Statement{Retire: s.Revocation(stolen.Public())})
 	s.want(t, false, "retired by its owner", stolen)
+}
+
+func TestAThiefsSettingDoesNotLastForEver(t *testing.T) {
+	s := found()
+	stolen, replacement := s.founder.device, s.founder.NewDevice()
+	s.enrol(replacement)
+	s.say(stolen.SigningKey, Statement{Setting: &Setting{Sequence: 1, Copies: 4}})
+	s.say(stolen.SigningKey, Statement{Setting: &Setting{Sequence: math.MaxUint64, Copies: 1}})
+	s.say(s.founder.SigningKey, Statement{Retire: s.Revocation(stolen.Public())})
+	if k, sequence := s.Copies(); k != 4 || sequence != 1 {
+		t.Errorf("copies is %d, by setting %d", k, sequence)
+	}
 }
 
 func TestAnOwnerThatPosesAsADeviceCanBeRemoved(t *testing.T) {

@@ -213,12 +213,14 @@ func (r *Roster) Invitation(key crypto.PublicKey) (invite Invite, used int, ok b
 }
 
 // Revocation returns a revocation of an owner or a device that keeps in force
-// what it, and an owner's devices, have signed so far.
+// what it, and an owner's devices, have signed so far. Settings count up by one, so
+// it leaves out any that has leapt to where no later one could outbid it.
 func (r *Roster) Revocation(target crypto.PublicKey) *Revocation {
 	rev := &Revocation{Target: target}
 	for _, e := range r.entries {
 		m, isDevice := r.members[crypto.DeviceID(e.Signer)]
-		if revocable(e) && (e.Signer == target || isDevice && m.Owner == crypto.OwnerID(target)) && !r.void(e) {
+		leapt := e.Setting != nil && e.Setting.Sequence > uint64(len(r.entries))
+		if revocable(e) && !leapt && (e.Signer == target || isDevice && m.Owner == crypto.OwnerID(target)) && !r.void(e) {
 			rev.Keeps = append(rev.Keeps, e.ID)
 		}
 	}
