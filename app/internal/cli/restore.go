@@ -1,6 +1,8 @@
 package cli
 
 import (
+	"path/filepath"
+
 	"github.com/spf13/cobra"
 
 	"kith/app/api"
@@ -29,6 +31,9 @@ it again resumes. Exit code 3 means that some files could not be restored.`,
 					return err
 				}
 				req.Target = whole[0]
+			}
+			for i, path := range paths {
+				paths[i] = filepath.ToSlash(path)
 			}
 			req.Snapshot, req.Include, req.Paths = args[0], api.Texts(include), api.Texts(paths)
 			return c.with(cmd.Context(), lengthy, func(s session) error { return s.runRestore(req) })
