@@ -91,7 +91,7 @@ func (scm) status(context.Context) (Status, error) {
 	now, err := s.Query()
 	status.Installed, status.Running = true, now.State == svc.Running
 	status.Home, status.Logs = api.Text(dir), api.Text(home.Dir(dir).Path(logName))
-	status.Advice = "It runs as SYSTEM, and so can whoever may write to its home or to kith.exe. Keep both where only administrators can."
+	status.Advice = "Unless you give it an account in services.msc it runs as SYSTEM, so whoever can change its home or kith.exe can control this computer."
 	return status, explain("see", err)
 }
 
@@ -120,20 +120,22 @@ func (scm) install(ctx context.Context, program string, dir home.Dir) error {
 
 // define makes the service, or stops and changes the one that is there.
 func define(ctx context.Context, m *mgr.Mgr, program string, dir home.Dir) (*mgr.Service, error) {
-	config := mgr.Config{
-		DisplayName: "kith", Description: "kith peer-to-peer backup", BinaryPathName: syscall.EscapeArg(program) + " service run",
-		ServiceType: windows.SERVICE_WIN32_OWN_PROCESS, StartType: mgr.StartAutomatic, ErrorControl: mgr.ErrorNormal,
-	}
+	config := mgr.Config{DisplayName: "kith", Description: "kith peer-to-peer backup", StartType: mgr.StartAutomatic, ErrorControl: mgr.ErrorNormal}
 	s, err := m.OpenService(serviceName)
 	if err == nil {
-		err = errors.Join(stop(ctx, s), s.UpdateConfig(config))
+		// Only these change, so an account that an administrator has chosen for it stays.
+		command := windows.StringToUTF16Ptr(syscall.EscapeArg(program) + " service run")
+		err = errors.Join(stop(ctx, s), windows.ChangeServiceConfig(s.Handle, windows.SERVICE_NO_CHANGE, config.StartType,
+			windows.SERVICE_NO_CHANGE, command, nil, nil, nil, nil, nil, nil))
 	} else if s, err = m.CreateService(serviceName, program, config, "service", "run"); err != nil {
 		return nil, err
 	}
 	const forgetFailuresAfter = 24 * 60 * 60
 	err = errors.Join(err, setParameters(dir),
-		s.SetRecoveryActions([]mgr.RecoveryAction{{Type: mgr.ServiceRestart, Delay: 30 * time.Second}}, forgetFailuresAfter),
-		s.SetRecoveryActionsOnNonCrashFailures(true))
+		s.SetRecoveryActions([]mgr.RecoveryAction{{Type: mgr.ServiceRestart, Delay: 30 * time.Second}}, forgetFailuresAfter))
+	if flagErr := s.SetRecoveryActionsOnNonCrashFailures(true); !errors.Is(flagErr, windows.ERROR_INVALID_LEVEL) { // Wine has no such flag.
+		err = errors.Join(err, flagErr)
+	}
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
