@@ -48,7 +48,7 @@ func TestIndexThatVanishesInUseFailsAndCloses(t *testing.T) {
 		t.Skip("this system does not cut a mapped file:", err)
 	}
 	for range 2 {
-		if _, err := h.Usage(); !errors.Is(err, errIndexDamaged) || !h.NeedsRebuild() {
+		if _, err := h.Usage(); !errors.Is(err, errIndexDamaged) || !h.NeedsReopening() {
 			t.Fatalf("got %v", err)
 		}
 	}

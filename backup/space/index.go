@@ -50,15 +50,24 @@ const (
 
 var errIndexDamaged = errors.New("an index is damaged; no chunk is lost: run it again, and kith rebuilds the index")
 
+// errCommitInDoubt means that only opening the space again tells whether a change was made.
+var errCommitInDoubt = errors.New("the disk failed while an index was being saved; nothing is lost: check the disk, and run it again")
+
 // An index is the bbolt database of one space.
 type index struct {
 	path string
 	db   *bolt.DB
+	file *os.File // The one that db uses.
 
 	// crashed is set once bbolt has panicked, which can leave its locks held for ever.
 	crashed atomic.Bool
+	// inDoubt is set once a commit has failed at its last step. bbolt then goes on as
+	// if it had succeeded, so nothing may use the index until it is opened again.
+	inDoubt atomic.Bool
 	writing sync.Mutex
-	devices atomic.Pointer[deviceTable]
+	// unsynced says that the last process's last commit may not be on the disk.
+	unsynced bool
+	devices  atomic.Pointer[deviceTable]
 
 	// The space's own clock. Setting the machine's clock cannot move it forward.
 	livedBefore time.Duration
@@ -106,7 +115,7 @@ func (x *index) open(buckets [][]byte) error {
 	x.crashed.Store(false)
 	x.devices.Store(&deviceTable{numbers: map[crypto.DeviceID]uint64{}})
 	err := x.guard(func() (err error) {
-		x.db, err = bolt.Open(x.path, 0o600, &bolt.Options{Timeout: 5 * time.Second, FreelistType: bolt.FreelistMapType})
+		x.db, err = bolt.Open(x.path, 0o600, &bolt.Options{Timeout: 5 * time.Second, FreelistType: bolt.FreelistMapType, OpenFile: x.openFile})
 		if pathErr := new(fs.PathError); err != nil && !errors.As(err, &pathErr) && !errors.Is(err, berrors.ErrTimeout) && !isErrno(err) {
 			return errIndexDamaged
 		} else if err != nil {
@@ -120,6 +129,11 @@ func (x *index) open(buckets [][]byte) error {
 	return err
 }
 
+func (x *index) openFile(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
+	x.file, err = os.OpenFile(name, flag, mode)
+	return x.file, err
+}
+
 func (x *index) close() error {
 	if x.crashed.Load() {
 		boltfile.Abandon(x.db)
@@ -128,7 +142,7 @@ func (x *index) close() error {
 	return x.db.Close()
 }
 
-// load writes only to a new database, so that a space opens on a full disk.
+// load needs room only for a new database, so that a space opens on a full disk.
 func (x *index) load(buckets [][]byte) error {
 	var isNew bool
 	err := x.view(func(t *txn) error {
@@ -147,8 +161,15 @@ func (x *index) load(buckets [][]byte) error {
 			return nil
 		})
 	})
-	if err != nil || !isNew {
+	if err != nil {
 		return err
+	}
+	if !isNew {
+		x.unsynced = true
+		if err := x.resync(); !store.Full(err) {
+			return err
+		}
+		return nil
 	}
 	err = x.db.Update(func(tx *bolt.Tx) error {
 		for _, name := range append(buckets, metaBucket, devicesBucket, chunksBucket) {
@@ -175,6 +196,9 @@ func (x *index) damaged() bool {
 func (x *index) guard(run func() error) (err error) {
 	if x.crashed.Load() {
 		return fmt.Errorf("%w (%s)", errIndexDamaged, x.path)
+	}
+	if x.inDoubt.Load() {
+		return fmt.Errorf("%w (%s)", errCommitInDoubt, x.path)
 	}
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
@@ -203,10 +227,11 @@ func (x *index) update(change func(*txn) error) error {
 	x.writing.Lock()
 	defer x.writing.Unlock()
 	before := x.devices.Load()
+	committing := 0
 	err := x.guard(func() error {
 		return x.db.Update(func(tx *bolt.Tx) error {
 			t := &txn{Tx: tx, x: x, table: before}
-			if err := errors.Join(change(t), t.err); err != nil {
+			if err := errors.Join(change(t), t.err, x.resync()); err != nil {
 				return err
 			}
 			if !t.changed {
@@ -215,10 +240,14 @@ func (x *index) update(change func(*txn) error) error {
 			t.setNumber(metaLived, int64(x.now()))
 			t.setNumber(metaWall, time.Now().UnixNano())
 			x.devices.Store(t.table) // Before the commit, so that no reader meets an unknown number.
+			committing = tx.ID()
 			return t.err
 		})
 	})
-	if err != nil {
+	if err != nil && committing != 0 && x.shows(committing) {
+		x.inDoubt.Store(true)
+		return fmt.Errorf("%w (%w)", errCommitInDoubt, err)
+	} else if err != nil {
 		x.devices.Store(before)
 	}
 	switch {
@@ -227,6 +256,34 @@ func (x *index) update(change func(*txn) error) error {
 	case store.Full(err):
 		return fmt.Errorf("%w on the disk: %w", ErrFull, err)
 	}
+	return err
+}
+
+// shows reports whether readers see a transaction.
+func (x *index) shows(id int) (shown bool) {
+	_ = x.view(func(t *txn) error { // An index that cannot be read shows nothing.
+		shown = t.ID() == id
+		return nil
+	})
+	return shown
+}
+
+// resync makes sure of the last commit. bbolt had synced all of it but one of the two
+// pages that start the file. Those are written again, because Linux takes a page whose
+// sync has failed for clean, and another sync alone would succeed without it.
+func (x *index) resync() error {
+	if !x.unsynced {
+		return nil
+	}
+	pages := make([]byte, 2*x.db.Info().PageSize)
+	if _, err := x.file.ReadAt(pages, 0); err != nil {
+		return err
+	}
+	if _, err := x.file.WriteAt(pages, 0); err != nil {
+		return err
+	}
+	err := x.file.Sync()
+	x.unsynced = err != nil
 	return err
 }
 

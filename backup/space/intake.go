@@ -2,6 +2,7 @@ package space
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -184,6 +185,9 @@ func (in *Intake) Commit() ([]Note, error) {
 			}).note(p.self)
 		}
 	})
+	if errors.Is(err, errCommitInDoubt) {
+		in.staged = nil // The next start settles them.
+	}
 	if err != nil {
 		return nil, err
 	}

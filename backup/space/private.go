@@ -80,9 +80,9 @@ func (p *Private) start() error {
 		}
 		built = 0
 	}
-	err = p.files.Recover(func(id crypto.ID) (bool, error) {
+	err = recoverFiles(p.files, built != 0, func(id crypto.ID) (bool, error) {
 		e, err := p.entry(id)
-		return e.Local || built == 0, err
+		return e.Local, err
 	})
 	if err != nil || built != 0 {
 		return err
@@ -137,6 +137,9 @@ func (p *Private) AdoptStrays(first byte) error {
 	return p.index.update(func(t *txn) error {
 		for _, file := range files {
 			t.changeEntry(file.ID, func(e *Entry) {
+				if e.exists() && !e.Local && !readable(p.files, file.ID) {
+					return
+				}
 				if !e.exists() {
 					e.want(head + 1)
 					t.addUntidy(1)
@@ -153,8 +156,9 @@ func (p *Private) AdoptStrays(first byte) error {
 // Close closes the ledger.
 func (p *Private) Close() error { return p.index.close() }
 
-// NeedsRebuild reports whether the ledger has proved damaged. Opening the space again rebuilds it.
-func (p *Private) NeedsRebuild() bool { return p.index.damaged() }
+// NeedsReopening reports whether the ledger has proved damaged, or a write to it is in
+// doubt. Opening the space again rebuilds or settles it.
+func (p *Private) NeedsReopening() bool { return p.index.damaged() || p.index.inDoubt.Load() }
 
 // SetLimits sets when well-copied chunks should be evicted.
 func (p *Private) SetLimits(limits Limits) { p.limits.Store(&limits) }
@@ -223,7 +227,11 @@ func (p *Private) Get(_ context.Context, id crypto.ID) (crypto.Chunk, error) {
 	if chunk, err = p.files.Get(id); !lost(err) { // It was on its way in.
 		return chunk, err
 	}
-	_, err = p.withdraw([]crypto.ID{id}, func(Entry) bool { return true })
+	if store.Unreadable(err) { // The file stays, for AdoptStrays to try again.
+		err = p.change([]crypto.ID{id}, func(e *Entry) { e.Local = false })
+	} else {
+		_, err = p.withdraw([]crypto.ID{id}, func(Entry) bool { return true })
+	}
 	return chunk, firstError(err, ErrDamaged)
 }
 
@@ -255,11 +263,13 @@ func (p *Private) admit(batch []store.Staged, list func(t *txn, head uint64)) er
 			return err
 		})
 	}
-	if err != nil {
-		p.files.Discard(batch...)
-		return err
+	if err == nil {
+		return p.files.Publish(batch...)
 	}
-	return p.files.Publish(batch...)
+	if !errors.Is(err, errCommitInDoubt) { // Else the next start settles them.
+		p.files.Discard(batch...)
+	}
+	return err
 }
 
 // Present reports whether a local chunk has a file of the right size.

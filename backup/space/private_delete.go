@@ -2,13 +2,11 @@ package space
 
 import (
 	"encoding/binary"
-	"errors"
 	"slices"
 	"sync"
 	"time"
 
 	"kith/backup/catalog"
-	"kith/backup/internal/store"
 	"kith/crypto"
 )
 
@@ -47,33 +45,19 @@ func (p *Private) Expire(window time.Duration) (freed Usage, err error) {
 
 // withdraw deletes the files of the local chunks that decide picks. It needs p.deciding.
 func (p *Private) withdraw(ids []crypto.ID, decide func(Entry) bool) (freed Usage, err error) {
-	var leaving []store.Staged
+	var leaving []crypto.ID
 	err = p.index.update(func(t *txn) error {
 		for _, id := range ids {
 			t.changeEntry(id, func(e *Entry) {
 				if e.Local && decide(*e) {
-					staged, err := p.files.Withdraw(id)
-					t.fail(err)
-					leaving, e.Local = append(leaving, staged), false
+					leaving, e.Local = append(leaving, id), false
 					freed.add(+1, e.Size)
 				}
 			})
 		}
-		return nil
+		return p.files.Condemn(leaving)
 	})
 	return freed, settle(p.files, leaving, err)
-}
-
-// settle finishes a withdrawal once the index has, or has not, been updated. On a
-// disk too full for the index the decision stands and the files go, so that the
-// next try has room; until then they are found missing when asked for.
-func settle(files *store.Store, leaving []store.Staged, updateErr error) error {
-	if updateErr == nil || errors.Is(updateErr, ErrFull) {
-		files.Discard(leaving...)
-	} else {
-		_ = files.Publish(leaving...) // What stays staged is put back at the next start.
-	}
-	return updateErr
 }
 
 // Untidy reports whether the ledger may list chunks that no snapshot needs.

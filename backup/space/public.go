@@ -57,9 +57,9 @@ func (p *Public) start() error {
 	if err != nil {
 		return err
 	}
-	err = p.files.Recover(func(id crypto.ID) (bool, error) {
+	err = recoverFiles(p.files, built != 0, func(id crypto.ID) (bool, error) {
 		h, err := p.holding(id)
-		return h.held || built == 0, err
+		return h.held, err
 	})
 	if err != nil || built != 0 {
 		return err
@@ -83,7 +83,7 @@ func (p *Public) AdoptStrays(first byte) error {
 	}
 	return p.edit(func(e *edit) {
 		for _, file := range files {
-			if !e.holding(file.ID).held {
+			if h := e.holding(file.ID); !h.held && (!h.damaged || readable(p.files, file.ID)) {
 				e.setNumber(metaDoubt, int64(e.x.now())+1)
 				e.change(file.ID, func(h *holding) { h.size, h.held, h.damaged, h.unsure = file.Size, true, false, !h.damaged || h.unsure })
 			}
@@ -97,8 +97,9 @@ func (p *Public) Close() error {
 	return p.index.close()
 }
 
-// NeedsRebuild reports whether the index has proved damaged. Opening the space again rebuilds it.
-func (p *Public) NeedsRebuild() bool { return p.index.damaged() }
+// NeedsReopening reports whether the index has proved damaged, or a write to it is in
+// doubt. Opening the space again rebuilds or settles it.
+func (p *Public) NeedsReopening() bool { return p.index.damaged() || p.index.inDoubt.Load() }
 
 // Ready returns ErrUnmounted if the chunks' folder is not there.
 func (p *Public) Ready() error {
@@ -159,12 +160,13 @@ func (p *Public) Get(id crypto.ID) (crypto.Chunk, error) {
 	if chunk, err = p.files.Get(id); !lost(err) { // It was on its way in.
 		return chunk, err
 	}
-	outcome := ErrAbsent
+	// A file that cannot be read stays, for AdoptStrays to try again or a mend to replace.
+	outcome, stays := ErrAbsent, store.Unreadable(err)
 	err = p.withdraw([]crypto.ID{id}, func(_ *edit, h *holding) bool {
 		if h.held {
 			h.held, h.damaged, outcome = false, true, ErrDamaged
 		}
-		return h.damaged
+		return h.damaged && !stays
 	})
 	return chunk, firstError(err, outcome)
 }
@@ -185,18 +187,22 @@ func firstError(err, otherwise error) error {
 // withdraw deletes the files of the chunks for which decide, which also updates
 // the entry, returns true. It needs p.moving.
 func (p *Public) withdraw(ids []crypto.ID, decide func(*edit, *holding) bool) error {
-	var leaving []store.Staged
+	var leaving, unclaimed []crypto.ID
 	err := p.edit(func(e *edit) {
 		for _, id := range ids {
 			e.change(id, func(h *holding) {
-				if decide(e, h) {
-					staged, err := p.files.Withdraw(id)
-					e.fail(err)
-					leaving = append(leaving, staged)
+				if needed := h.needed(); decide(e, h) {
+					if leaving = append(leaving, id); !needed {
+						unclaimed = append(unclaimed, id)
+					}
 				}
 			})
 		}
+		e.fail(p.files.Condemn(leaving))
 	})
+	if err != nil { // The index still lists them, so others may count on those that have claims.
+		leaving = unclaimed
+	}
 	return settle(p.files, leaving, err)
 }
 

@@ -27,6 +27,8 @@ import (
 const (
 	keyFile    = "device.key"
 	phraseFile = "phrase"
+	// oldPhraseFile is the phrase while it is being wiped.
+	oldPhraseFile = "phrase.old"
 )
 
 // ErrNotSetUp means that the home has no device in a swarm yet.
@@ -102,6 +104,9 @@ func Open(c Config) (_ *Device, err error) {
 	if d.keys, err = readKeys(c.Home); err != nil {
 		return nil, err
 	}
+	if err := wipePhrase(c.Home); err != nil {
+		c.Log.Warn("the confirmed phrase is not wiped yet", "error", err)
+	}
 	space.TendReserve(string(c.Home))
 	if d.catalogs, err = catalog.Open(c.Home.Path("catalogs"), d.keys); err != nil {
 		return nil, err
@@ -142,9 +147,9 @@ func (d *Device) adopt(s *settings.Settings) p2p.Settings {
 }
 
 // NeedsReopening reports whether the device listens elsewhere than its settings now
-// say, or has met damage in an index.
+// say, or has met a fault in an index.
 func (d *Device) NeedsReopening() bool {
-	return !slices.Equal(d.listen, d.Settings().Listen) || d.private.NeedsRebuild() || d.public.NeedsRebuild()
+	return !slices.Equal(d.listen, d.Settings().Listen) || d.private.NeedsReopening() || d.public.NeedsReopening()
 }
 
 // Settings returns the settings in effect.

@@ -152,11 +152,23 @@ func ForgetPhrase(dir home.Dir, words string) error {
 			return err
 		}
 	}
-	f, err := os.OpenFile(dir.Path(phraseFile), os.O_WRONLY, 0)
+	// It loses its name before it is wiped, or a crash could leave it as a damaged phrase.
+	if err := os.Rename(dir.Path(phraseFile), dir.Path(oldPhraseFile)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return wipePhrase(dir)
+}
+
+// wipePhrase finishes what ForgetPhrase began, if anything.
+func wipePhrase(dir home.Dir) error {
+	f, err := os.OpenFile(dir.Path(oldPhraseFile), os.O_WRONLY, 0)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	} else if err != nil {
 		return err
+	}
+	if err := durable.SyncDir(string(dir)); err != nil {
+		return errors.Join(err, f.Close())
 	}
 	_, err = f.Write(make([]byte, 512)) // This wipes it on file systems that write in place.
 	return errors.Join(err, f.Sync(), f.Close(), os.Remove(f.Name()), durable.SyncDir(string(dir)))
