@@ -67,6 +67,9 @@ func (s *Store) chain(device crypto.DeviceID) (*chain, error) {
 		return c, nil
 	}
 	entries, err := os.ReadDir(s.folder(device))
+	if err == nil { // Nothing may rest on a record whose write ended before its name was synced.
+		err = errors.Join(durable.SyncDir(s.folder(device)), durable.SyncDir(s.dir))
+	}
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
@@ -190,8 +193,13 @@ func (s *Store) read(device crypto.DeviceID, n name) (*Record, error) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	c := s.chains[device]
-	_ = os.Rename(path, path+damagedSuffix) // If this fails, it is found damaged again after a restart.
+	if err == nil { // What could not be read stays, as that may have been the cable's fault.
+		_ = os.Rename(path, path+damagedSuffix) // If this fails, it is found damaged again after a restart.
+	}
+	c, err := s.chain(device)
+	if err != nil {
+		return nil, err
+	}
 	c.damaged[n] = true
 	c.names = slices.DeleteFunc(c.names, func(other name) bool { return other == n })
 	return nil, errDamaged
@@ -235,11 +243,15 @@ func (s *Store) Add(r *Record) error {
 // write needs s.mu.
 func (s *Store) write(c *chain, r *Record) error {
 	n := name{r.Number, r.ID}
-	if err := durable.MkdirAll(s.folder(r.Device)); err != nil {
-		return err
+	if len(c.names) == 0 {
+		if err := durable.MkdirAll(s.folder(r.Device)); err != nil {
+			return err
+		}
 	}
 	path := filepath.Join(s.folder(r.Device), n.String())
 	if err := durable.WriteFile(path, r.encoded); err != nil {
+		// The file may be there all the same, and its number must not be used twice.
+		delete(s.chains, r.Device)
 		return err
 	}
 	if c.damaged[n] {

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"syscall"
 )
 
 // WriteFile replaces the file at path with one that only this user can read,
@@ -29,20 +30,21 @@ func WriteFile(path string, data []byte) error {
 	return SyncDir(filepath.Dir(path))
 }
 
-// MkdirAll makes a folder that only this user can open, and any missing parents.
+// MkdirAll makes a folder that only this user can open, and any missing parents. It
+// syncs the name of one that is there too, as its maker may have failed before it could.
 func MkdirAll(dir string) error {
 	_, err := os.Stat(dir)
 	parent := filepath.Dir(dir)
-	if !errors.Is(err, fs.ErrNotExist) || parent == dir {
+	if errors.Is(err, fs.ErrNotExist) && parent != dir {
+		if err = MkdirAll(parent); err == nil {
+			err = os.Mkdir(dir, 0o700)
+		}
+	}
+	if err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
-	if err := MkdirAll(parent); err != nil {
-		return err
-	}
-	if err := os.Mkdir(dir, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	if err := SyncDir(parent); !errors.Is(err, fs.ErrPermission) { // A parent may be writable but not readable.
+	// A parent may be writable but not readable, or on a file system that has no writing.
+	if err := SyncDir(parent); !errors.Is(err, fs.ErrPermission) && !errors.Is(err, syscall.EINVAL) && !errors.Is(err, syscall.EROFS) {
 		return err
 	}
 	return nil

@@ -13,7 +13,12 @@ import (
 )
 
 // create makes run, which only this user can enter, whatever the mode of a home that was there already.
-func (d Dir) create() error { return durable.MkdirAll(d.Path("run")) }
+func (d Dir) create() error {
+	if _, err := os.Stat(d.Path("run")); err == nil { // Waiting for a lock must not sync at each try.
+		return nil
+	}
+	return durable.MkdirAll(d.Path("run"))
+}
 
 func (d Dir) listen() (listener net.Listener, err error) {
 	if err := os.Chmod(d.Path("run"), 0o700); err != nil {
