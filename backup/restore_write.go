@@ -166,6 +166,11 @@ func (w *entryWriter) writeFile(ctx context.Context, scratch string) (err error)
 	if err = w.fill(ctx, file); err == nil {
 		w.lapses.add(w.in.SetFile(scratch, file, w.entry, w.in.bequeaths))
 	}
+	// A power cut must not leave a name with neither its old content nor its new. A file
+	// with further names may replace something under those.
+	if err == nil && (w.replace || w.options.Overwrite && w.leads != nil) {
+		err = file.Sync()
+	}
 	if closeErr := file.Close(); err == nil {
 		err = closeErr
 	}

@@ -111,5 +111,8 @@ func (f File) Truncate(size int64) error {
 	return retry(func() error { return unix.Ftruncate(f.fd, size) })
 }
 
+// Sync returns once the file's content is on the disk.
+func (f File) Sync() error { return retry(func() error { return unix.Fsync(f.fd) }) }
+
 // Close closes the file. Some file systems report a failed write only here.
 func (f File) Close() error { return unix.Close(f.fd) }
