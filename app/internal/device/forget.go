@@ -24,12 +24,20 @@ func (d *Device) Forget(ctx context.Context, req api.ForgetRequest, report Repor
 	if err != nil || req.DryRun {
 		return result, err
 	}
-	released, err := d.tidy(ctx)
-	if result.Released = usage(released); err != nil && ctx.Err() == nil {
-		report.warn("their space is not freed yet; the next backup or forget tries again: %v", err)
+	free := func() (done bool) {
+		released, err := d.tidy(ctx)
+		result.Released.Chunks += released.Chunks
+		if result.Released.Bytes += released.Bytes; err != nil && ctx.Err() == nil {
+			report.warn("their space is not freed yet; the next backup or forget tries again: %v", err)
+		}
+		return err == nil
 	}
+	freed := free()
 	// A job that is at work with the hosts sends the catalog when it ends.
 	err = d.withPass(ctx, ifFree, report, func(ctx context.Context, pass *p2p.Pass) error {
+		if freed { // The hosts may have told of claims that a crash kept from being released.
+			free()
+		}
 		pass.Commit(ctx)
 		return nil
 	})
