@@ -14,7 +14,8 @@ import (
 )
 
 // setUp gives the home a new identity by way of change, under the settings with
-// the request's laid over them. They are saved only if that succeeds.
+// the request's laid over them. They are saved first, so that no crash leaves a
+// device without them, and put back if it fails.
 func (s *Service) setUp(ctx context.Context, setup api.Setup, change func(*settings.Settings) error) (result api.SetupResult, err error) {
 	file, err := settings.Read(s.Home.Path(settingsFile))
 	if err != nil {
@@ -23,6 +24,7 @@ func (s *Service) setUp(ctx context.Context, setup api.Setup, change func(*setti
 	if _, err := file.Parse(); err != nil {
 		return result, err
 	}
+	before := file
 	for _, given := range [][2]string{{"name", setup.Name}, {"public", setup.Public}, {"private", setup.Private}, {"listen", strings.Join(setup.Listen, " ")}} {
 		if given[1] != "" {
 			if file, err = file.Set(given[0], given[1]); err != nil {
@@ -35,10 +37,15 @@ func (s *Service) setUp(ctx context.Context, setup api.Setup, change func(*setti
 		return result, err
 	}
 	err = s.replace(func() error {
-		if err := change(parsed); err != nil {
-			return err
+		wasSetUp := device.IsSetUp(s.Home)
+		err := file.Write()
+		if err == nil {
+			err = change(parsed)
 		}
-		return file.Write()
+		if err != nil && device.IsSetUp(s.Home) == wasSetUp {
+			_ = before.Write() // The first error says more.
+		}
+		return err
 	})
 	if err != nil {
 		return result, err
