@@ -249,6 +249,11 @@ func (h *Host) prove(x exchange) error {
 }
 
 func (h *Host) digest(x exchange) error {
+	if x.Set == Claimed { // A crash may have come between storing a release and carrying it out.
+		if err := h.ApplyReleases(x.from); err != nil {
+			return h.refuse(x, err)
+		}
+	}
 	tally, err := h.public.Tally(x.from)
 	if err = errors.Join(err, h.public.Ready()); err != nil {
 		return h.refuse(x, err)
