@@ -28,6 +28,7 @@ func (c *check) scrub(ctx context.Context) error {
 	var next crypto.ID
 	var read int
 	var few []space.Note
+	var unsettled error // From a chunk that is neither whole nor noted as damaged.
 	err = c.Public.Scan(r, func(n space.Note) bool {
 		if budget <= 0 || ctx.Err() != nil {
 			next = n.ID
@@ -35,6 +36,9 @@ func (c *check) scrub(ctx context.Context) error {
 		}
 		if _, err := c.Public.Get(n.ID); err != nil && !errors.Is(err, space.ErrAbsent) {
 			c.Log.Warn("a chunk in the public space cannot be read", "chunk", n.ID, "error", err)
+			if !errors.Is(err, space.ErrDamaged) {
+				unsettled = err
+			}
 		}
 		// A host with little reads it all each time, so it takes turns in what it asks.
 		if budget -= n.Size; len(few) < challenged && read >= c.checks*challenged%int(min(usage.Chunks+1, 32)) {
@@ -50,14 +54,14 @@ func (c *check) scrub(ctx context.Context) error {
 	if next == (crypto.ID{}) {
 		last = 0xff
 	}
-	for first := int(r.First[0]); first <= last && err == nil && usage.Chunks > 0; first++ {
+	for first := int(r.First[0]); first <= last && err == nil; first++ {
 		err = c.Public.AdoptStrays(byte(first))
 	}
 	c.memory.ScrubFrom = next
 	for _, n := range few {
 		c.challenge(ctx, n)
 	}
-	return err
+	return errors.Join(err, unsettled)
 }
 
 // scrubCatalogs reads a few thousand records, of whole catalogs picked at random.
