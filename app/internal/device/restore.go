@@ -30,6 +30,9 @@ func (d *Device) Restore(ctx context.Context, req api.RestoreRequest, report Rep
 	if err != nil {
 		return api.RestoreResult{}, err
 	}
+	if strings.EqualFold(req.Snapshot, "latest") {
+		d.noteWhatLatestLacks(s, report)
+	}
 	for {
 		online := d.onlineMembers()
 		result, err := d.restoreOnce(ctx, s, req, report)

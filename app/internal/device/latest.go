@@ -1,0 +1,41 @@
+package device
+
+import (
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"kith/app/api"
+	"kith/backup/catalog"
+)
+
+// noteWhatLatestLacks names the sources that "latest" does not have, with the newest
+// snapshot that does. Folders on different schedules have different snapshots, and
+// someone who has lost a machine must not take one of them for everything.
+func (d *Device) noteWhatLatestLacks(latest catalog.Snapshot, report Reporter) {
+	const most = 10
+	history, err := d.history()
+	if err != nil { // The restore may still succeed.
+		return
+	}
+	covered, noted := api.Strings(api.Texts(latest.Paths)), 0
+	for _, s := range slices.Backward(live(history)) {
+		lacking := slices.DeleteFunc(api.Strings(api.Texts(s.Paths)), func(path string) bool {
+			return slices.ContainsFunc(covered, func(source string) bool { return within(path, source) })
+		})
+		if len(lacking) == 0 {
+			continue
+		}
+		if noted++; noted > most {
+			report.notice("and there are more: see `kith snapshots`")
+			return
+		}
+		covered = append(covered, lacking...)
+		report.notice("latest does not have %s: for that, restore snapshot %.8s", strings.Join(lacking, ", "), s.ID)
+	}
+}
+
+func within(path, folder string) bool {
+	rest, err := filepath.Rel(folder, path)
+	return err == nil && filepath.IsLocal(rest)
+}
