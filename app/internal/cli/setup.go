@@ -40,7 +40,7 @@ func (c *cli) init() *cobra.Command {
 			return simply(s, api.Init, req, func(r api.SetupResult) {
 				c.say("Started a swarm with %s (device %s) as its first member.\n", r.Name, short(r.Device))
 				printPhrase(os.Stdout, r.Phrase)
-				c.say("\nNext: run `kith serve`, and `kith invite` for each machine that is to join.")
+				c.say("\nNext: run `kith serve` or `kith service install`, and `kith invite` for each machine that is to join.")
 			})
 		}),
 	}
@@ -80,7 +80,7 @@ func (s session) runJoin(req api.JoinRequest) error {
 		if r.Phrase != "" {
 			s.say("")
 			printPhrase(os.Stdout, r.Phrase)
-			s.say("\nNext: run `kith serve` to host for the others, and `kith backup DIR`.")
+			s.say("\nNext: run `kith serve` or `kith service install` to host for the others, and `kith backup DIR`.")
 		}
 	})
 	if err != nil || joined.Snapshots == 0 {

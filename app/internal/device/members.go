@@ -87,10 +87,10 @@ func (d *Device) Invite(ctx context.Context, req api.InviteRequest, report Repor
 	}
 	result.Invite, err = d.Node.Invite(ctx, result.Uses, result.Expires)
 	if err == nil && !d.serving && len(d.onlineMembers()) == 1 {
-		report.notice("it works only while `kith serve` runs on this machine, as no other member is online to hear of it")
+		report.notice("The invitation works only while `kith serve` runs on this machine, as no other member is online to hear of it")
 	}
 	if err == nil && d.Node.Enclosed() {
-		report.notice("it works only inside this home or VPN, as no member can be reached from outside. %s", p2p.Remedies)
+		report.notice("The invitation works only inside this home or VPN, as no member can be reached from outside. %s", p2p.Remedies)
 	}
 	return result, err
 }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -37,7 +38,7 @@ func Serve(ctx context.Context, service api.Transport, dir string, ready func(),
 		FsName: "kith", Name: "kith", Options: []string{"ro"}, DirectMount: true, DisableXAttrs: true, MaxWrite: 1 << 20,
 		DirectMountFlags: readOnlyFlags}})
 	if err != nil {
-		return fmt.Errorf("cannot mount on %s; install FUSE (the package fuse3, or macFUSE): %w", dir, err)
+		return fmt.Errorf("cannot mount on %s; it needs FUSE (the package fuse3, or macFUSE) and the right to use it: %s", dir, strings.TrimSpace(err.Error()))
 	}
 	ready()
 	defer context.AfterFunc(ctx, func() {
