@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"kith/app/api"
 )
@@ -45,6 +46,9 @@ func TestRunsFromCronDoNotPileUp(t *testing.T) {
 		}
 		return ended == 3
 	})
+	longAgo := time.Now().Add(-25 * time.Hour)
+	check(t, os.Chtimes(filepath.Join(m.home, "run", "backup.lock"), longAgo, longAgo))
+	m.fails(1, "a backup has been running since", "backup", "--quiet")
 	write(t, gate, nil)
 	for _, p := range runs {
 		if p.expect(t, 0); p.stdout.Len()+p.stderr.Len() > 0 {
