@@ -81,14 +81,20 @@ func (p *Public) AdoptStrays(first byte) error {
 	if err != nil || len(files) == 0 {
 		return err
 	}
-	return p.edit(func(e *edit) {
+	var undeleted []crypto.ID // The disk failed to delete these.
+	err = p.edit(func(e *edit) {
 		for _, file := range files {
-			if h := e.holding(file.ID); !h.held && (!h.damaged || readable(p.files, file.ID)) {
+			switch h := e.holding(file.ID); {
+			case h.held || h.damaged && !readable(p.files, file.ID):
+			case !h.damaged && (h.expired || len(h.fellows) > 0) && p.files.Condemned(file.ID):
+				undeleted = append(undeleted, file.ID)
+			default:
 				e.setNumber(metaDoubt, int64(e.x.now())+1)
 				e.change(file.ID, func(h *holding) { h.size, h.held, h.damaged, h.unsure = file.Size, true, false, !h.damaged || h.unsure })
 			}
 		}
 	})
+	return settle(p.files, undeleted, err)
 }
 
 // Close closes the index.

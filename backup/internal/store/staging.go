@@ -161,6 +161,12 @@ func (s *Store) Condemn(ids []crypto.ID) (err error) {
 	return err
 }
 
+// Condemned reports whether a chunk has a mark.
+func (s *Store) Condemned(id crypto.ID) bool {
+	_, err := os.Stat(s.mark(id))
+	return err == nil
+}
+
 // Delete deletes condemned chunks. What it fails to delete, Recover will.
 func (s *Store) Delete(ids []crypto.ID) error {
 	var errs []error
