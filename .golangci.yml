@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [ci, netns]
+  build-tags: [ci, crash, netns]
   allow-parallel-runners: true
 
 linters:

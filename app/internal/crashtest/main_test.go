@@ -1,0 +1,109 @@
+//go:build crash
+
+package crashtest
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"runtime/debug"
+	"syscall"
+	"testing"
+
+	"kith/app/internal/crashtest/disk"
+)
+
+var (
+	share = flag.Int("crash.share", 6, "how many crashes, and how many faults, to try for each job and machine; 0 is all")
+	seed  = flag.Uint64("crash.seed", 1, "picks the share, and what the mixed crashes keep")
+	mixes = flag.Int("crash.mixes", 1, "how many mixed crashes to try at each change")
+)
+
+// The test binary plays every part. This variable says which.
+const roleVariable = "KITH_CRASHTEST_ROLE"
+
+var self = must(os.Executable())
+
+func TestMain(m *testing.M) {
+	switch os.Getenv(roleVariable) {
+	case "disk":
+		check(disk.Serve(os.Args[1], os.Stdin))
+	case "tests":
+		furnish()
+		debug.SetGCPercent(400) // Opening a device makes much garbage.
+		os.Exit(m.Run())
+	default:
+		os.Exit(isolate())
+	}
+}
+
+// isolate runs the tests with only loopback, and with their own mounts and processes,
+// so that nothing they make can outlive them.
+func isolate() int {
+	cmd := exec.Command("unshare", append([]string{"--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc", self}, os.Args[1:]...)...)
+	cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), roleVariable+"=tests"), os.Stdout, os.Stderr
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	err := cmd.Run()
+	if _, ran := errors.AsType[*exec.ExitError](err); err != nil && !ran {
+		fmt.Fprintln(os.Stderr, "these tests need root and the packages in .ci/crash:", err)
+		return 1
+	}
+	return cmd.ProcessState.ExitCode()
+}
+
+func furnish() {
+	if os.Getpid() != 1 || len(must(net.InterfaceAddrs())) > 0 {
+		panic("the tests are not isolated: unset " + roleVariable)
+	}
+	check(exec.Command("ip", "link", "set", "lo", "up").Run())
+	check(syscall.Mount("tmpfs", "/run", "tmpfs", 0, ""))
+	check(os.Setenv("TMPDIR", "/run"))
+}
+
+// mountDisk starts a disk's server, for as long as the test runs.
+func mountDisk(t *testing.T) *disk.Disk {
+	dir := scratch(t)
+	ends := must(syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM|syscall.SOCK_CLOEXEC, 0))
+	ours, theirs := os.NewFile(uintptr(ends[0]), "disk"), os.NewFile(uintptr(ends[1]), "tests")
+	defer ours.Close()
+	defer theirs.Close()
+	server := exec.Command(self, dir)
+	server.Env, server.Stdin, server.Stderr = append(os.Environ(), roleVariable+"=disk"), theirs, os.Stderr
+	check(server.Start())
+	d := disk.Attach(dir, must(net.FileConn(ours)))
+	t.Cleanup(func() {
+		if err := errors.Join(d.Close(), server.Wait()); err != nil {
+			t.Errorf("unmounting the disk: %v", err)
+		}
+	})
+	return d
+}
+
+// scratch is TempDir with a path short enough for a socket.
+func scratch(t *testing.T) string {
+	dir := must(os.MkdirTemp("", "")) //nolint:usetesting // See above.
+	t.Cleanup(func() { _ = os.RemoveAll(dir) })
+	return dir
+}
+
+func must[T any](v T, err error) T {
+	check(err)
+	return v
+}
+
+// check is for what the tests need, and ok for what kith does.
+func check(err error) {
+	if err != nil {
+		panic(err)
+	}
+}
+
+func ok(t *testing.T, what string, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatalf("%s: %v", what, err)
+	}
+}
