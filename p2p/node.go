@@ -5,6 +5,7 @@
 package p2p
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -20,6 +21,7 @@ import (
 	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/prune"
 	"kith/p2p/internal/push"
+	"kith/p2p/internal/statefile"
 	"kith/p2p/internal/transfer"
 	"kith/p2p/internal/wire"
 )
@@ -39,6 +41,16 @@ func (id Identity) mesh(log *slog.Logger) mesh.Config {
 
 // SwarmFile returns the file that makes a home part of a swarm.
 func SwarmFile(home string) string { return filepath.Join(home, "swarm") }
+
+// The other files that a node keeps in its home.
+const healingFile, electionsFile = "healing", "elections"
+
+// CheckFormats refuses a home in which a later release has written any of a node's files.
+// Open would start some of them afresh.
+func CheckFormats(home string) error {
+	return cmp.Or(statefile.CheckVersion(SwarmFile(home)),
+		statefile.CheckVersion(filepath.Join(home, healingFile)), statefile.CheckVersion(filepath.Join(home, electionsFile)))
+}
 
 // Found starts a new swarm, in place of any that the device was in.
 func Found(id Identity, copies int) error { return mesh.Found(id.mesh(nil), copies) }
@@ -139,9 +151,9 @@ func Open(c Config, s Settings) (*Node, error) {
 	n := &Node{config: c, mesh: m, host: transfer.NewHost(m, c.Public, c.Catalogs, c.Log)}
 	n.client = transfer.NewClient(n.host)
 	n.pusher = push.New(m, n.client, c.Private, c.Catalogs)
-	n.elector = prune.New(prune.Config{Mesh: m, Public: c.Public, Transfer: n.client, Path: filepath.Join(c.Home, "elections"), Log: c.Log})
+	n.elector = prune.New(prune.Config{Mesh: m, Public: c.Public, Transfer: n.client, Path: filepath.Join(c.Home, electionsFile), Log: c.Log})
 	n.healer = heal.New(heal.Config{Mesh: m, Host: n.host, Client: n.client, Public: c.Public, Catalogs: c.Catalogs,
-		HandOver: n.elector.HandOver, Path: filepath.Join(c.Home, "healing"), Log: c.Log})
+		HandOver: n.elector.HandOver, Path: filepath.Join(c.Home, healingFile), Log: c.Log})
 	if err := n.Apply(s); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}

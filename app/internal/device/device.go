@@ -94,6 +94,9 @@ func Open(c Config) (_ *Device, err error) {
 	if !IsSetUp(c.Home) {
 		return nil, ErrNotSetUp
 	}
+	if err := p2p.CheckFormats(string(c.Home)); err != nil {
+		return nil, err
+	}
 	d := &Device{home: c.Home, journal: c.Journal, log: c.Log, serving: c.Serving, listen: c.Settings.Listen}
 	d.passes.turn = make(chan struct{}, 1)
 	defer func() {

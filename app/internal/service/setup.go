@@ -122,6 +122,10 @@ func (s *Service) recover(ctx context.Context, req api.RecoverRequest) (api.Setu
 	}
 	s.editing.Lock()
 	defer s.editing.Unlock()
+	// Recovering replaces what is damaged, but must not replace what is only newer.
+	if err := s.Start(); errors.Is(err, crypto.ErrNewerFormat) {
+		return api.SetupResult{}, err
+	}
 	return s.setUp(ctx, req.Setup, func(config *settings.Settings) error { return device.Recover(ctx, s.Home, config, phrase, req.Peers) })
 }
 

@@ -3,6 +3,7 @@
 package statefile
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -43,4 +44,12 @@ func Read[T any](path string) (value T, err error) {
 		return value, fmt.Errorf("%s is damaged: %w", path, err)
 	}
 	return value, nil
+}
+
+// CheckVersion fails only for a file that a later release wrote.
+func CheckVersion(path string) error {
+	if _, err := Read[cbor.RawMessage](path); errors.Is(err, crypto.ErrNewerFormat) {
+		return err
+	}
+	return nil
 }
