@@ -1,0 +1,99 @@
+package formattest
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	bolt "go.etcd.io/bbolt"
+
+	"kith/app"
+	"kith/app/api"
+	"kith/crypto"
+)
+
+// later is a version that no release has reached.
+const later = 99
+
+// Each of these raises a file's version, as docs/formats.md lays it out, and returns its path.
+
+func raiseText(was string) func(string) string {
+	return func(path string) string {
+		write(path, bytes.Replace(must(os.ReadFile(path)), []byte(was+"1"), fmt.Append(nil, was, later), 1))
+		return path
+	}
+}
+
+func raiseHashed(path string) string {
+	content := must(os.ReadFile(path))
+	content = append([]byte{later}, content[1:len(content)-len(crypto.ID{})]...)
+	sum := crypto.Hash(content)
+	write(path, append(content, sum[:]...))
+	return path
+}
+
+func raiseIndex(path string) string {
+	db, key := must(bolt.Open(path, 0o600, nil)), []byte("version")
+	sum := crc32.Checksum(append(slices.Clone(key), later), crc32.MakeTable(crc32.Castagnoli))
+	check(errors.Join(db.Update(func(tx *bolt.Tx) error {
+		return tx.Bucket([]byte("meta")).Put(key, binary.BigEndian.AppendUint32([]byte{later}, sum))
+	}), db.Close()))
+	return path
+}
+
+func raiseRecord(catalogs string) string {
+	old := must(filepath.Glob(filepath.Join(catalogs, "*", "00000001-*")))[0]
+	content := append([]byte{later}, must(os.ReadFile(old))[1:]...)
+	path := filepath.Join(filepath.Dir(old), fmt.Sprintf("%08d-%x", 1, crypto.Hash(content)))
+	check(os.Remove(old))
+	write(path, content)
+	return path
+}
+
+func TestLaterFormatsAreRefusedAndLeftAlone(t *testing.T) {
+	for name, raise := range map[string]func(path string) string{
+		"config.toml": raiseText("version = "), "journal.json": raiseText(`"version":`),
+		"device.key": raiseHashed, "swarm": raiseHashed, "healing": raiseHashed, "elections": raiseHashed,
+		"private.db": raiseIndex, "public.db": raiseIndex, "catalogs": raiseRecord,
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := unpack(t, samples(t)[0])
+			s.takePorts()
+			home := filepath.Join(s.dir, owner)
+			for _, file := range []string{"healing", "elections"} { // Only a host has these.
+				write(filepath.Join(home, file), must(os.ReadFile(filepath.Join(s.dir, hosts[0], file))))
+			}
+			path := raise(filepath.Join(home, name))
+			before := must(os.ReadFile(path))
+			for command, err := range map[string]error{
+				"backup":  attempt(home, api.Backup, api.BackupRequest{Paths: []api.Text{api.Text(filepath.Join(s.dir, manifestFile))}}),
+				"recover": attempt(home, api.Recover, api.RecoverRequest{Phrase: api.Text(s.Phrase)}),
+			} {
+				if err == nil || !strings.Contains(err.Error(), "upgrade kith") || strings.Contains(err.Error(), "kith recover") {
+					t.Errorf("%s said: %v", command, err)
+				}
+			}
+			if after, err := os.ReadFile(path); !bytes.Equal(before, after) {
+				t.Errorf("the file has changed: %v", err)
+			}
+		})
+	}
+}
+
+func attempt[Q, R any](home string, method api.Method[Q, R], request Q) error {
+	ctx := context.Background()
+	client, err := app.Open(ctx, app.Options{Home: home})
+	if err != nil {
+		return err
+	}
+	_, err = method.Call(ctx, client, request)
+	return errors.Join(err, client.Close(ctx))
+}

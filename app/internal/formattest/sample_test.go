@@ -1,0 +1,172 @@
+package formattest
+
+import (
+	"archive/tar"
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/gofrs/flock"
+	"github.com/klauspost/compress/zstd"
+
+	"kith/app"
+	"kith/app/api"
+)
+
+// A sample is an archive of these homes and of a manifest.
+const (
+	owner        = "laptop"
+	manifestFile = "manifest.json"
+	sampleSuffix = ".tar.zst"
+)
+
+var hosts = []string{"attic", "cellar"}
+
+// A manifest says what a sample's homes must give back. Its phrase guards nothing else.
+type manifest struct {
+	Phrase    string
+	Snapshots []snapshot
+}
+
+type snapshot struct {
+	ID, Folder          string
+	Unshared, Forgotten bool
+	Tree                map[string]string
+}
+
+// A swarm is the homes in a folder, whose services run in this process.
+type swarm struct {
+	t   *testing.T
+	dir string
+	manifest
+}
+
+// A machine is a running service.
+type machine struct {
+	t *testing.T
+	*app.Client
+}
+
+func (s *swarm) open(name string, serve bool) machine {
+	s.t.Helper()
+	client, err := app.Open(s.t.Context(), app.Options{Home: filepath.Join(s.dir, name), Serve: serve})
+	if err != nil {
+		s.t.Fatalf("starting %s: %v", name, err)
+	}
+	m := machine{s.t, client}
+	s.t.Cleanup(m.stop)
+	return m
+}
+
+func (m machine) stop() { check(m.Close(context.Background())) }
+
+// takePorts waits for any other run of these tests. The hosts' ports are in the stored rosters.
+func (s *swarm) takePorts() {
+	lock := flock.New(filepath.Join(os.TempDir(), fmt.Sprint("kith-sample-", os.Getuid(), ".lock")))
+	check(lock.Lock())
+	s.t.Cleanup(func() { check(lock.Close()) })
+}
+
+func (s *swarm) serveHosts() (running []machine) {
+	s.takePorts()
+	for _, name := range hosts {
+		running = append(running, s.open(name, true))
+	}
+	return running
+}
+
+func do[Q, R any](m machine, method api.Method[Q, R], request Q) R {
+	m.t.Helper()
+	result, err := method.Call(m.t.Context(), m, request)
+	if err != nil {
+		m.t.Fatalf("%s: %v", method.Route, err)
+	}
+	return result
+}
+
+// restore returns the restored folder, which must be as the manifest says.
+func (m machine) restore(s snapshot) string {
+	m.t.Helper()
+	target := m.t.TempDir()
+	result := do(m, api.Restore, api.RestoreRequest{Snapshot: s.ID, Target: api.Text(target)})
+	folder := filepath.Join(target, s.Folder)
+	if got := describe(folder); !maps.Equal(got, s.Tree) {
+		m.t.Fatalf("%s came back as\n%v\nand was\n%v\n%+v", s.Folder, got, s.Tree, result)
+	}
+	return folder
+}
+
+// describe returns the mode, time and content of everything in a folder, by quoted path.
+func describe(dir string) map[string]string {
+	tree := map[string]string{}
+	check(filepath.Walk(dir, func(path string, info fs.FileInfo, err error) error {
+		if err != nil {
+			return err
+		}
+		about := fmt.Sprint(info.Mode(), " ", info.ModTime().UnixNano())
+		if info.Mode().IsRegular() {
+			about += fmt.Sprintf(" %x", sha256.Sum256(must(os.ReadFile(path))))
+		} else if !info.IsDir() {
+			about = "link to " + must(os.Readlink(path))
+		}
+		tree[strconv.QuoteToASCII(strings.TrimPrefix(path, dir))] = about
+		return nil
+	}))
+	return tree
+}
+
+// samples returns the archives, of which there is at least one.
+func samples(t *testing.T) []string {
+	paths := must(filepath.Glob("testdata/*" + sampleSuffix))
+	if len(paths) == 0 {
+		t.Fatal("testdata has no sample")
+	}
+	return paths
+}
+
+func unpack(t *testing.T, sample string) *swarm {
+	s := &swarm{t: t, dir: t.TempDir()}
+	file := must(os.Open(sample))
+	defer file.Close()
+	plain := must(zstd.NewReader(file))
+	defer plain.Close()
+	for archive := tar.NewReader(plain); ; {
+		header, err := archive.Next()
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		check(err)
+		if path := filepath.Join(s.dir, header.Name); header.Typeflag == tar.TypeDir {
+			check(os.Mkdir(path, 0o700))
+		} else {
+			write(path, must(io.ReadAll(archive)))
+		}
+	}
+	check(json.Unmarshal(must(os.ReadFile(filepath.Join(s.dir, manifestFile))), &s.manifest))
+	return s
+}
+
+func write(path string, content []byte) {
+	check(errors.Join(os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, content, 0o600)))
+}
+
+func must[T any](v T, err error) T {
+	check(err)
+	return v
+}
+
+func check(err error) {
+	if err != nil {
+		panic(err)
+	}
+}
