@@ -70,7 +70,8 @@ type checker struct {
 	buf            []byte
 }
 
-// A subtree's keys are at least low, and below high unless that is nil.
+// A subtree's keys start with low, by which bbolt finds it in its parent, and stay
+// below high. Either is nil if there is no such bound.
 type subtree struct {
 	page      uint64
 	low, high []byte
@@ -201,7 +202,8 @@ func (c *checker) node(page []byte, at subtree) error {
 			return damaged("an entry lies outside its page")
 		}
 		key, value := e[start:][:keySize], e[start+keySize:][:valueSize]
-		if bytes.Compare(key, previous) <= 0 || bytes.Compare(key, at.low) < 0 || at.high != nil && bytes.Compare(key, at.high) >= 0 {
+		if bytes.Compare(key, previous) <= 0 || i == 0 && at.low != nil && !bytes.Equal(key, at.low) ||
+			at.high != nil && bytes.Compare(key, at.high) >= 0 {
 			return damaged("keys are out of order")
 		}
 		if previous = key; kind == branchPage {
