@@ -4,73 +4,37 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"fmt"
-	"log/slog"
-	"math"
 	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
-	"kith/backup/catalog"
-	"kith/backup/claim"
-	"kith/backup/space"
 	"kith/crypto"
-	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/roster"
+	"kith/p2p/internal/swarmtest"
 	"kith/p2p/internal/transfer"
 	"kith/p2p/internal/wire"
 )
 
 const transferProtocol = "/kith/transfer/1"
 
-// A member is a real device on loopback.
 type member struct {
-	*mesh.Mesh
-	name, home string
-	owner      crypto.Owner
-	public     *space.Public
-	client     *transfer.Client
-}
-
-func must[T any](v T, err error) T {
-	check(err)
-	return v
-}
-
-func check(err error) {
-	if err != nil {
-		panic(err)
-	}
+	*swarmtest.Member
+	client *transfer.Client
 }
 
 // newSwarm returns a device that hosts nothing, and n hosts.
 func newSwarm(t *testing.T, n int) (reader *member, hosts []*member) {
 	t.Parallel()
+	swarm := swarmtest.New(t, n+1)
+	swarm[0].Offered = 0
 	var all []*member
-	for i := range n + 1 {
-		m := &member{name: fmt.Sprint("host", i), home: t.TempDir(), owner: crypto.NewPhrase().Owner()}
-		c := mesh.Config{Path: filepath.Join(m.home, "swarm"), Device: m.owner.NewDevice(),
-			Listen: []string{"/ip4/127.0.0.1/tcp/0"}, Log: slog.New(slog.DiscardHandler)}
-		if i == 0 {
-			check(mesh.Found(c, 3))
-		} else {
-			check(mesh.Join(t.Context(), c, must(all[0].Invite(t.Context(), 1, time.Now().Add(time.Hour)))))
-		}
-		m.Mesh, m.public = must(mesh.Open(c)), must(space.OpenPublic(m.home, c.Device.ID()))
-		m.public.SetLimits(space.Limits{Bytes: math.MaxInt64})
-		m.client = transfer.NewClient(transfer.NewHost(m.Mesh, m.public, must(catalog.Open(filepath.Join(m.home, "catalogs"), c.Device)), c.Log))
-		t.Cleanup(func() {
-			_ = m.Close() // The test may have closed it.
-			check(m.public.Close())
-		})
-		check(errors.Join(m.SetProfile(mesh.Profile{Name: m.name, Offered: int64(min(i, 1))}), m.Start()))
-		m.Refresh(t.Context())
-		all = append(all, m)
+	for _, m := range swarm {
+		all = append(all, &member{m, transfer.NewClient(transfer.NewHost(m.Mesh, m.Public, m.Catalogs, m.Log))})
 	}
+	swarmtest.Start(t, swarm)
 	return all[0], all[1:]
 }
 
@@ -83,20 +47,13 @@ func ids(members ...*member) (devices []crypto.DeviceID) {
 
 // store gives each of the hosts the same new chunks.
 func store(count, size int, hosts ...*member) (chunks []crypto.Chunk) {
-	var notes []space.Note
 	for range count {
 		sealed := make([]byte, size)
-		must(rand.Read(sealed))
-		c := must(crypto.Verify(crypto.Hash(sealed), sealed))
-		chunks, notes = append(chunks, c), append(notes, space.Note{ID: c.ID(), Size: c.Size(), Claims: claim.Set{{Device: hosts[0].Self(), Number: 1}}})
+		swarmtest.Must(rand.Read(sealed))
+		chunks = append(chunks, swarmtest.Must(crypto.Verify(crypto.Hash(sealed), sealed)))
 	}
 	for _, host := range hosts {
-		in := must(host.public.Offer(context.Background(), hosts[0].Self(), notes, func(space.Note) bool { return true }))
-		for _, c := range chunks {
-			check(in.Add(c))
-		}
-		must(in.Commit())
-		in.Close()
+		host.Store(hosts[0].Self(), chunks)
 	}
 	return chunks
 }
@@ -185,7 +142,7 @@ func TestBadCopiesAreReportedAndNeverReturned(t *testing.T) {
 	liar, rotten, sound := hosts[0], hosts[1], hosts[2]
 	chunks := store(1, 1000, hosts...)
 	id := chunks[0].ID()
-	check(os.WriteFile(filepath.Join(rotten.home, "public", id.String()[:2], id.String()), make([]byte, 1000), 0o600))
+	swarmtest.Check(os.WriteFile(rotten.Path(id), make([]byte, 1000), 0o600))
 	liar.Handle(transferProtocol, func(_ context.Context, _ crypto.DeviceID, conn *wire.Conn) error {
 		_, err := conn.ReceiveBytes(wire.MaxMessage)
 		return errors.Join(err, wire.Send(conn, struct{}{}), conn.SendBytes(make([]byte, 1000)))
@@ -195,9 +152,9 @@ func TestBadCopiesAreReportedAndNeverReturned(t *testing.T) {
 	f.Damaged = func(host crypto.DeviceID, _ crypto.ID) { damaged.Store(host, true) }
 	getAll(t, f, chunks, liar, rotten)
 
-	check(sound.Close())
+	swarmtest.Check(sound.Close())
 	e := unavailable(t, f, id, liar, sound)
-	if !slices.Equal(e.Damaged, []string{liar.name}) || !slices.Equal(e.Offline, []string{sound.name}) {
+	if !slices.Equal(e.Damaged, []string{liar.Name}) || !slices.Equal(e.Offline, []string{sound.Name}) {
 		t.Errorf("got %v", e)
 	}
 	if _, told := damaged.Load(liar.Self()); !told {
@@ -208,11 +165,11 @@ func TestBadCopiesAreReportedAndNeverReturned(t *testing.T) {
 func TestAnErrorNamesWhoIsAway(t *testing.T) {
 	reader, hosts := newSwarm(t, 3)
 	id := store(1, 1000, hosts[0])[0].ID()
-	check(errors.Join(hosts[0].Close(), hosts[1].Close()))
-	if e := unavailable(t, reader.fetcher(hosts...), id, hosts[0]); !slices.Equal(e.Offline, []string{hosts[0].name}) {
+	swarmtest.Check(errors.Join(hosts[0].Close(), hosts[1].Close()))
+	if e := unavailable(t, reader.fetcher(hosts...), id, hosts[0]); !slices.Equal(e.Offline, []string{hosts[0].Name}) {
 		t.Errorf("with the holder known: %v", e)
 	}
-	if e := unavailable(t, reader.fetcher(hosts...), id); !slices.Equal(e.Offline, []string{hosts[0].name, hosts[1].name}) {
+	if e := unavailable(t, reader.fetcher(hosts...), id); !slices.Equal(e.Offline, []string{hosts[0].Name, hosts[1].Name}) {
 		t.Errorf("with none known: %v", e)
 	}
 }
@@ -222,9 +179,9 @@ func TestARemovedMemberGetsNoChunk(t *testing.T) {
 	holder, removed := hosts[0], hosts[1]
 	chunks := store(1, 1000, holder)
 	getAll(t, removed.fetcher(holder), chunks, holder) // This leaves it a stream that is open.
-	removal := roster.Statement{Remove: admin.Roster().Revocation(crypto.PublicKey(removed.owner.ID()))}
-	check(admin.Publish(t.Context(), admin.owner.SigningKey, removal, func(*roster.Roster) error { return nil }))
-	check(holder.SyncRoster(t.Context(), admin.Self()))
+	removal := roster.Statement{Remove: admin.Roster().Revocation(crypto.PublicKey(removed.Owner.ID()))}
+	swarmtest.Check(admin.Publish(t.Context(), admin.Owner.SigningKey, removal, func(*roster.Roster) error { return nil }))
+	swarmtest.Check(holder.SyncRoster(t.Context(), admin.Self()))
 	if _, err := removed.fetcher(holder).Get(t.Context(), chunks[0].ID(), ids(holder)); err == nil {
 		t.Error("it got the chunk")
 	}

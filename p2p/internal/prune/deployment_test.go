@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"kith/crypto"
+	"kith/p2p/internal/swarmtest"
 )
 
 // BenchmarkThePapersDeployment holds one election among 132 real peers on
@@ -25,14 +26,14 @@ func BenchmarkThePapersDeployment(b *testing.B) {
 		}
 	}
 	for host, m := range members {
-		m.store(members[(host+1)%peers], placed[host])
+		m.Store(members[(host+1)%peers].Self(), placed[host])
 	}
 
 	// The election would have all pairs meet at once. Their 8,646 handshakes are
 	// more than one small machine can do before they time out, so they come first.
 	for i, m := range members {
 		for _, other := range members[:i] {
-			check(m.mesh.Connect(b.Context(), other.id))
+			swarmtest.Check(m.Connect(b.Context(), other.Self()))
 		}
 	}
 

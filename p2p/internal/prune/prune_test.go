@@ -21,6 +21,7 @@ import (
 	"kith/crypto"
 	"kith/election"
 	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/swarmtest"
 	"kith/p2p/internal/wire"
 )
 
@@ -29,7 +30,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 func storeOnAll(hosts []*member, claimant *member, chunks []crypto.Chunk) {
 	var group sync.WaitGroup
 	for _, m := range hosts {
-		group.Go(func() { m.store(claimant, chunks) })
+		group.Go(func() { m.Store(claimant.Self(), chunks) })
 	}
 	group.Wait()
 }
@@ -38,10 +39,10 @@ func TestSixCopiesBecomeThreeThatCarryEveryClaimAndCatalog(t *testing.T) {
 	members, chunks := newSwarm(t, 8), someChunks(150)
 	owners, hosts := members[:2], members[2:]
 	for i, owner := range owners {
-		must(owner.catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
+		swarmtest.Must(owner.Catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
 		storeOnAll(hosts[3*i:3*i+3], owner, chunks)
 		for _, host := range hosts[3*i : 3*i+3] {
-			check(owner.cfg.Transfer.SyncClaimants(t.Context(), host.id, must(host.public.Notes([]crypto.ID{chunks[0].ID()}))))
+			swarmtest.Check(owner.cfg.Transfer.SyncClaimants(t.Context(), host.Self(), swarmtest.Must(host.Public.Notes([]crypto.ID{chunks[0].ID()}))))
 		}
 	}
 	r := owners[0].elect(t)
@@ -51,28 +52,28 @@ func TestSixCopiesBecomeThreeThatCarryEveryClaimAndCatalog(t *testing.T) {
 	for _, c := range chunks {
 		bytes += c.Size()
 	}
-	if r.PrunedCopies != 450 || r.FreedBytes != 3*bytes || r.KeptCopies != 0 || r.Peers != 8 || r.Caller != owners[0].id {
+	if r.PrunedCopies != 450 || r.FreedBytes != 3*bytes || r.KeptCopies != 0 || r.Peers != 8 || r.Caller != owners[0].Self() {
 		t.Errorf("result: %+v", r)
 	}
 	for id, winners := range holders(members) {
 		for i, owner := range owners {
 			claiming := slices.DeleteFunc(slices.Clone(winners), func(w *member) bool {
-				return !must(w.public.Notes([]crypto.ID{id}))[0].Claims.NeededBy(owner.id) || must(w.catalogs.Summary(owner.id)).Number != 1
+				return !swarmtest.Must(w.Public.Notes([]crypto.ID{id}))[0].Claims.NeededBy(owner.Self()) || swarmtest.Must(w.Catalogs.Summary(owner.Self())).Number != 1
 			})
 			if len(claiming) != 3 {
 				t.Fatalf("chunk %.8s: %d winners have the claim and catalog of owner %d", id, len(claiming), i)
 			}
 		}
-		if n := must(winners[0].public.Notes([]crypto.ID{id}))[0]; !n.HeldBy(winners[1].id) || !n.HeldBy(winners[2].id) {
+		if n := swarmtest.Must(winners[0].Public.Notes([]crypto.ID{id}))[0]; !n.HeldBy(winners[1].Self()) || !n.HeldBy(winners[2].Self()) {
 			t.Fatalf("chunk %.8s: a winner does not know its fellows", id)
 		}
 	}
 	for _, m := range members {
-		if got := m.Recent(); len(got) != 1 || got[0].PrunedCopies != 450 || got[0].Caller != owners[0].id {
+		if got := m.Recent(); len(got) != 1 || got[0].PrunedCopies != 450 || got[0].Caller != owners[0].Self() {
 			t.Errorf("a member remembers %+v", got)
 		}
 	}
-	if again := must(hosts[0].Elect(t.Context(), election.PQ)); again.PrunedCopies+again.KeptCopies != 0 || again.Protocol != election.PQ {
+	if again := swarmtest.Must(hosts[0].Elect(t.Context(), election.PQ)); again.PrunedCopies+again.KeptCopies != 0 || again.Protocol != election.PQ {
 		t.Errorf("a second election: %+v", again)
 	}
 	wantCopies(t, members, chunks, 3, 3)
@@ -82,7 +83,7 @@ func TestMembersThatAreOffOrNotServingAreLeftOut(t *testing.T) {
 	members, chunks := newSwarm(t, 7), someChunks(40)
 	storeOnAll(members[1:5], members[0], chunks)
 	members[0].elect(t) // So that there are streams to go stale.
-	check(members[6].mesh.Close())
+	swarmtest.Check(members[6].Close())
 	members[5].resign()
 	members[0].resign() // It calls as a command does with no daemon.
 
@@ -102,7 +103,7 @@ func TestRivalElectionsLeaveEnoughAndTheNextLeavesExactlyThree(t *testing.T) {
 	storeOnAll(members, members[0], chunks)
 	var rivals sync.WaitGroup
 	for _, m := range members {
-		rivals.Go(func() { must(m.ElectInTurn(t.Context())) })
+		rivals.Go(func() { swarmtest.Must(m.ElectInTurn(t.Context())) })
 	}
 	rivals.Wait()
 	wantCopies(t, members, chunks, 3, 6)
@@ -116,17 +117,17 @@ func TestABackupAndARestoreCarryOnDuringAnElection(t *testing.T) {
 	storeOnAll(hosts, hosts[0], old)
 	var electing sync.WaitGroup
 	ctx, ended := context.WithCancel(t.Context())
-	electing.Go(func() { must(hosts[0].Elect(ctx, election.RE)); ended() })
+	electing.Go(func() { swarmtest.Must(hosts[0].Elect(ctx, election.RE)); ended() })
 
 	// Each claim goes to one host only, so a loser that missed it would lose it.
 	var acknowledged []crypto.ID
 	for i := 0; i < len(old) && (i == 0 || ctx.Err() == nil); i++ {
 		id, host := old[i].ID(), hosts[i%len(hosts)]
-		note := space.Note{ID: id, Claims: claim.Set{{Device: latecomer.id, Number: 1}}}
-		if must(host.public.Merge(latecomer.id, []space.Note{note}))[0].HeldBy(host.id) {
+		note := space.Note{ID: id, Claims: claim.Set{{Device: latecomer.Self(), Number: 1}}}
+		if swarmtest.Must(host.Public.Merge(latecomer.Self(), []space.Note{note}))[0].HeldBy(host.Self()) {
 			acknowledged = append(acknowledged, id)
 		}
-		if !slices.ContainsFunc(hosts, func(m *member) bool { _, err := m.public.Get(id); return err == nil }) {
+		if !slices.ContainsFunc(hosts, func(m *member) bool { _, err := m.Public.Get(id); return err == nil }) {
 			t.Errorf("chunk %.8s cannot be read", id)
 		}
 		if i == 0 {
@@ -139,7 +140,9 @@ func TestABackupAndARestoreCarryOnDuringAnElection(t *testing.T) {
 	wantCopies(t, members, chunks, 3, 3)
 	found := holders(members)
 	for _, id := range acknowledged {
-		if !slices.ContainsFunc(found[id], func(m *member) bool { return must(m.public.Notes([]crypto.ID{id}))[0].Claims.NeededBy(latecomer.id) }) {
+		if !slices.ContainsFunc(found[id], func(m *member) bool {
+			return swarmtest.Must(m.Public.Notes([]crypto.ID{id}))[0].Claims.NeededBy(latecomer.Self())
+		}) {
 			t.Errorf("the claim on chunk %.8s was lost", id)
 		}
 	}
@@ -153,7 +156,7 @@ type claimingTransfer struct {
 
 func (c claimingTransfer) SyncClaimants(ctx context.Context, host crypto.DeviceID, notes []space.Note) error {
 	for _, n := range notes {
-		must(c.loser.public.Merge(c.claimant.id, []space.Note{{ID: n.ID, Claims: claim.Set{{Device: c.claimant.id, Number: 1}}}}))
+		swarmtest.Must(c.loser.Public.Merge(c.claimant.Self(), []space.Note{{ID: n.ID, Claims: claim.Set{{Device: c.claimant.Self(), Number: 1}}}}))
 	}
 	return c.Transfer.SyncClaimants(ctx, host, notes)
 }
@@ -166,14 +169,14 @@ func TestAClaimThatArrivesInMidHandoverKeepsTheCopyUntilItIsHandedOverToo(t *tes
 	loser.cfg.Transfer = claimingTransfer{loser.cfg.Transfer, loser, latecomer}
 	var notes []space.Note
 	for _, c := range chunks {
-		notes = append(notes, space.Note{ID: c.ID(), Holders: []crypto.DeviceID{winners[0].id, winners[1].id, winners[2].id}})
+		notes = append(notes, space.Note{ID: c.ID(), Holders: []crypto.DeviceID{winners[0].Self(), winners[1].Self(), winners[2].Self()}})
 	}
-	must(loser.HandOver(t.Context(), notes))
+	swarmtest.Must(loser.HandOver(t.Context(), notes))
 	wantCopies(t, members, chunks, 4, 4)
-	must(loser.HandOver(t.Context(), notes))
+	swarmtest.Must(loser.HandOver(t.Context(), notes))
 	wantCopies(t, members, chunks, 3, 3)
 	for _, w := range winners {
-		if tally := must(w.public.Tally(latecomer.id)); tally.Chunks != 10 {
+		if tally := swarmtest.Must(w.Public.Tally(latecomer.Self())); tally.Chunks != 10 {
 			t.Errorf("a winner has %d of the new claims", tally.Chunks)
 		}
 	}
@@ -184,9 +187,9 @@ func TestARottenOrMissingFileIsNoVoucher(t *testing.T) {
 	good, bad := members[1:4], members[4]
 	storeOnAll(members[1:], members[0], chunks)
 	for i, c := range chunks {
-		check(os.Remove(bad.path(c.ID())))
+		swarmtest.Check(os.Remove(bad.Path(c.ID())))
 		if i%2 == 0 {
-			check(os.WriteFile(bad.path(c.ID()), slices.Repeat([]byte{1}, int(c.Size())), 0o600))
+			swarmtest.Check(os.WriteFile(bad.Path(c.ID()), slices.Repeat([]byte{1}, int(c.Size())), 0o600))
 		}
 	}
 	if r := members[0].elect(t); r.PrunedCopies != 0 {
@@ -199,12 +202,12 @@ func TestAHostThatIsDrainingIsNotCountedOn(t *testing.T) {
 	members, chunks := newSwarm(t, 5), someChunks(30)
 	storeOnAll(members[1:], members[0], chunks)
 	draining := members[4]
-	check(draining.mesh.SetProfile(mesh.Profile{Name: "draining"}))
+	swarmtest.Check(draining.SetProfile(mesh.Profile{Name: "draining"}))
 	members[0].elect(t)
 	wantCopies(t, members[1:4], chunks, 3, 3)
 
-	n := must(draining.public.Notes([]crypto.ID{chunks[0].ID()}))[0]
-	asked := []election.Deposit{{Chunk: election.ChunkID(n.ID), Claims: must(cbor.Marshal(deposit{Claims: n.Claims}))}}
+	n := swarmtest.Must(draining.Public.Notes([]crypto.ID{chunks[0].ID()}))[0]
+	asked := []election.Deposit{{Chunk: election.ChunkID(n.ID), Claims: swarmtest.Must(cbor.Marshal(deposit{Claims: n.Claims}))}}
 	if proofs := members[1].shift.Load().disk.Vouch(election.Nonce{1}, asked); proofs[0] != chunks[0].Prove([32]byte{1}) {
 		t.Error("a host gave no proof")
 	}
@@ -238,10 +241,10 @@ func TestSmallChunksAndReleasedChunksSitOut(t *testing.T) {
 	owner, hosts := members[0], members[1:]
 	small, released, rest := chunks[:10], chunks[10:11], chunks[11:]
 	storeOnAll(hosts, owner, chunks)
-	must(owner.catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
-	check(owner.catalogs.Release([]crypto.ID{released[0].ID()}, nil))
+	swarmtest.Must(owner.Catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
+	swarmtest.Check(owner.Catalogs.Release([]crypto.ID{released[0].ID()}, nil))
 	for _, host := range hosts {
-		check(owner.cfg.Transfer.SyncClaimants(t.Context(), host.id, must(host.public.Notes([]crypto.ID{rest[0].ID()}))))
+		swarmtest.Check(owner.cfg.Transfer.SyncClaimants(t.Context(), host.Self(), swarmtest.Must(host.Public.Notes([]crypto.ID{rest[0].ID()}))))
 	}
 	owner.SetSmallest(released[0].Size())
 	if r := owner.elect(t); r.KeptCopies != 0 {
@@ -253,16 +256,16 @@ func TestSmallChunksAndReleasedChunksSitOut(t *testing.T) {
 
 func TestAStreamThatBreaksALimitIsReset(t *testing.T) {
 	members := newSwarm(t, 2)
-	alive := cbor.RawMessage(must(cbor.Marshal(election.Message{Kind: 4})))
+	alive := cbor.RawMessage(swarmtest.Must(cbor.Marshal(election.Message{Kind: 4})))
 	for name, frame := range map[string][]byte{
 		"no CBOR":           {0xff, 0xff},
-		"an empty list":     must(cbor.Marshal([]int{})),
-		"too long a list":   must(cbor.Marshal(slices.Repeat([]cbor.RawMessage{alive}, listMessages+1))),
-		"an unknown kind":   must(cbor.Marshal([]election.Message{{Kind: 99}})),
+		"an empty list":     swarmtest.Must(cbor.Marshal([]int{})),
+		"too long a list":   swarmtest.Must(cbor.Marshal(slices.Repeat([]cbor.RawMessage{alive}, listMessages+1))),
+		"an unknown kind":   swarmtest.Must(cbor.Marshal([]election.Message{{Kind: 99}})),
 		"too large a frame": make([]byte, maxList+1),
 	} {
-		conn := must(members[0].mesh.Open(t.Context(), members[1].id, protocolID))
-		must(wire.Receive[bool](conn))
+		conn := swarmtest.Must(members[0].Open(t.Context(), members[1].Self(), protocolID))
+		swarmtest.Must(wire.Receive[bool](conn))
 		_ = conn.SendBytes(frame) // It may be reset before it is all written.
 		conn.Patience = 30 * time.Second
 		var timeout interface{ Timeout() bool }
@@ -282,7 +285,7 @@ func TestAnIdleDriverStopsTicking(t *testing.T) {
 		t.Errorf("alone: %+v", r)
 	}
 	s := m.shift.Load()
-	waitUntil(t, "it is idle", func() bool {
+	swarmtest.WaitUntil(t, "it is idle", func() bool {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		return !s.ticking
@@ -305,7 +308,7 @@ func TestSlicesRotateAndShowAsOneElection(t *testing.T) {
 	if got := h.recent(); len(got) != keptResults || got[0].PrunedCopies != 1 || got[1].PrunedCopies != 2 || h.nextSlice() != 50 {
 		t.Errorf("next slice at %d, after %+v", h.nextSlice(), got)
 	}
-	check(os.WriteFile(path, []byte("damaged"), 0o600))
+	swarmtest.Check(os.WriteFile(path, []byte("damaged"), 0o600))
 	if h = loadHistory(path, log); len(h.recent()) != 0 || h.nextSlice() != 0 {
 		t.Error("a damaged file was believed")
 	}

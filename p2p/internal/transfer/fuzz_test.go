@@ -2,15 +2,12 @@ package transfer
 
 import (
 	"bytes"
-	"log/slog"
-	"path/filepath"
 	"slices"
 	"testing"
 
-	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
-	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/swarmtest"
 	"kith/p2p/internal/wiretest"
 )
 
@@ -18,16 +15,9 @@ import (
 // a claimed chunk, hold a wrong one, or keep room reserved. Its mesh is never started.
 func FuzzServe(f *testing.F) {
 	const limit = 1 << 20
-	home, device, log := f.TempDir(), crypto.NewPhrase().Owner().NewDevice(), slog.New(slog.DiscardHandler)
-	config := mesh.Config{Path: filepath.Join(home, "swarm"), Device: device, Listen: []string{"/ip4/127.0.0.1/tcp/0"}, Log: log}
-	if err := mesh.Found(config, 1); err != nil {
-		f.Fatal(err)
-	}
-	m, public, self := must(mesh.Open(config)), must(space.OpenPublic(home, device.ID())), device.ID()
-	defer m.Close()
-	defer public.Close()
+	m := swarmtest.New(f, 1)[0]
+	host, public, self := hostOf(m), m.Public, m.Self()
 	public.SetLimits(space.Limits{Bytes: limit})
-	host := NewHost(m, public, must(catalog.Open(filepath.Join(home, "catalogs"), device)), log)
 	host.SetOwnerCap(limit)
 
 	// Each process has a device of its own, whose ID takes the place of a mark.
@@ -44,14 +34,14 @@ func FuzzServe(f *testing.F) {
 	f.Add(wiretest.Frames(f, request{Op: opOffer, Notes: []space.Note{{ID: other.ID(), Size: other.Size()}}}, other.Bytes(), request{Op: opInfo}))
 	f.Fuzz(func(t *testing.T, said []byte) {
 		play(t, said)
-		must(public.Expire(0))
+		swarmtest.Must(public.Expire(0))
 		var held int64
-		check(t, public.Scan(space.Everything(), func(n space.Note) bool {
-			held += must(public.Get(n.ID)).Size()
+		swarmtest.Check(public.Scan(space.Everything(), func(n space.Note) bool {
+			held += swarmtest.Must(public.Get(n.ID)).Size()
 			return true
 		}))
-		if n := must(public.Notes([]crypto.ID{kept.ID()}))[0]; !n.HeldBy(self) || !n.Claims.NeededBy(self) || must(public.Room()) != limit-held {
-			t.Fatalf("the host has %+v, %d bytes in all, and room for %d", n, held, must(public.Room()))
+		if n := swarmtest.Must(public.Notes([]crypto.ID{kept.ID()}))[0]; !n.HeldBy(self) || !n.Claims.NeededBy(self) || swarmtest.Must(public.Room()) != limit-held {
+			t.Fatalf("the host has %+v, %d bytes in all, and room for %d", n, held, swarmtest.Must(public.Room()))
 		}
 	})
 }

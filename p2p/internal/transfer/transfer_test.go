@@ -3,51 +3,22 @@ package transfer
 import (
 	"context"
 	"errors"
-	"log/slog"
-	"path/filepath"
 	"slices"
 	"testing"
-	"time"
 
 	"kith/backup/catalog"
 	"kith/backup/claim"
 	"kith/backup/space"
 	"kith/crypto"
-	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/swarmtest"
 	"kith/p2p/internal/wire"
 )
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func newMember(t *testing.T, invitation string) *Client {
-	home, device, log := t.TempDir(), crypto.NewPhrase().Owner().NewDevice(), slog.New(slog.DiscardHandler)
-	config := mesh.Config{Path: filepath.Join(home, "swarm"), Device: device, Listen: []string{"/ip4/127.0.0.1/tcp/0"}, Log: log}
-	if invitation == "" {
-		check(t, mesh.Found(config, 1))
-	} else {
-		check(t, mesh.Join(t.Context(), config, invitation))
-	}
-	m, public := must(mesh.Open(config)), must(space.OpenPublic(home, device.ID()))
-	t.Cleanup(func() { check(t, errors.Join(m.Close(), public.Close())) })
-	public.SetLimits(space.Limits{Bytes: 1 << 20})
-	return NewClient(NewHost(m, public, must(catalog.Open(filepath.Join(home, "catalogs"), device)), log))
-}
+func hostOf(m *swarmtest.Member) *Host { return NewHost(m.Mesh, m.Public, m.Catalogs, m.Log) }
 
 func pair(t *testing.T) (sender, host *Client, hostID crypto.DeviceID) {
-	host = newMember(t, "")
-	return newMember(t, must(host.mesh.Invite(t.Context(), 1, time.Now().Add(time.Hour)))), host, host.mesh.Self()
+	swarm := swarmtest.New(t, 2)
+	return NewClient(hostOf(swarm[1])), NewClient(hostOf(swarm[0])), swarm[0].Self()
 }
 
 func chunkOf(content string) crypto.Chunk {
@@ -72,8 +43,8 @@ func TestHostChecksEachChunkAgainstItsID(t *testing.T) {
 	if _, err := sender.Get(t.Context(), host, right.ID()); !errors.Is(err, ErrAbsent) {
 		t.Fatalf("afterwards: %v", err)
 	}
-	must(sender.Offer(t.Context(), host, notes, giving(right)))
-	if got := must(sender.Get(t.Context(), host, right.ID())); !slices.Equal(got.Bytes(), right.Bytes()) {
+	swarmtest.Must(sender.Offer(t.Context(), host, notes, giving(right)))
+	if got := swarmtest.Must(sender.Get(t.Context(), host, right.ID())); !slices.Equal(got.Bytes(), right.Bytes()) {
 		t.Error("the right chunk did not come back")
 	}
 }
@@ -105,14 +76,14 @@ func TestCatalogsMeetWhoeverIsAhead(t *testing.T) {
 	owner, other, host := pair(t)
 	device := owner.mesh.Self()
 	for want := uint64(1); want <= 2; want++ {
-		must(owner.host.catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
-		if got := must(owner.SyncCatalog(t.Context(), host, device)); got != want {
+		swarmtest.Must(owner.host.catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
+		if got := swarmtest.Must(owner.SyncCatalog(t.Context(), host, device)); got != want {
 			t.Fatalf("the host has %d records of %d", got, want)
 		}
 	}
-	must(owner.host.catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
-	check(t, owner.mesh.Start())
-	if got := must(other.SyncCatalog(t.Context(), device, device)); got != 3 || must(owner.ProveCatalog(t.Context(), host, device)) != 3 {
+	swarmtest.Must(owner.host.catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
+	swarmtest.Check(owner.mesh.Start())
+	if got := swarmtest.Must(other.SyncCatalog(t.Context(), device, device)); got != 3 || swarmtest.Must(owner.ProveCatalog(t.Context(), host, device)) != 3 {
 		t.Errorf("the host fetched up to record %d", got)
 	}
 }
