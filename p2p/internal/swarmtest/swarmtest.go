@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"math"
+	"os"
 	"path/filepath"
 	"slices"
 	"testing"
@@ -95,6 +96,14 @@ func (m *Member) Store(claimant crypto.DeviceID, chunks []crypto.Chunk) {
 		Must(in.Commit())
 		in.Close()
 	}
+}
+
+// Stray leaves a chunk in the public space with its claims unknown, as losing the index does.
+func (m *Member) Stray(c crypto.Chunk) {
+	path := m.Path(c.ID())
+	Check(os.MkdirAll(filepath.Dir(path), 0o700))
+	Check(os.WriteFile(path, c.Bytes(), 0o600))
+	Check(m.Public.AdoptStrays(c.ID()[0]))
 }
 
 // Path returns where the public space keeps a chunk.

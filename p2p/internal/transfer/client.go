@@ -63,12 +63,16 @@ func (c *Client) Claim(ctx context.Context, host crypto.DeviceID, notes []space.
 // Share is Claim between fellows: the answers carry every claim.
 func (c *Client) Share(ctx context.Context, host crypto.DeviceID, notes []space.Note) ([]space.Note, error) {
 	answers, err := c.notes(ctx, host, opShare, notes)
+	if err == nil {
+		err = c.host.clean(ctx, host, answers)
+	}
 	if err != nil {
 		return nil, err
 	}
-	return answers, c.host.clean(ctx, host, answers)
+	return answers, nil
 }
 
+// notes returns, beside an error, the answers to the pages before the one that failed.
 func (c *Client) notes(ctx context.Context, host crypto.DeviceID, op operation, notes []space.Note) (all []space.Note, err error) {
 	for len(notes) > 0 && err == nil {
 		page := notes[:firstPage(notes)]
@@ -80,7 +84,9 @@ func (c *Client) notes(ctx context.Context, host crypto.DeviceID, op operation, 
 			}
 			return err
 		})
-		all = append(all, answers...)
+		if err == nil {
+			all = append(all, answers...)
+		}
 	}
 	return all, err
 }

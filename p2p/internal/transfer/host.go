@@ -249,6 +249,9 @@ func (h *Host) prove(x exchange) error {
 }
 
 func (h *Host) digest(x exchange) error {
+	if x.Set != Claimed && x.Set != Shared {
+		return h.refuse(x, ErrBadRequest)
+	}
 	if x.Set == Claimed { // A crash may have come between storing a release and carrying it out.
 		if err := h.ApplyReleases(x.from); err != nil {
 			return h.refuse(x, err)
@@ -287,6 +290,9 @@ func (h *Host) settle(x exchange) error {
 }
 
 func (h *Host) list(x exchange) error {
+	if x.Set < Claimed || x.Set > All { // An empty list would read as "it holds none".
+		return h.refuse(x, ErrBadRequest)
+	}
 	claimant := cmp.Or(x.Device, x.from)
 	var page []space.Note
 	var sendErr error

@@ -37,7 +37,7 @@ type operation uint8
 
 const (
 	opInfo    operation = iota + 1 // ← Info
-	opAsk                          // Notes → ← notes without claims; changes nothing
+	opAsk                          // Notes → ← as opClaim, but changes nothing
 	opClaim                        // Notes → ← notes with only the caller's claim
 	opShare                        // Notes → ← whole notes
 	opOffer                        // Notes → ← Wanted, chunk frames → ← as opClaim
@@ -131,7 +131,8 @@ func (r Refusal) Error() string {
 func refusalFor(err error) Refusal {
 	refusal := ErrFailed
 	for cause, r := range map[error]Refusal{space.ErrAbsent: ErrAbsent, space.ErrDamaged: ErrDamaged,
-		space.ErrFull: ErrFull, space.ErrUnmounted: ErrUnmounted, crypto.ErrMismatch: ErrMismatch} {
+		space.ErrFull: ErrFull, space.ErrUnmounted: ErrUnmounted, crypto.ErrMismatch: ErrMismatch,
+		crypto.ErrNewerFormat: ErrBadRequest} {
 		if errors.Is(err, cause) {
 			refusal = r
 		}

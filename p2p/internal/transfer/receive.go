@@ -22,7 +22,9 @@ func (h *Host) receive(x exchange) error {
 	if err = errors.Join(err, h.clean(x.ctx, x.from, x.Notes)); err != nil {
 		return h.refuse(x, err)
 	}
-	intake, err := h.public.Offer(x.ctx, x.from, x.Notes, allow)
+	// The notes go in as this host's own. An owner's lists only its own claim, and
+	// so must not end a doubt about the others.
+	intake, err := h.public.Offer(x.ctx, h.mesh.Self(), x.Notes, allow)
 	if err != nil {
 		return h.refuse(x, err)
 	}

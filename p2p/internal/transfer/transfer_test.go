@@ -60,15 +60,66 @@ func TestClaimOfAnUnknownDeviceIsRefusedNotDropped(t *testing.T) {
 func TestRequestsPastTheLimitsAreRefused(t *testing.T) {
 	sender, _, host := pair(t)
 	for name, req := range map[string]request{
-		"an operation from the future": {Op: 200},
-		"too many notes":               {Op: opClaim, Notes: make([]space.Note, MaxNotes+1)},
-		"too large an offer":           {Op: opOffer, Notes: make([]space.Note, MaxOffer+1)},
-		"too many proofs":              {Op: opProve, IDs: make([]crypto.ID, MaxProofs+1)},
-		"a get of nothing":             {Op: opGet},
+		"an operation from the future":    {Op: 200},
+		"a list of a set from the future": {Op: opList, Set: All + 1, Buckets: AllBuckets()},
+		"a digest of a set that has none": {Op: opDigest, Set: All},
+		"too many notes":                  {Op: opClaim, Notes: make([]space.Note, MaxNotes+1)},
+		"too large an offer":              {Op: opOffer, Notes: make([]space.Note, MaxOffer+1)},
+		"too many proofs":                 {Op: opProve, IDs: make([]crypto.ID, MaxProofs+1)},
+		"a get of nothing":                {Op: opGet},
 	} {
 		if _, err := sender.call(t.Context(), host, req); !errors.Is(err, ErrBadRequest) {
 			t.Errorf("%s: %v", name, err)
 		}
+	}
+}
+
+func TestARecordFromALaterReleaseAsksForAnUpgrade(t *testing.T) {
+	sender, _, host := pair(t)
+	err := sender.exchange(t.Context(), host, func(conn *wire.Conn) error {
+		swarmtest.Check(wire.Send(conn, request{Op: opPush, Device: sender.mesh.Self()}))
+		swarmtest.Check(errors.Join(conn.SendBytes(slices.Repeat([]byte{2}, 200)), conn.SendBytes(nil)))
+		_, err := receiveReply(conn)
+		return err
+	})
+	if !errors.Is(err, ErrBadRequest) {
+		t.Error(err)
+	}
+}
+
+// Callers pair the answers with their questions by position, even beside an error.
+func TestWrongAnswersAreNotPassedOn(t *testing.T) {
+	sender, other, host := pair(t)
+	asked := claimed(chunkOf("x"), sender.mesh.Self())
+	for name, answers := range map[string][]space.Note{
+		"one too many":        slices.Concat(asked, asked),
+		"another chunk":       claimed(chunkOf("y"), host),
+		"an unknown claimant": claimed(chunkOf("x"), crypto.DeviceID{7}),
+	} {
+		other.mesh.Handle(protocolID, func(_ context.Context, _ crypto.DeviceID, conn *wire.Conn) error {
+			_, err := wire.Receive[request](conn)
+			return errors.Join(err, sendNotes(conn, answers, false))
+		})
+		ask := sender.Claim
+		if name == "an unknown claimant" {
+			ask = sender.Share
+		}
+		if got, err := ask(t.Context(), host, asked); err == nil || len(got) > 0 {
+			t.Errorf("%s: %d answers, and %v", name, len(got), err)
+		}
+	}
+}
+
+func TestAnOfferDoesNotEndAHostsDoubt(t *testing.T) {
+	swarm, c := swarmtest.New(t, 2), chunkOf("others may claim it")
+	host, owner := swarm[0], swarm[1]
+	hostOf(host)
+	host.Stray(c)
+	notes := claimed(c, owner.Self())
+	notes[0].Holders = []crypto.DeviceID{owner.Self(), host.Self()} // The owner has a public copy.
+	offered := swarmtest.Must(NewClient(hostOf(owner)).Offer(t.Context(), host.Self(), notes, giving(c)))
+	if n := offered.Notes[0]; !n.Unsure || !n.Claims.NeededBy(owner.Self()) || !n.HeldBy(owner.Self()) {
+		t.Errorf("the host has %+v", n)
 	}
 }
 
