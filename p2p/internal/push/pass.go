@@ -31,9 +31,12 @@ type Pass struct {
 	joining  sync.Mutex
 	joined   atomic.Int64 // When, in Unix nanoseconds.
 	evicting sync.Mutex
-	inDoubt  sync.Map // The hosts that wait for this device to claim again what it needs.
 	sent     atomic.Int64
 	owed     atomic.Int64
+	// inDoubt has the hosts that wait for this device to claim again what it needs,
+	// each with the number of rounds of placeOwed that had begun at its last survey.
+	inDoubt sync.Map
+	rounds  atomic.Int64
 }
 
 // Begin waits for its turn, and surveys the hosts.
@@ -152,15 +155,16 @@ func (s *Pass) Finish(ctx context.Context) error {
 	return s.evict(ctx, 0, true)
 }
 
-// settle follows placeOwed, which has asked each host in the pass for every chunk
-// that could use a copy there. With a ledger that may lack chunks, it says nothing.
+// settle follows placeOwed, which has asked each host that was in the pass throughout
+// for every chunk that could use a copy there. One that joined or came back part of
+// the way through may have missed some. With a ledger that may lack chunks, it says nothing.
 func (s *Pass) settle(ctx context.Context) {
 	if partial, err := s.p.private.Partial(); err != nil || partial {
 		return
 	}
 	for _, host := range s.placer.Hosts() {
 		member, _ := s.p.mesh.Roster().Member(host)
-		if _, asked := s.inDoubt.Load(host); asked && member.Hosts() && ctx.Err() == nil {
+		if round, asked := s.inDoubt.Load(host); asked && round.(int64) < s.rounds.Load() && member.Hosts() && ctx.Err() == nil {
 			_ = s.p.client.Settle(ctx, host) // It asks again at the next survey.
 		}
 	}
@@ -206,6 +210,7 @@ func (s *Pass) Commit(ctx context.Context) {
 // placeOwed goes through the ledger once for each number of copies that chunks
 // have, from the fewest up.
 func (s *Pass) placeOwed(ctx context.Context) error {
+	s.rounds.Add(1)
 	head, err := s.p.catalogs.Head()
 	if err != nil {
 		return err

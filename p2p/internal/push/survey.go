@@ -82,7 +82,7 @@ func (s *Pass) survey(ctx context.Context, host crypto.DeviceID, expected *diges
 	}
 	buckets, wentTo := found.Buckets, found.WentTo
 	if found.InDoubt {
-		s.inDoubt.Store(host, true)
+		s.inDoubt.Store(host, s.rounds.Load())
 	}
 	for group := range slices.Chunk(buckets, 64) { // A quarter of the list is in memory at most.
 		if err := s.reconcile(ctx, host, group, number); err != nil {

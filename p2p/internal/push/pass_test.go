@@ -1,0 +1,48 @@
+package push
+
+import (
+	"errors"
+	"sync"
+	"testing"
+
+	"kith/backup/catalog"
+	"kith/backup/space"
+	"kith/crypto"
+	"kith/p2p/internal/swarmtest"
+	"kith/p2p/internal/transfer"
+)
+
+// A host that is told to settle deletes, in time, whatever has not been claimed again.
+func TestAHostThatMissedPartOfAPassStaysInDoubt(t *testing.T) {
+	swarm := swarmtest.New(t, 2)
+	owner, host := swarm[0], swarm[1]
+	transfer.NewHost(host.Mesh, host.Public, host.Catalogs, host.Log)
+	private := swarmtest.Must(space.OpenPrivate(owner.Home, owner.Catalogs))
+	defer private.Close()
+	pusher := New(owner.Mesh, transfer.NewClient(transfer.NewHost(owner.Mesh, owner.Public, owner.Catalogs, owner.Log)), private, owner.Catalogs)
+	swarmtest.Start(t, swarm)
+
+	sealer := crypto.NewSealer(owner.Secret())
+	host.Stray(sealer.Prepare([]byte("old")).Seal())
+	run := private.Begin(func(space.Entry) bool { return false })
+	swarmtest.Check(run.Put(t.Context(), sealer.Prepare([]byte("new")).Seal(), false))
+	swarmtest.Must(run.Flush())
+	swarmtest.Must(owner.Catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
+	run.Close()
+
+	pass := swarmtest.Must(pusher.Begin(t.Context()))
+	defer pass.Close()
+	dropOutAndRejoin := sync.OnceFunc(func() {
+		pass.placer.Fail(host.Self(), errors.New("it restarted"))
+		swarmtest.Check(pass.join(t.Context(), pusher.reachable))
+	})
+	pass.placer.Loader.Sent = func(int64) { dropOutAndRejoin() }
+	swarmtest.Check(pass.Finish(t.Context()))
+	if !swarmtest.Must(host.Public.InDoubt()) {
+		t.Error("it was told that all had been claimed again")
+	}
+	swarmtest.Check(pass.Finish(t.Context()))
+	if swarmtest.Must(host.Public.InDoubt()) {
+		t.Error("it is still in doubt after it was there throughout")
+	}
+}
