@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"kith/backup/digest"
@@ -145,9 +146,14 @@ func receiveEntries(conn *wire.Conn, take func([][]byte) error) error {
 }
 
 // receiveAndMerge merges each message as it comes, so that an exchange holds one
-// at a time, and one that is cut off has still made progress.
+// at a time, and one that is cut off has still made progress. Entries in a later format
+// are left out, or one of them would keep every other, removals too, from this device.
 func (m *Mesh) receiveAndMerge(conn *wire.Conn) error {
 	return receiveEntries(conn, func(entries [][]byte) error {
+		sent := len(entries)
+		if entries = slices.DeleteFunc(entries, roster.IsNewer); len(entries) < sent {
+			m.outdated.Do(func() { m.log.Warn("a part of the roster is left out", "error", crypto.ErrNewerFormat) })
+		}
 		return m.update(func(r *roster.Roster) (*roster.Roster, error) { return r.Merge(entries) })
 	})
 }

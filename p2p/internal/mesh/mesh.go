@@ -64,6 +64,7 @@ type Mesh struct {
 	started     atomic.Bool
 	portMapping atomic.Bool
 	dials       singleflight.Group
+	outdated    sync.Once // For the warning that the roster needs a later release.
 
 	mu      sync.Mutex
 	work    sync.WaitGroup

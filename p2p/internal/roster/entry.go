@@ -22,7 +22,7 @@ const (
 
 	// MaxEntrySize leaves a removal room to keep thousands of entries.
 	MaxEntrySize = 512 << 10
-	// maxPlainSize bounds every other kind of entry.
+	// maxPlainSize bounds every other kind of entry that this release knows.
 	maxPlainSize = 8 << 10
 	// MaxAddresses is the most addresses that a device publishes.
 	MaxAddresses = 24
@@ -167,6 +167,9 @@ func Parse(encoded []byte) (*Entry, error) {
 	return e, nil
 }
 
+// IsNewer reports whether an entry is in a later format, which cannot even be checked here.
+func IsNewer(encoded []byte) bool { return len(encoded) > 0 && encoded[0] > entryVersion }
+
 func decode(encoded []byte) (*Entry, error) {
 	split := len(encoded) - len(crypto.Signature{})
 	if split < 1 || len(encoded) > MaxEntrySize {
@@ -201,7 +204,7 @@ func (s Statement) check(size int) error {
 	switch {
 	case kinds > 1:
 		return errors.New("it makes several statements")
-	case size > maxPlainSize && s.Remove == nil && s.Retire == nil:
+	case size > maxPlainSize && kinds == 1 && s.Remove == nil && s.Retire == nil:
 		return errors.New("it is too large")
 	case s.Genesis != nil && badCopies(s.Genesis.Copies), s.Setting != nil && badCopies(s.Setting.Copies):
 		return fmt.Errorf("copies must be from 1 to %d", MaxCopies)

@@ -68,13 +68,23 @@ func signAny(key crypto.SigningKey, swarm ID, statement []byte) []byte {
 	return append(payload, sig[:]...)
 }
 
+// A later release's statement may have to list entries, as a revocation does.
+func TestALargeStatementOfAnUnknownKindIsPassedOn(t *testing.T) {
+	s := found()
+	later := signAny(s.founder.SigningKey, s.Swarm(), must(cbor.Marshal(map[int][]ID{20: make([]ID, 1000)})))
+	r, err := s.Merge([][]byte{later})
+	if err != nil || !r.has(crypto.Hash(later)) {
+		t.Errorf("it was not kept: %v", err)
+	}
+}
+
 func TestSignedEntriesPastTheLimitsAreRefused(t *testing.T) {
 	s := found()
 	key := s.founder.device.SigningKey
 	must(s.Merge([][]byte{signAny(key, s.Swarm(), []byte{0xa0})}))
 	for name, statement := range map[string][]byte{
 		"nested deep":        slices.Concat([]byte{0xa1, 20}, bytes.Repeat([]byte{0x81}, 5000), []byte{0}),
-		"too large":          must(cbor.Marshal(map[int][]byte{20: make([]byte, maxPlainSize)})),
+		"too large":          must(cbor.Marshal(Statement{Presence: &Presence{Addresses: []string{string(make([]byte, maxPlainSize))}}})),
 		"a huge removal":     must(cbor.Marshal(Statement{Remove: &Revocation{Keeps: make([]ID, MaxEntrySize/32)}})),
 		"too many addresses": must(cbor.Marshal(Statement{Presence: &Presence{Addresses: make([]string, MaxAddresses+1)}})),
 	} {
