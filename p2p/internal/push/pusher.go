@@ -4,7 +4,6 @@ package push
 
 import (
 	"context"
-	"errors"
 	"maps"
 	"math"
 	"slices"
@@ -14,7 +13,6 @@ import (
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
-	"kith/p2p/internal/fetch"
 	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/placement"
 	"kith/p2p/internal/roster"
@@ -120,48 +118,4 @@ func (p *Pusher) LikelyHosts(ctx context.Context) []crypto.DeviceID {
 		}
 	}
 	return slices.DeleteFunc(hosts, func(d crypto.DeviceID) bool { return d == p.mesh.Self() })
-}
-
-// A Source reads the owner's chunks from the private space first, and then from
-// their holders. It is safe for concurrent use.
-type Source struct {
-	private *space.Private
-	fetcher *fetch.Fetcher
-	alone   bool
-}
-
-// Source returns a source for one job. damaged, if set, hears of each bad copy.
-func (p *Pusher) Source(damaged func(host crypto.DeviceID, id crypto.ID)) *Source {
-	return &Source{p.private, &fetch.Fetcher{Mesh: p.mesh, Client: p.client, Damaged: damaged,
-		Likely: func(ctx context.Context) []crypto.DeviceID {
-			hosts, _ := p.ReachHosts(ctx)
-			return hosts
-		}}, len(p.mesh.Roster().Active()) == 1}
-}
-
-// ErrLost means that a chunk is neither here nor on any host.
-var ErrLost = errors.New("a chunk is missing or damaged in the private space, and there is no host to get it from; the next backup seals it again if its file is still there")
-
-// Get returns a verified chunk. A damaged local copy is replaced on the way.
-func (s *Source) Get(ctx context.Context, id crypto.ID) (crypto.Chunk, error) {
-	chunk, localErr := s.private.Get(ctx, id)
-	if localErr == nil {
-		return chunk, nil
-	}
-	var known []crypto.DeviceID
-	if entries, _, _ := s.private.Entries([]crypto.ID{id}); len(entries) == 1 { // Without it, the hosts are asked.
-		known = entries[0].Holders
-	}
-	chunk, err := s.fetcher.Get(ctx, id, known)
-	damaged := errors.Is(localErr, space.ErrDamaged)
-	switch {
-	case err == nil && damaged:
-		_ = s.private.Restock(chunk) // The hosts still have it if this fails.
-	case err == nil || ctx.Err() != nil:
-	case !damaged && !errors.Is(localErr, space.ErrAbsent):
-		err = errors.Join(localErr, err)
-	case s.alone:
-		err = ErrLost
-	}
-	return chunk, err
 }

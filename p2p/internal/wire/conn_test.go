@@ -83,7 +83,7 @@ func TestBadFramesAreRefused(t *testing.T) {
 		"no body":          {header(9), "cut off"},
 		"half a body":      {append(header(9), 1, 2), "cut off"},
 		"nested deep":      {frame(append(bytes.Repeat([]byte{0xa1, 3}, 11), 0xa0)...), "nested"},
-		"long list":        {frame(slices.Concat([]byte{0xa1, 2, 0x9a, 0, 1, 0, 1}, make([]byte, MaxElements+1))...), "number of elements"},
+		"long list":        {frame(slices.Concat([]byte{0xa1, 2, 0x9a, 0, 1, 0, 1}, make([]byte, maxElements+1))...), "number of elements"},
 		"endless list":     {frame(0xa1, 2, 0x9f, 0xff), "indefinite"},
 		"repeated field":   {frame(0xa2, 1, 0x60, 1, 0x60), "duplicate"},
 		"bytes at the end": {frame(0xa0, 0), "extraneous"},

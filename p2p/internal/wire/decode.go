@@ -6,23 +6,23 @@ import (
 	"github.com/fxamacker/cbor/v2"
 )
 
-// MaxElements bounds the items of all the lists in a message together.
-const MaxElements = 1 << 16
+// maxElements bounds the items of all the lists in a message together.
+const maxElements = 1 << 16
 
 // The options are constant and valid, so there is no error to handle.
-var decoding, _ = cbor.DecOptions{MaxNestedLevels: 10, MaxArrayElements: MaxElements, MaxMapPairs: 64,
+var decoding, _ = cbor.DecOptions{MaxNestedLevels: 10, MaxArrayElements: maxElements, MaxMapPairs: 64,
 	DupMapKey: cbor.DupMapKeyEnforcedAPF, IndefLength: cbor.IndefLengthForbidden}.DecMode()
 
 // Decode reads CBOR within the limits that hold for all that comes from a peer.
 // Unknown fields are ignored, so a later release may add some.
 func Decode[T any](data []byte) (v T, err error) {
 	// An item of one byte can become a struct of a hundred, and the decoder bounds only each list.
-	if len(data) > MaxElements {
+	if len(data) > maxElements {
 		if err := decoding.Wellformed(data); err != nil {
 			return v, err
 		}
-		if n := listItems(data); n > MaxElements {
-			return v, fmt.Errorf("its lists have %d items, which is over the limit of %d", n, MaxElements)
+		if n := listItems(data); n > maxElements {
+			return v, fmt.Errorf("its lists have %d items, which is over the limit of %d", n, maxElements)
 		}
 	}
 	err = decoding.Unmarshal(data, &v)
