@@ -77,6 +77,12 @@ type subtree struct {
 	low, high []byte
 }
 
+// holds reports whether key may follow previous, which is nil for the first.
+func (s subtree) holds(previous, key []byte) bool {
+	return bytes.Compare(previous, key) < 0 && (previous != nil || s.low == nil || bytes.Equal(key, s.low)) &&
+		(s.high == nil || bytes.Compare(key, s.high) < 0)
+}
+
 type meta struct{ pageSize, root, freelist, pages, transaction uint64 }
 
 func (c *checker) check() error {
@@ -188,8 +194,9 @@ func (c *checker) freelist(id uint64) error {
 // node checks a branch or a leaf, and queues the pages that it leads to.
 func (c *checker) node(page []byte, at subtree) error {
 	kind, count := u16(page[8:]), u16(page[10:])
-	if kind != leafPage && (kind != branchPage || count == 0) || headerSize+count*elementSize > uint64(len(page)) {
-		return damaged("a page is neither a branch nor a leaf")
+	mayBeEmpty := kind == leafPage && at.low == nil
+	if kind != leafPage && kind != branchPage || count == 0 && !mayBeEmpty || headerSize+count*elementSize > uint64(len(page)) {
+		return damaged("a page has the wrong kind or count")
 	}
 	var previous []byte
 	for i := range count {
@@ -198,12 +205,12 @@ func (c *checker) node(page []byte, at subtree) error {
 		if kind == leafPage {
 			start, keySize, valueSize = u32(e[4:]), u32(e[8:]), u32(e[12:])
 		}
-		if start+keySize+valueSize > uint64(len(e)) {
-			return damaged("an entry lies outside its page")
+		// The first key follows the elements, so a count that has shrunk shows.
+		if start+keySize+valueSize > uint64(len(e)) || i == 0 && start != count*elementSize {
+			return damaged("an entry is out of its place")
 		}
 		key, value := e[start:][:keySize], e[start+keySize:][:valueSize]
-		if bytes.Compare(key, previous) <= 0 || i == 0 && at.low != nil && !bytes.Equal(key, at.low) ||
-			at.high != nil && bytes.Compare(key, at.high) >= 0 {
+		if !at.holds(previous, key) {
 			return damaged("keys are out of order")
 		}
 		if previous = key; kind == branchPage {

@@ -61,8 +61,16 @@ func TestWhatBoltWritesIsSound(t *testing.T) {
 		check(t, Check(path))
 		check(t, churn(db, random, random.IntN(1000), 5000))
 	}
-	check(t, db.Update(func(tx *bbolt.Tx) error { return tx.DeleteBucket([]byte("large")) }))
-	check(t, Check(path))
+	// Whole leaves and branches empty at once, and then the bucket.
+	for _, keys := range [][2]int{{1000, 4000}, {0, 999}, {4001, 5000}} {
+		check(t, db.Update(func(tx *bbolt.Tx) (err error) {
+			for n := keys[0]; n <= keys[1] && err == nil; n++ {
+				err = tx.Bucket([]byte("large")).Delete(fmt.Appendf(nil, "%0100d", n))
+			}
+			return err
+		}))
+		check(t, Check(path))
+	}
 }
 
 // sample returns a small database, and where its freelist, a branch and a leaf start.
@@ -98,6 +106,7 @@ func TestDamageThatBoltWouldNotSurviveIsFound(t *testing.T) {
 		"a trillion free pages":         with(at["freelist"]+10, 0xff, 0xff, 0, 0, 0, 0, 0, 0, 0, 1, 1, 0, 0, 0),
 		"a live page listed as free":    with(at["freelist"]+headerSize, number(at["leaf"])...),
 		"a value of a gigabyte":         with(at["leaf"]+headerSize+12, 0x40, 0x40, 0x40, 0x40),
+		"a branch that lost entries":    with(at["branch"]+10, 2, 0),
 		"a zeroed page":                 with(at["leaf"], make([]byte, pageSize)...),
 		"no meta page":                  with(0, make([]byte, 2*pageSize)...),
 		"cut after one page":            sound[:pageSize],
