@@ -46,7 +46,12 @@ func FuzzHello(f *testing.F) {
 			return
 		}
 		signed := signAny(stranger.Device.SigningKey, start.Swarm(), statement)
-		_, unsound := start.Merge(append(h.Entries, signed))
+		merged, unsound := start.Merge(append(h.Entries, signed))
+		if unsound == nil {
+			if _, used, _ := merged.Invitation(key.Public()); used > 0 { // Its holder may spend an invitation on another owner.
+				unsound = refusedUsed
+			}
+		}
 		if h.Entries, h.WantSwarm = append(h.Entries, enrolment, signed), false; invited {
 			h.Admit = new(roster.NewAdmit(key, stranger.owner.ID()))
 		}
