@@ -2,6 +2,7 @@ package mesh
 
 import (
 	"errors"
+	"io/fs"
 
 	"kith/crypto"
 	"kith/p2p/internal/roster"
@@ -31,8 +32,9 @@ func Found(c Config, copies int) error {
 // old device, it founds a new one.
 func Rekey(c Config, copies int) error {
 	s, err := loadState(c.Path)
-	if errors.Is(err, crypto.ErrNewerFormat) {
-		return err
+	_, unread := errors.AsType[*fs.PathError](err)
+	if errors.Is(err, crypto.ErrNewerFormat) || unread && !errors.Is(err, fs.ErrNotExist) {
+		return err // The file may be whole.
 	} else if err != nil {
 		return Found(c, copies)
 	}

@@ -44,14 +44,12 @@ type entriesMessage struct {
 }
 
 // gossip passes on to a neighbour each roster that differs from told, until ctx ends.
-func (m *Mesh) gossip(ctx context.Context, with crypto.DeviceID, told *roster.Roster) error {
+func (m *Mesh) gossip(ctx context.Context, with crypto.DeviceID, told *roster.Roster) {
 	for ctx.Err() == nil {
 		changed := m.state.nextRoster()
 		if r := m.Roster(); r != told {
 			told = r
-			if err := m.SyncRoster(ctx, with); err != nil {
-				return err
-			}
+			m.insistOnSync(ctx, with)
 		}
 		select {
 		case <-changed:
@@ -60,7 +58,21 @@ func (m *Mesh) gossip(ctx context.Context, with crypto.DeviceID, told *roster.Ro
 		case <-ctx.Done():
 		}
 	}
-	return nil
+}
+
+// insistOnSync tries less and less often, and warns once if the failure lasts.
+func (m *Mesh) insistOnSync(ctx context.Context, with crypto.DeviceID) {
+	for wait := firstRedial; ctx.Err() == nil; wait = min(2*wait, lastRedial) {
+		err := m.SyncRoster(ctx, with)
+		if err == nil {
+			return
+		}
+		if wait < lastRedial && 2*wait >= lastRedial && ctx.Err() == nil {
+			member, _ := m.Roster().Member(with)
+			m.log.Warn("the roster cannot be exchanged", "member", member.Name, "error", err)
+		}
+		m.pause(wait, ctx.Done())
+	}
 }
 
 // SyncRoster exchanges roster entries with a member.

@@ -251,11 +251,7 @@ func (m *Mesh) addLink(conn *wire.Conn, end linkEnd) {
 func (m *Mesh) holdLink(conn *wire.Conn, device crypto.DeviceID, told *roster.Roster) {
 	ctx, cancel := context.WithCancel(m.ctx)
 	defer cancel()
-	m.spawn(func() {
-		if m.gossip(ctx, device, told) != nil {
-			conn.Reset() // A new link syncs again.
-		}
-	})
+	m.spawn(func() { m.gossip(ctx, device, told) })
 	conn.Patience = 0
 	_, _ = conn.ReceiveBytes(0)
 	conn.Reset()

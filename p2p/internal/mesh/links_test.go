@@ -1,7 +1,10 @@
 package mesh
 
 import (
+	"context"
+	"errors"
 	"slices"
+	"sync/atomic"
 	"testing"
 
 	"kith/crypto"
@@ -22,4 +25,18 @@ func TestAMemberThatKnowsOnlyAFullOneLearnsOfOthers(t *testing.T) {
 
 	late.serve(t)
 	waitUntil(t, "it has a neighbour", func() bool { return slices.Contains(late.Neighbours(), other.Self()) })
+}
+
+func TestGossipGoesOnAfterAFailure(t *testing.T) {
+	t.Parallel()
+	devices := newSwarm(t, 2)
+	var refused atomic.Int32
+	devices[1].Handle(rosterProtocol, func(ctx context.Context, from crypto.DeviceID, conn *wire.Conn) error {
+		if refused.Add(1) <= 2 {
+			return errors.New("not now")
+		}
+		return devices[1].answerSync(ctx, from, conn)
+	})
+	check(devices[0].SetProfile(Profile{Name: "renamed"}))
+	waitLinked(t, devices...)
 }

@@ -203,6 +203,7 @@ func (s *Pass) Scrub(ctx context.Context, from crypto.ID) (next crypto.ID, err e
 	budget := usage.ScrubBudget()
 	a := &auditor{Pass: s, Audit: Audit{Bad: map[crypto.DeviceID]int64{}}}
 	var few []space.Entry
+	var seen int
 	r := space.Everything()
 	r.First = from
 	err = s.p.private.Scan(r, func(e space.Entry) bool {
@@ -210,8 +211,10 @@ func (s *Pass) Scrub(ctx context.Context, from crypto.ID) (next crypto.ID, err e
 			next = e.ID
 			return false
 		}
-		if len(few) < 2 {
+		if seen++; len(few) < 2 {
 			few = append(few, e)
+		} else if i := rand.IntN(seen); i < len(few) { // Each is as likely to be picked.
+			few[i] = e
 		}
 		if e.Local {
 			if _, err := s.p.private.Get(ctx, e.ID); errors.Is(err, space.ErrDamaged) {
