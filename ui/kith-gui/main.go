@@ -20,6 +20,8 @@ func main() {
 		fmt.Fprintf(os.Stderr, "kith-gui takes no %q: the commands are those of kith\n", flag.Arg(0))
 		os.Exit(2)
 	}
+	// X11 desktops match a window to its menu entry by this name, which would otherwise be its first title.
+	_ = os.Setenv("RESOURCE_NAME", "kith")
 	fyneapp.SetMetadata(fyne.AppMetadata{ID: "kith-gui", Name: "kith", Version: app.Version(), Migrations: map[string]bool{"fyneDo": true}})
 	if err := shell.Run(fyneapp.New, *home, *hidden); err != nil {
 		fmt.Fprintln(os.Stderr, "kith-gui:", err)
