@@ -32,6 +32,9 @@ func Run(newApp func() fyne.App, home string, hidden bool) error {
 	}
 
 	a := newApp()
+	if !trayCanStart() {
+		a = struct{ fyne.App }{a} // This is no desktop.App.
+	}
 	a.Settings().SetTheme(look.Theme())
 	s := newShell(a, client, client.Home())
 	if only != nil { // A home that cannot be locked cannot be served either, and the window says so.

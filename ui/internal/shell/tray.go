@@ -1,8 +1,11 @@
 package shell
 
 import (
+	"runtime"
+
 	"fyne.io/fyne/v2"
 	"fyne.io/fyne/v2/driver/desktop"
+	"github.com/godbus/dbus/v5"
 
 	"kith/ui/internal/link"
 	"kith/ui/internal/look"
@@ -21,6 +24,15 @@ type trayState struct {
 	tone            look.Tone
 	headline, pause string
 	ready, canStart bool
+}
+
+// trayCanStart is false on Linux with no session bus, where Fyne's tray would panic on quitting.
+func trayCanStart() bool {
+	if runtime.GOOS != "linux" {
+		return true
+	}
+	_, err := dbus.SessionBus() // The connection is shared with Fyne.
+	return err == nil
 }
 
 func newTray(a fyne.App, s *shell) *tray {
