@@ -173,14 +173,17 @@ func (in *Intake) Commit() ([]Note, error) {
 	err := p.edit(func(e *edit) {
 		for i, n := range in.notes {
 			own[i] = e.change(n.ID, func(h *holding) {
-				if size, added := sizes[n.ID]; added && !h.held {
+				size, added := sizes[n.ID]
+				if added && !h.held {
 					if !h.damaged {
 						h.fellows, h.unsure = nil, n.Unsure
 					}
 					h.size, h.held, h.damaged = size, true, false
 				}
-				if h.held {
+				if added {
 					h.learn(p.self, in.from, n)
+				} else if h.held {
+					p.learn(h, in.from, n)
 				}
 			}).note(p.self)
 		}

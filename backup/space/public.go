@@ -257,12 +257,23 @@ func (p *Public) Merge(from crypto.DeviceID, notes []Note) ([]Note, error) {
 		for i, n := range notes {
 			own[i] = e.change(n.ID, func(h *holding) {
 				if h.held {
-					h.learn(p.self, from, n)
+					p.learn(h, from, n)
 				}
 			}).note(p.self)
 		}
 	})
 	return own, err
+}
+
+// learn adds what a note says of a chunk that is held. It needs p.moving, shared. A
+// disk that was too full for the index may have let an unclaimed chunk's file go
+// without its entry, so a claim that ends an undo window looks for the file.
+func (p *Public) learn(h *holding, from crypto.DeviceID, n Note) {
+	wasNeeded := h.needed()
+	h.learn(p.self, from, n)
+	if !wasNeeded && h.needed() && !p.files.Has(h.id, h.size) {
+		h.held, h.damaged = false, true
+	}
 }
 
 // verifyPresent has Get settle each chunk whose file is missing or of the wrong size.
@@ -282,6 +293,8 @@ func (p *Public) verifyPresent(notes []Note) error {
 // Correct takes in a host's answers about chunks held here. It is Merge, except
 // that a host which says that it lacks a chunk stops being that chunk's fellow.
 func (p *Public) Correct(from crypto.DeviceID, answers []Note) error {
+	p.moving.RLock()
+	defer p.moving.RUnlock()
 	return p.edit(func(e *edit) {
 		for _, n := range answers {
 			e.change(n.ID, func(h *holding) {
@@ -291,7 +304,7 @@ func (p *Public) Correct(from crypto.DeviceID, answers []Note) error {
 				if !n.HeldBy(from) {
 					h.fellows, n.Claims = without(h.fellows, from), nil
 				}
-				h.learn(p.self, from, n)
+				p.learn(h, from, n)
 			})
 		}
 	})

@@ -204,6 +204,37 @@ func TestDamagedChunkIsNotConfirmedButKeepsItsClaims(t *testing.T) {
 	}
 }
 
+// On a disk too full for the index, Expire deletes a file and leaves its entry.
+func TestChunkThatExpiresWhileItIsClaimedIsNotConfirmed(t *testing.T) {
+	for name, claim := range map[string]func(h *host, n Note, expire func()){
+		"by an offer": func(h *host, n Note, expire func()) {
+			intake := must(h.Offer(context.Background(), fellow, []Note{n}, anyone))
+			defer intake.Close()
+			expire()
+			must(intake.Commit())
+		},
+		"by a fellow's answer": func(h *host, n Note, expire func()) {
+			expire()
+			n.Holders = []crypto.DeviceID{fellow}
+			check(h.t, h.Correct(fellow, []Note{n}))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			h, a, b, c := openHost(t, t.TempDir()), newOwner(t), newOwner(t), chunkOf("x")
+			a.snapshot()
+			h.store(c, a.claims(c, 1))
+			h.releases(a, c)
+			claim(h, b.claims(c, 1), func() { check(t, os.Remove(fileOf(h.home, "public", c))) })
+			if must(h.Notes([]crypto.ID{c.ID()}))[0].HeldBy(self) || must(h.Tally(b.id)).Chunks != 0 {
+				t.Fatal("a chunk that has no file was confirmed")
+			}
+			if h.store(c, Note{ID: c.ID(), Size: c.Size()}); must(h.Tally(b.id)).Chunks != 1 {
+				t.Error("mending it lost the claim")
+			}
+		})
+	}
+}
+
 func TestDamagedIndexDeletesNothing(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
 	a, pristine := newOwner(t), openHost(t, t.TempDir())
