@@ -57,6 +57,19 @@ func TestIndexThatVanishesInUseFailsAndCloses(t *testing.T) {
 	}
 }
 
+func TestCrashedIndexIsReopenedEvenIfItCannotBeMarked(t *testing.T) {
+	h, a, c := openHost(t, t.TempDir()), newOwner(t), chunkOf("x")
+	h.store(c, a.claims(c, 1))
+	check(t, os.Mkdir(h.index.damageMark()+".tmp", 0o700))
+	err := h.index.view(func(*txn) error { panic("a page that bbolt cannot follow") })
+	if !errors.Is(err, errIndexDamaged) || !h.NeedsReopening() {
+		t.Errorf("an index that refuses all work stays open: %v", err)
+	}
+	if h = h.restart(); must(h.Usage()).Chunks != 1 || !must(h.InDoubt()) {
+		t.Error("the index was not rebuilt")
+	}
+}
+
 // FuzzValues gives any bytes a good checksum, and reads them as each kind of value.
 // They are damage, or else they survive being written again.
 func FuzzValues(f *testing.F) {

@@ -137,6 +137,9 @@ func (x *index) openFile(name string, flag int, mode os.FileMode) (_ *os.File, e
 func (x *index) close() error {
 	if x.crashed.Load() {
 		boltfile.Abandon(x.db)
+		if !x.damaged() { // The disk had no room for the mark.
+			return os.Remove(x.path)
+		}
 		return nil
 	}
 	return x.db.Close()
@@ -189,6 +192,8 @@ func (x *index) damaged() bool {
 	_, err := os.Stat(x.damageMark())
 	return err == nil
 }
+
+func (x *index) needsReopening() bool { return x.crashed.Load() || x.inDoubt.Load() || x.damaged() }
 
 // guard turns a crash inside a damaged database into an error, and has the
 // database rebuilt at the next start. bbolt has no checksums on its pages: it

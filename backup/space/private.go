@@ -158,7 +158,7 @@ func (p *Private) Close() error { return p.index.close() }
 
 // NeedsReopening reports whether the ledger has proved damaged, or a write to it is in
 // doubt. Opening the space again rebuilds or settles it.
-func (p *Private) NeedsReopening() bool { return p.index.damaged() || p.index.inDoubt.Load() }
+func (p *Private) NeedsReopening() bool { return p.index.needsReopening() }
 
 // SetLimits sets when well-copied chunks should be evicted.
 func (p *Private) SetLimits(limits Limits) { p.limits.Store(&limits) }

@@ -105,7 +105,7 @@ func (p *Public) Close() error {
 
 // NeedsReopening reports whether the index has proved damaged, or a write to it is in
 // doubt. Opening the space again rebuilds or settles it.
-func (p *Public) NeedsReopening() bool { return p.index.damaged() || p.index.inDoubt.Load() }
+func (p *Public) NeedsReopening() bool { return p.index.needsReopening() }
 
 // Ready returns ErrUnmounted if the chunks' folder is not there.
 func (p *Public) Ready() error {
