@@ -25,7 +25,7 @@ func (d *Device) Leave(ctx context.Context, req api.LeaveRequest, stopHosting fu
 	if err := d.connect(ctx); err != nil {
 		return result, err
 	}
-	if err := d.bringHome(ctx, report); ctx.Err() != nil {
+	if err := d.bringHome(ctx, req.Force, report); ctx.Err() != nil {
 		return result, ctx.Err()
 	} else if err != nil && !req.Force {
 		return result, api.Errorf(api.NeedForce, "some of your own backups are only on hosts, and could not be fetched back (%w): try again later, or use --force to leave without them", err)
@@ -99,29 +99,34 @@ func (d *Device) depart(ctx context.Context, force bool, report Reporter) error 
 	return d.public.Abandon()
 }
 
-// bringHome fetches the chunks that were evicted.
-func (d *Device) bringHome(ctx context.Context, report Reporter) error {
+// bringHome fetches the chunks that were evicted or have rotted, as the copy here is
+// about to be the only one. With force it goes on past those that it cannot get.
+func (d *Device) bringHome(ctx context.Context, force bool, report Reporter) error {
+	ledgerErr := d.completeLedger(ctx) // One that was rebuilt lacks what was evicted.
 	census, err := d.Node.Census()
-	if err != nil {
-		return err
+	if err != nil || ledgerErr != nil && !force {
+		return errors.Join(ledgerErr, err)
 	}
 	var done atomic.Int64
 	defer report.poll(api.Restoring, func() (int64, int64) { return done.Load(), census.All.Bytes })()
-	source := d.Node.Source(nil)
-	group, ctx := errgroup.WithContext(ctx)
+	source, group := d.Node.Source(nil), new(errgroup.Group)
+	if !force {
+		group, ctx = errgroup.WithContext(ctx)
+	}
 	group.SetLimit(8)
 	err = d.private.Scan(space.Everything(), func(e space.Entry) bool {
-		if !d.private.Present(e) {
-			group.Go(func() error {
-				chunk, err := source.Get(ctx, e.ID)
-				if err == nil {
-					err = d.private.Restock(chunk)
-				}
-				done.Add(e.Size)
+		group.Go(func() error {
+			defer done.Add(e.Size)
+			if _, err := d.private.Get(ctx, e.ID); err == nil && e.Local {
+				return nil
+			}
+			chunk, err := source.Get(ctx, e.ID)
+			if err != nil {
 				return err
-			})
-		}
+			}
+			return d.private.Restock(chunk)
+		})
 		return ctx.Err() == nil
 	})
-	return errors.Join(err, group.Wait())
+	return errors.Join(ledgerErr, err, group.Wait())
 }

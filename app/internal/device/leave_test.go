@@ -1,7 +1,9 @@
 package device
 
 import (
+	"io"
 	"log/slog"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -39,6 +41,16 @@ func start(t *testing.T, dir home.Dir, public string) *Device {
 	t.Cleanup(func() { _ = d.Close() }) // It may be closed already.
 	check(d.connect(t.Context()))
 	return d
+}
+
+// withHost returns a home, not yet open, that has joined a running host.
+func withHost(t *testing.T) (home.Dir, *Device) {
+	ownerHome, hostHome := home.Dir(t.TempDir()), home.Dir(t.TempDir())
+	check(Found(hostHome, offering(hostHome, "1 GB"), 1))
+	host := start(t, hostHome, "1 GB")
+	invitation := must(host.Invite(t.Context(), api.InviteRequest{}, func(api.Frame) {})).Invite
+	check(Join(t.Context(), ownerHome, offering(ownerHome, "0"), invitation))
+	return ownerHome, host
 }
 
 func hosted(dir home.Dir) []string {
@@ -89,5 +101,56 @@ func TestForcedLeaveDeletesOnlyWhatWasCopiedOff(t *testing.T) {
 				t.Errorf("of %d chunks, %d are kept and %d are on the other host", len(chunks), len(here), len(there))
 			}
 		})
+	}
+}
+
+func TestLeaveFetchesBackAllThatIsNotWholeHere(t *testing.T) {
+	for _, c := range []struct {
+		name string
+		harm func(dir home.Dir, chunks []string)
+	}{
+		{"the ledger is lost, and the chunks were evicted", func(dir home.Dir, chunks []string) {
+			for _, path := range append(chunks, dir.Path("private.db")) {
+				check(os.Remove(path))
+			}
+		}},
+		{"the chunks have rotted", func(_ home.Dir, chunks []string) {
+			for _, path := range chunks {
+				check(os.WriteFile(path, make([]byte, must(os.Stat(path)).Size()), 0o600))
+			}
+		}},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			ctx, report := t.Context(), Reporter(func(api.Frame) {})
+			ownerHome, host := withHost(t)
+			owner := start(t, ownerHome, "0")
+			must(owner.Backup(ctx, api.BackupRequest{StreamName: "letter"}, strings.NewReader("the only copy"), report))
+			check(owner.Close())
+			c.harm(ownerHome, must(filepath.Glob(ownerHome.Path("private", "??", "*"))))
+
+			owner = start(t, ownerHome, "0")
+			must(owner.Leave(ctx, api.LeaveRequest{}, func() error { return nil }, report))
+			check(host.Close())
+			got, err := owner.Read(ctx, api.ReadRequest{Snapshot: must(owner.history()).Snapshots[0].ID.String(), Path: "letter", Length: 99}, report)
+			if string(got) != "the only copy" {
+				t.Errorf("after leaving, it reads %q: %v", got, err)
+			}
+		})
+	}
+}
+
+func TestForcedLeaveGoesWithoutOnlyWhatCannotBeFetched(t *testing.T) {
+	ctx, report := t.Context(), Reporter(func(api.Frame) {})
+	ownerHome, host := withHost(t)
+	owner := start(t, ownerHome, "0")
+	must(owner.Backup(ctx, api.BackupRequest{StreamName: "film"}, io.LimitReader(rand.NewChaCha8([32]byte{}), 24<<20), report))
+	own := func() []string { return must(filepath.Glob(ownerHome.Path("private", "??", "*"))) }
+	before := own()
+	for _, path := range append(own(), must(filepath.Glob(host.home.Path("public", "??", "*")))[0]) {
+		check(os.Remove(path))
+	}
+	must(owner.Leave(ctx, api.LeaveRequest{Force: true}, func() error { return nil }, report))
+	if !slices.Equal(own(), before[1:]) {
+		t.Errorf("of %d chunks, one is lost and %d were fetched", len(before), len(own()))
 	}
 }
