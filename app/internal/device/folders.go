@@ -169,13 +169,19 @@ func (d *Device) Folders() ([]api.Folder, error) {
 	folders, failures := DescribeFolders(configured), d.journal.Read().Failures
 	for i, f := range configured {
 		folders[i].Failure, folders[i].FailureCode = failures[f.Path].Message, failures[f.Path].Code
+		// A forgotten snapshot counts for the schedule, or forgetting it would bring on
+		// another at once. It does not count as a backup.
+		var lastRun time.Time
 		since := firstSeen[f.Path]
 		for _, s := range history.Snapshots {
-			if s.Device == d.keys.ID() && covers(s, f.Path) {
-				folders[i].LastBackup, since = s.Time(), s.Time()
+			if s.Device != d.keys.ID() || !covers(s, f.Path) {
+				continue
+			}
+			if lastRun = s.Time(); !s.Forgotten() {
+				folders[i].LastBackup, since = lastRun, lastRun
 			}
 		}
-		folders[i].NextBackup, folders[i].Overdue = f.Schedule.Next(folders[i].LastBackup, now), f.Schedule.Overdue(since, now)
+		folders[i].NextBackup, folders[i].Overdue = f.Schedule.Next(lastRun, now), f.Schedule.Overdue(since, now)
 	}
 	return folders, nil
 }

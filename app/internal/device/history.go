@@ -151,9 +151,9 @@ func pick(among []catalog.Snapshot, name string) (catalog.Snapshot, error) {
 	case len(matches) > 1:
 		return catalog.Snapshot{}, fmt.Errorf("%d snapshots start with %q: give more of the ID", len(matches), name)
 	case len(among) == 0:
-		return catalog.Snapshot{}, fmt.Errorf("there is no snapshot %q, nor any other: see `kith snapshots`", name)
+		return catalog.Snapshot{}, api.Errorf(api.NotFound, "there is no snapshot %q, nor any other: see `kith snapshots`", name)
 	}
-	return catalog.Snapshot{}, fmt.Errorf("there is no snapshot %q: see `kith snapshots`", name)
+	return catalog.Snapshot{}, api.Errorf(api.NotFound, "there is no snapshot %q: see `kith snapshots`", name)
 }
 
 // find resolves a snapshot's name, and asks the hosts only if it has to.
@@ -171,7 +171,7 @@ func (d *Device) find(ctx context.Context, name string, report Reporter) (catalo
 	}
 	s, err := pick(live(history), name)
 	if gone, goneErr := pick(forgotten(history), name); err != nil && goneErr == nil {
-		err = fmt.Errorf("snapshot %.8s was forgotten: `kith undelete %.8[1]s` brings it back if its undo window is still open", gone.ID)
+		err = api.Errorf(api.NotFound, "snapshot %.8s was forgotten: `kith undelete %.8[1]s` brings it back if its undo window is still open", gone.ID)
 	}
 	return s, err
 }

@@ -121,7 +121,7 @@ func (d *Device) addBackups(s *api.Status, otherFailure api.Text) error {
 		case f.Overdue && !f.LastBackup.IsZero():
 			overrule(api.Overdue, fmt.Sprintf("Overdue: %s was last backed up %s.", path, humanize.Time(f.LastBackup)), advice)
 		case f.Overdue:
-			overrule(api.Overdue, fmt.Sprintf("Overdue: %s has never been backed up.", path), advice)
+			overrule(api.Overdue, fmt.Sprintf("Overdue: %s has no snapshot.", path), advice)
 		case f.Failure != "":
 			overrule(api.Failing, fmt.Sprintf("Failing: the last backup of %s did not succeed.", path), string(f.Failure))
 		case f.LastBackup.IsZero() && s.Verdict != api.NoBackup:
