@@ -1,15 +1,12 @@
 package space
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io/fs"
-	"maps"
 	"os"
 	"path/filepath"
 	"runtime/debug"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -23,14 +20,7 @@ import (
 	"kith/crypto"
 )
 
-const (
-	indexVersion = 1
-	// maxDevices bounds the devices that one index can name.
-	maxDevices = 1 << 16
-	// pageSize is how many entries a scan reads in one transaction. A long read
-	// would keep the file from growing, and so stall every write.
-	pageSize = 4096
-)
+const indexVersion = 1
 
 var (
 	metaBucket    = []byte("meta")
@@ -72,12 +62,6 @@ type index struct {
 	// The space's own clock. Setting the machine's clock cannot move it forward.
 	livedBefore time.Duration
 	opened      time.Time
-}
-
-// A deviceTable lets entries name devices by a small number. It is never changed in place.
-type deviceTable struct {
-	ids     []crypto.DeviceID
-	numbers map[crypto.DeviceID]uint64
 }
 
 // openIndex starts afresh if the database is damaged. The caller then finds
@@ -316,137 +300,4 @@ func (x *index) usage() (u Usage, err error) {
 		return nil
 	})
 	return u, err
-}
-
-// scan visits, in order, the entries of a bucket whose keys lie between from and
-// to inclusive, until visit returns false. visit runs outside any transaction.
-func scan[E any](x *index, bucket, from, to []byte, decode func(t *txn, key, value []byte) E, visit func(E) bool) error {
-	var page []E
-	for from != nil {
-		page = page[:0]
-		err := x.view(func(t *txn) error {
-			c := t.Bucket(bucket).Cursor()
-			key, value := c.Seek(from)
-			for from = nil; key != nil && slices.Compare(key, to) <= 0; key, value = c.Next() {
-				if len(page) == pageSize {
-					from = slices.Clone(key)
-					break
-				}
-				page = append(page, decode(t, key, value))
-			}
-			return nil
-		})
-		if err != nil {
-			return err
-		}
-		for _, entry := range page {
-			if !visit(entry) {
-				return nil
-			}
-		}
-	}
-	return nil
-}
-
-// A Range is the chunk IDs from First to Last, both included.
-type Range struct{ First, Last crypto.ID }
-
-// Everything is the range of all IDs.
-func Everything() Range { return Range{Last: Bucket(0xff).Last} }
-
-// Bucket is the range of the IDs that start with one byte.
-func Bucket(first byte) Range {
-	r := Range{First: crypto.ID{first}, Last: crypto.ID(slices.Repeat([]byte{0xff}, len(crypto.ID{})))}
-	r.Last[0] = first
-	return r
-}
-
-// A txn is a transaction. Its first failed write is kept in err and fails the whole.
-type txn struct {
-	*bolt.Tx
-	x       *index
-	table   *deviceTable
-	changed bool
-	err     error
-}
-
-func (t *txn) fail(err error) {
-	if t.err == nil {
-		t.err = err
-	}
-}
-
-// get returns nil if the key is absent.
-func (t *txn) get(bucket, key []byte) *valueReader {
-	if value := t.Bucket(bucket).Get(key); value != nil {
-		r := readValue(key, value)
-		return &r
-	}
-	return nil
-}
-
-// put keeps value, and writes nothing if the key has that value already.
-func (t *txn) put(bucket, key, value []byte) {
-	b := t.Bucket(bucket)
-	if value = withChecksum(key, value); !slices.Equal(b.Get(key), value) {
-		t.changed = true
-		t.fail(b.Put(key, value))
-	}
-}
-
-func (t *txn) remove(bucket, key []byte) {
-	if b := t.Bucket(bucket); b.Get(key) != nil {
-		t.changed = true
-		t.fail(b.Delete(key))
-	}
-}
-
-func (t *txn) number(name string) int64 {
-	if r := t.get(metaBucket, []byte(name)); r != nil {
-		return r.int()
-	}
-	return 0
-}
-
-func (t *txn) setNumber(name string, n int64) {
-	t.put(metaBucket, []byte(name), appendInts(nil, n))
-}
-
-func (t *txn) usage() Usage { return Usage{t.number(metaChunks), t.number(metaBytes)} }
-
-func (t *txn) addUsage(sign, size int64) {
-	u := t.usage()
-	u.add(sign, size)
-	t.setNumber(metaChunks, u.Chunks)
-	t.setNumber(metaBytes, u.Bytes)
-}
-
-// appendDevice appends a device's number, which it assigns on first use.
-func (t *txn) appendDevice(b []byte, device crypto.DeviceID) []byte {
-	n, known := t.table.numbers[device]
-	if !known {
-		if n = uint64(len(t.table.ids)); n == maxDevices {
-			t.fail(fmt.Errorf("an index can name at most %d devices", maxDevices))
-		}
-		t.table = &deviceTable{append(slices.Clip(t.table.ids), device), maps.Clone(t.table.numbers)}
-		t.table.numbers[device] = n
-		t.put(devicesBucket, binary.BigEndian.AppendUint32(nil, uint32(n)), device[:])
-	}
-	return binary.AppendUvarint(b, n)
-}
-
-func (t *txn) appendDevices(b []byte, devices []crypto.DeviceID) []byte {
-	b = appendInts(b, int64(len(devices)))
-	for _, device := range devices {
-		b = t.appendDevice(b, device)
-	}
-	return b
-}
-
-func (t *txn) readDevices(r *valueReader) []crypto.DeviceID {
-	devices := make([]crypto.DeviceID, r.count())
-	for i := range devices {
-		devices[i] = t.table.ids[r.int()]
-	}
-	return devices
 }

@@ -15,8 +15,8 @@ import (
 	"kith/backup/retention"
 )
 
-// DefaultKeep is the history that a folder keeps unless it says otherwise.
-var DefaultKeep = api.Keep{Last: 10, Within: "2d", Daily: 30, Weekly: 12, Monthly: 24, Yearly: retention.Unlimited}
+// defaultKeep is the history that a folder keeps unless it says otherwise.
+var defaultKeep = api.Keep{Last: 10, Within: "2d", Daily: 30, Weekly: 12, Monthly: 24, Yearly: retention.Unlimited}
 
 // A Folder is one [[folder]] of the settings.
 type Folder struct {
@@ -68,7 +68,7 @@ func Policy(k api.Keep) (p retention.Policy, err error) {
 // Kept returns the policy in force.
 func (f Folder) Kept() api.Keep {
 	if f.Keep == (api.Keep{}) {
-		return DefaultKeep
+		return defaultKeep
 	}
 	return f.Keep
 }
@@ -143,7 +143,7 @@ func folderText(f api.Folder) (string, error) {
 	line("exclude", quoteList(f.Exclude), len(f.Exclude) > 0)
 	line("exclude_file", quoteList(api.Strings(f.ExcludeFiles)), len(f.ExcludeFiles) > 0)
 	line("schedule", quote(f.Schedule), f.Schedule != "")
-	if k := f.Keep; k != DefaultKeep {
+	if k := f.Keep; k != defaultKeep {
 		for i, n := range []int{k.Last, k.Hourly, k.Daily, k.Weekly, k.Monthly, k.Yearly} {
 			line("keep_"+[]string{"last", "hourly", "daily", "weekly", "monthly", "yearly"}[i], strconv.Itoa(n), n != 0)
 		}

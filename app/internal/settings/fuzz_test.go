@@ -15,10 +15,10 @@ func FuzzUnits(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		if n, err := ParseSize(text); err == nil && n < 0 {
+		if n, err := parseSize(text); err == nil && n < 0 {
 			t.Fatalf("%q is %d bytes", text, n)
 		}
-		if d, err := ParseDuration(text); err == nil && (d < 0 || d > longest) {
+		if d, err := parseDuration(text); err == nil && (d < 0 || d > longest) {
 			t.Fatalf("%q is %v", text, d)
 		}
 		usual, hours, _ := parseLimit([]string{text})

@@ -73,17 +73,17 @@ var keys = []key[Settings]{
 			return p2p.CheckAnnounce(values)
 		}},
 	single("port_mapping", "true", "Have serve ask the router to forward its port, by UPnP or NAT-PMP.", ParseBool, func(s *Settings) *bool { return &s.PortMapping }),
-	single("public", "100 GB", "The most to keep for other members. 0 hosts nothing.", ParseSize, func(s *Settings) *int64 { return &s.Public }),
-	single("private", "20 GB", "The most of your own backups to keep here once they have their copies.", ParseSize, func(s *Settings) *int64 { return &s.Private }),
+	single("public", "100 GB", "The most to keep for other members. 0 hosts nothing.", parseSize, func(s *Settings) *int64 { return &s.Public }),
+	single("private", "20 GB", "The most of your own backups to keep here once they have their copies.", parseSize, func(s *Settings) *int64 { return &s.Private }),
 	single("min_free", "1 GB", "The free disk that both spaces leave.", parseFloor, func(s *Settings) *int64 { return &s.MinFree }),
-	single("owner_cap", "unlimited", "The most to keep for any one owner.", ParseSize, func(s *Settings) *int64 { return &s.OwnerCap }),
+	single("owner_cap", "unlimited", "The most to keep for any one owner.", parseSize, func(s *Settings) *int64 { return &s.OwnerCap }),
 	limitKey("upload_limit", "Bytes a second to send.", func(s *Settings) (*int64, *[]p2p.Hours) { return &s.UploadLimit, &s.UploadHours }),
 	limitKey("download_limit", "Bytes a second to receive.", func(s *Settings) (*int64, *[]p2p.Hours) { return &s.DownloadLimit, &s.DownloadHours }),
 	single("election_interval", "1d", "How often surplus copies are pruned, or never.", parseInterval, func(s *Settings) *time.Duration { return &s.ElectionInterval }),
-	single("election_min_size", "0", "The smallest chunk that this device's elections prune.", ParseSize, func(s *Settings) *int64 { return &s.ElectionMinSize }),
+	single("election_min_size", "0", "The smallest chunk that this device's elections prune.", parseSize, func(s *Settings) *int64 { return &s.ElectionMinSize }),
 	single("check_interval", "1h", "How often fellows are compared and repairs made.", ParsePeriod, func(s *Settings) *time.Duration { return &s.CheckInterval }),
 	single("away_grace", "3d", "How long a host may be away before its chunks are copied again.", ParsePeriod, func(s *Settings) *time.Duration { return &s.AwayGrace }),
-	single("undo_window", "7d", "How long forgotten chunks are kept for undelete.", ParseDuration, func(s *Settings) *time.Duration { return &s.UndoWindow }),
+	single("undo_window", "7d", "How long forgotten chunks are kept for undelete.", parseDuration, func(s *Settings) *time.Duration { return &s.UndoWindow }),
 	single("wait_on_battery", "true", "Hold scheduled backups until there is mains power.", ParseBool, func(s *Settings) *bool { return &s.WaitOnBattery }),
 	single("low_priority", "true", "Run serve at low CPU and disk priority, from its next start.", ParseBool, func(s *Settings) *bool { return &s.LowPriority }),
 	single("metrics", "off", "A port, or HOST:PORT, on which serve offers /metrics and /health. A port alone is on loopback.", parseMetrics, func(s *Settings) *string { return &s.Metrics }),
@@ -106,7 +106,7 @@ func parseName(text string) (string, error) {
 }
 
 func parseFloor(text string) (int64, error) {
-	n, err := ParseSize(text)
+	n, err := parseSize(text)
 	if n == Unlimited {
 		return 0, errors.New("it cannot be unlimited: write 0 to leave nothing free")
 	}

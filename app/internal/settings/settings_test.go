@@ -65,7 +65,7 @@ func TestHoweverItWasSaved(t *testing.T) {
 	} {
 		s, err := load(t, content)
 		if err != nil || s.Name != "café" || s.Public != 1.5e12 || len(s.Listen) != 1 || len(s.Folders) != 2 ||
-			s.Folders[0].Kept() != (api.Keep{Daily: 7}) || s.Folders[1].Kept() != DefaultKeep {
+			s.Folders[0].Kept() != (api.Keep{Daily: 7}) || s.Folders[1].Kept() != defaultKeep {
 			t.Errorf("%s: %+v, %v", name, s, err)
 		}
 	}
@@ -146,12 +146,12 @@ func TestTextStaysText(t *testing.T) {
 
 func TestUnits(t *testing.T) {
 	for text, want := range map[string]int64{"500M": 5e8, "1.5 TB": 1.5e12, "20GiB": 20 << 30, "0": 0, " 2\u00a0gb ": 2e9, "Unlimited": Unlimited} {
-		if got, err := ParseSize(text); got != want || err != nil {
+		if got, err := parseSize(text); got != want || err != nil {
 			t.Errorf("%q: %d, %v", text, got, err)
 		}
 	}
 	for text, want := range map[string]time.Duration{"0": 0, "1h30m": 90 * time.Minute, "2 Weeks": 14 * 24 * time.Hour, "1.5d": 36 * time.Hour} {
-		if got, err := ParseDuration(text); got != want || err != nil {
+		if got, err := parseDuration(text); got != want || err != nil {
 			t.Errorf("%q: %v, %v", text, got, err)
 		}
 	}

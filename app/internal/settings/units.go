@@ -23,8 +23,8 @@ const (
 // tidy lowers the case and makes all kinds of space one.
 func tidy(text string) string { return strings.Join(strings.Fields(strings.ToLower(text)), " ") }
 
-// ParseSize reads sizes such as 500M, 1.5 TB, 20GiB and unlimited.
-func ParseSize(text string) (int64, error) {
+// parseSize reads sizes such as 500M, 1.5 TB, 20GiB and unlimited.
+func parseSize(text string) (int64, error) {
 	s := tidy(text)
 	if s == "unlimited" {
 		return Unlimited, nil
@@ -41,7 +41,7 @@ func ParseSize(text string) (int64, error) {
 
 // parseRate returns zero for no limit.
 func parseRate(text string) (int64, error) {
-	n, err := ParseSize(strings.TrimSuffix(tidy(text), "/s"))
+	n, err := parseSize(strings.TrimSuffix(tidy(text), "/s"))
 	switch {
 	case err != nil:
 		return 0, fmt.Errorf("%q is not a rate: write bytes a second, like 500K, 2 MB or unlimited", text)
@@ -66,8 +66,8 @@ var (
 	}
 )
 
-// ParseDuration reads durations such as 90s, 1h30m, 7d and "2 weeks".
-func ParseDuration(text string) (time.Duration, error) {
+// parseDuration reads durations such as 90s, 1h30m, 7d and "2 weeks".
+func parseDuration(text string) (time.Duration, error) {
 	rest, total := tidy(text), 0.0
 	if rest == "0" {
 		return 0, nil
@@ -98,9 +98,9 @@ func unitOf(name string) time.Duration {
 	return 0
 }
 
-// ParsePeriod is ParseDuration for what must be a second or more.
+// ParsePeriod is parseDuration for what must be a second or more.
 func ParsePeriod(text string) (time.Duration, error) {
-	d, err := ParseDuration(text)
+	d, err := parseDuration(text)
 	if err == nil && d < time.Second {
 		err = fmt.Errorf("%q is too short: it must be 1s or more", text)
 	}

@@ -63,8 +63,8 @@ const (
 	Times
 )
 
-// ErrLargeAttributes means that some extended attributes were left out.
-var ErrLargeAttributes = errors.New("extended attributes beyond 1 MiB are left out")
+// errLargeAttributes means that some extended attributes were left out.
+var errLargeAttributes = errors.New("extended attributes beyond 1 MiB are left out")
 
 // fitAttributes sorts attributes, and drops the largest until the rest fit a listing.
 func fitAttributes(attributes []listing.Attribute) (_ []listing.Attribute, err error) {
@@ -72,7 +72,7 @@ func fitAttributes(attributes []listing.Attribute) (_ []listing.Attribute, err e
 	total := 0
 	for i, a := range attributes {
 		if total += a.Size(); total > listing.MaxAttributeBytes {
-			attributes, err = attributes[:i], ErrLargeAttributes
+			attributes, err = attributes[:i], errLargeAttributes
 			break
 		}
 	}

@@ -40,7 +40,7 @@ func TestFoldJoinsWhatDisksConfuse(t *testing.T) {
 
 func TestOversizedAttributesCostOnlyThemselves(t *testing.T) {
 	got, err := fitAttributes([]listing.Attribute{{Name: "c"}, {Name: "b", Value: strings.Repeat("x", listing.MaxAttributeBytes)}, {Name: "a", Value: "x"}})
-	if !errors.Is(err, ErrLargeAttributes) || len(got) != 2 || got[0].Name != "a" || got[1].Name != "c" {
+	if !errors.Is(err, errLargeAttributes) || len(got) != 2 || got[0].Name != "a" || got[1].Name != "c" {
 		t.Fatalf("got %d attributes, %v", len(got), err)
 	}
 }

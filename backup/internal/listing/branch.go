@@ -58,8 +58,8 @@ type Head struct {
 	top     []Node
 }
 
-// MaxSources is the most sources in one snapshot.
-const MaxSources = 1 << 16
+// maxSources is the most sources in one snapshot.
+const maxSources = 1 << 16
 
 func (h *Head) encode() []byte {
 	b := appendNumbers([]byte{version, typeHead}, uint64(len(h.Sources)))
@@ -75,7 +75,7 @@ func (h *Head) encode() []byte {
 
 func decodeHead(plain []byte) (*Head, error) {
 	f, h := openFields(plain, typeHead), &Head{}
-	for n := f.count(MaxSources); n > 0 && f.err == nil; n-- {
+	for n := f.count(maxSources); n > 0 && f.err == nil; n-- {
 		s := Source{Path: f.string(MaxPath), Origin: f.string(MaxPath), Files: f.size(), Bytes: f.size()}
 		f.require(validPath(s.Path), "a source's path is not allowed")
 		h.Sources = append(h.Sources, s)

@@ -112,7 +112,7 @@ func (w *Writer) Finish(sources []Source) (crypto.Ref, error) {
 		}
 	}
 	plain := head.encode()
-	if len(plain) > crypto.MaxPlain || len(sources) > MaxSources {
+	if len(plain) > crypto.MaxPlain || len(sources) > maxSources {
 		return crypto.Ref{}, errors.New("too many sources for one snapshot: back up the folder that holds them")
 	}
 	if _, err := decodeHead(plain); err != nil {
