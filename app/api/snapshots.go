@@ -56,7 +56,7 @@ type PushResult struct {
 	Summary Text `json:"summary"`
 	Advice  Text `json:"advice,omitempty"`
 	// Hosts says why each host took nothing, or not all.
-	Hosts []HostProblem `json:"hosts,omitempty"`
+	Hosts []HostProblem `json:"host_problems,omitempty"`
 }
 
 // A Problem is something that went wrong at one path.
@@ -205,7 +205,7 @@ type Entry struct {
 	Size int64  `json:"size"`
 	// Mode is Go's fs.FileMode: the permissions are its low nine bits.
 	Mode fs.FileMode `json:"mode"`
-	// Modified is RFC 3339, or empty outside the years 0 to 9999.
+	// Modified is RFC 3339, or absent outside the years 1 to 9998.
 	Modified time.Time `json:"modified,omitzero"`
 	UID      uint32    `json:"uid"`
 	GID      uint32    `json:"gid"`

@@ -125,7 +125,7 @@ type Usage struct {
 // A Space is how full the private or the public space is. Limit is -1 if there is none.
 type Space struct {
 	Usage
-	Limit int64 `json:"limit"`
+	Limit int64 `json:"limit_bytes"`
 }
 
 // A Happening is a line in the record of what the service has done, newest first.
