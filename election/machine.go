@@ -153,8 +153,9 @@ func (m *Machine) called(from Peer, msg Message) {
 	if e == nil && msg.Call.Phase == message.Muster &&
 		len(m.elections) < maxElections && !slices.Contains(m.ended, msg.Election) {
 		e = m.join(msg.Election, from)
+		e.depth = msg.Call.Depth + 1
 	}
-	if e == nil || e.parent != from || e.isCaller() {
+	if e == nil || e.parent != from || e.depth != msg.Call.Depth+1 || e.isCaller() {
 		m.send(from, msg.Answer())
 		return
 	}

@@ -30,9 +30,13 @@ const (
 // children are done. So the caller learns when the answers are in, and no peer
 // waits for a timer unless something has failed.
 type election struct {
-	m        *Machine
-	id       uint64
-	parent   Peer // this peer itself, if it is the caller
+	m      *Machine
+	id     uint64
+	parent Peer // this peer itself, if it is the caller
+	// depth is one more than the parent's was when this peer joined. A parent that restarts
+	// can join again below its own child. Only its depth then shows that the two are in a
+	// ring, whose members would otherwise keep each other alive.
+	depth    uint32
 	children []Peer
 	requests *exchange.Exchange
 	walks    walk.Batch
@@ -73,6 +77,7 @@ func (e *election) calledByParent(msg Message) {
 
 // begin passes a phase on to the children and plays this peer's own part in it.
 func (e *election) begin(call message.Call) {
+	call.Depth = e.depth
 	e.call, e.report = call, message.Report{Last: call.Last}
 	below, patience := e.children, phaseTicks
 	switch call.Phase {
@@ -199,7 +204,7 @@ func (e *election) result() Result {
 
 // heard takes the messages that only a peer in the election has a use for.
 func (e *election) heard(from Peer, msg Message) {
-	if from == e.parent {
+	if from == e.parent && (msg.Kind != message.KindAlive || msg.Seq+1 == e.depth) {
 		e.unheard = 0
 	}
 	switch msg.Kind {
@@ -229,7 +234,7 @@ func (e *election) tick() {
 	}
 	if e.age%aliveTicks == 0 {
 		for _, child := range e.children {
-			e.m.send(child, Message{Kind: message.KindAlive, Election: e.id})
+			e.m.send(child, Message{Kind: message.KindAlive, Election: e.id, Seq: e.depth})
 		}
 	}
 	limit := stallTicks

@@ -84,3 +84,10 @@ func TestFaultSchedulesLoseCopiesWithoutTheLeavingMark(t *testing.T) {
 		t.Error("the schedules cannot tell a safe handover from an unsafe one")
 	}
 }
+
+func TestAParentThatRestartsBelowItsChildKeepsNoElectionAlive(t *testing.T) {
+	const withSuchARing = 81434
+	if err := new(world).play(t.Context(), schedule(withSuchARing), 0); err != nil {
+		t.Error(err)
+	}
+}

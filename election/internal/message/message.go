@@ -23,7 +23,7 @@ const (
 	KindWalk    Kind = iota + 1 // one hop of a walk
 	KindLanded                  // a walk ended at the sender
 	KindCall                    // request: play a phase, and report for your subtree
-	KindAlive                   // the election still runs
+	KindAlive                   // the election still runs; Seq is the sender's Depth
 	KindRound                   // request to keep Chunks, in a round of the tournament
 	KindQuorum                  // request to keep Chunks, in the last round
 	KindHint                    // request: note that Names are ahead of you for Chunks
@@ -88,10 +88,11 @@ type Call struct {
 	Tournament bool   `cbor:"3,keyasint,omitempty"` // RE rather than PQ
 	Size       int    `cbor:"4,keyasint"`           // estimate of the peers online
 	Copies     int    `cbor:"5,keyasint"`
-	Smallest   int64  `cbor:"6,keyasint,omitempty"` // smaller chunks sit out
-	First      uint64 `cbor:"7,keyasint,omitempty"` // the slice, by the first
-	Last       uint64 `cbor:"8,keyasint"`           // eight bytes of an ID
-	Totals     Totals `cbor:"9,keyasint,omitzero"`  // in the End phase
+	Smallest   int64  `cbor:"6,keyasint,omitempty"`  // smaller chunks sit out
+	First      uint64 `cbor:"7,keyasint,omitempty"`  // the slice, by the first
+	Last       uint64 `cbor:"8,keyasint"`            // eight bytes of an ID
+	Totals     Totals `cbor:"9,keyasint,omitzero"`   // in the End phase
+	Depth      uint32 `cbor:"10,keyasint,omitempty"` // links from the caller to the sender
 }
 
 // Report is a subtree's answer to a Call.
