@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 
@@ -65,16 +64,16 @@ func loadChart(l *lab) chart {
 	return c
 }
 
-func accuracyChart(l *lab, runs10, runs100 int) chart {
+func accuracyChart(l *lab) chart {
 	c := chart{
 		name: "accuracy", title: "Elections that leave exactly k copies (RE)",
 		x: axis{label: "peers", ticks: []float64{1, 10, 100, 1e3, 1e4, 1e5}, log: true},
 		y: axis{label: "exact (%)", ticks: []float64{98.5, 99, 99.5, 100}},
 	}
 	exact := func(peers, holders, copies int) point {
-		runs := cmp.Or(map[int]int{10: runs10, 100: runs100}[copies], 1000)
+		const runs = 1000
 		m := l.measure(sim.Options{Protocol: election.RE, Peers: peers, Holders: holders, Copies: copies, Runs: runs, Seed: 1})
-		return point{float64(peers), 100 * float64(m.Exact) / float64(runs)}
+		return point{float64(peers), 100 * float64(m.Exact) / runs}
 	}
 	// Two holders are the hardest case: no third can mend quorums that miss.
 	pair, six := series{name: "2 holders, k = 1"}, series{name: "6 holders, k = 3"}

@@ -24,20 +24,18 @@ import (
 
 func main() {
 	dir := flag.String("dir", "docs/img", "where the plots and measurements go")
-	runs10 := flag.Int("runs10", 50, "runs for the accuracy at k = 10")
-	runs100 := flag.Int("runs100", 1, "runs for the accuracy at k = 100; each takes seconds")
 	flag.Parse()
-	if err := draw(*dir, *runs10, *runs100); err != nil {
+	if err := draw(*dir); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func draw(dir string, runs10, runs100 int) error {
+func draw(dir string) error {
 	lab, err := openLab(filepath.Join(dir, "elections.json"))
 	if err != nil {
 		return err
 	}
-	charts := []chart{messagesChart(lab), loadChart(lab), accuracyChart(lab, runs10, runs100)}
+	charts := []chart{messagesChart(lab), loadChart(lab), accuracyChart(lab)}
 	if lab.err != nil {
 		return lab.err
 	}
