@@ -101,7 +101,9 @@ func TestOnlyCopyIsOnAHostThatIsOff(t *testing.T) {
 
 	// What is not known is not reported as lost, nor a damaged home as new.
 	check(t, os.Remove(filepath.Join(m.home, "private.db")))
+	m.fails(1, "may have the only copy", "member", "remove", "host-2")
 	m.fails(4, "only on hosts that are away", "check")
+	m.fails(1, "may have the only copy", "member", "remove", "host-2")
 	check(t, os.Remove(filepath.Join(m.home, "swarm")))
 	m.fails(1, "kith recover --peer", "backup", t.TempDir(), "--quiet")
 }

@@ -54,7 +54,7 @@ func (d *Device) Remove(ctx context.Context, req api.MemberRequest, report Repor
 	return result, err
 }
 
-// needsNoneOf refuses to cut off hosts that have the only copy of some of this device's chunks.
+// needsNoneOf refuses to cut off hosts that have, or may have, the only copy of some of this device's chunks.
 func (d *Device) needsNoneOf(hosts []crypto.DeviceID) error {
 	if len(hosts) == 0 {
 		return nil
@@ -63,18 +63,31 @@ func (d *Device) needsNoneOf(hosts []crypto.DeviceID) error {
 	remains := func(holder crypto.DeviceID) bool {
 		return !slices.Contains(hosts, holder) && slices.ContainsFunc(active, func(m p2p.Member) bool { return m.Device == holder })
 	}
+	unknown, err := d.private.Partial()
+	if err != nil {
+		return err
+	}
 	var only int64
-	err := d.private.Scan(space.Everything(), func(e space.Entry) bool {
-		if !e.Local && !slices.ContainsFunc(e.Holders, remains) && slices.ContainsFunc(e.Holders, func(h crypto.DeviceID) bool { return slices.Contains(hosts, h) }) {
+	err = d.private.Scan(space.Everything(), func(e space.Entry) bool {
+		switch {
+		case e.Local || slices.ContainsFunc(e.Holders, remains):
+		case slices.ContainsFunc(e.Holders, func(h crypto.DeviceID) bool { return slices.Contains(hosts, h) }):
 			only += e.Size
+		default:
+			unknown = true
 		}
 		return true
 	})
-	if err == nil && only > 0 {
-		err = api.Errorf(api.NeedForce, "%s is offline, and has the only copy of %s of your backups: try again when it is on, or use --force if it is gone for good",
-			list(d.namesOf(hosts)), size(only))
+	const remedy = "try again when it is on, or use --force if it is gone for good"
+	switch {
+	case err != nil:
+		return err
+	case only > 0:
+		return api.Errorf(api.NeedForce, "%s is offline, and has the only copy of %s of your backups: "+remedy, list(d.namesOf(hosts)), size(only))
+	case unknown:
+		return api.Errorf(api.NeedForce, "%s is offline, and may have the only copy of a part of your backups: "+remedy, list(d.namesOf(hosts)))
 	}
-	return err
+	return nil
 }
 
 // succeed takes over the snapshots that a retired device kept, and returns how many.
