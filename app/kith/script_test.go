@@ -14,7 +14,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 )
 
-// TestScripts plays the sessions in testdata/script. Each starts with $KITH_HOME
+// TestScripts plays the transcripts in testdata/script. Each starts with $KITH_HOME
 // at a home that has only settings, which keep it on loopback.
 func TestScripts(t *testing.T) {
 	t.Parallel()
