@@ -72,12 +72,11 @@ func (s *soak) round() {
 	s.spoilChunks(pick(s, s.live()), "public")
 	s.spoilChunks(pick(s, s.owners), "private")
 
-	var waits []func()
-	for _, owner := range s.owners {
-		waits = append(waits, s.startCommands(owner)...)
-	}
+	waits := s.startCommands(s.owners[1])
 	election := pick(s, s.veterans).start("elect")
+	// With no daemon, other commands could be guests of the backup, and would end with it.
 	s.killDuring(s.owners[0].start("backup", s.files), nil)
+	waits = append(waits, s.startCommands(s.owners[0])...)
 	victim := pick(s, mortal)
 	if time.Sleep(time.Duration(s.random.IntN(500)) * time.Millisecond); s.random.IntN(3) == 0 {
 		stop(victim)

@@ -146,7 +146,7 @@ func (d *Device) release(ctx context.Context) (space.Usage, error) {
 			return space.Usage{}, err
 		}
 		if !d.Node.FetchCatalogs(ctx) {
-			return space.Usage{}, errors.New("too many hosts are away to be sure that nothing else needs it")
+			return space.Usage{}, errors.New("too many hosts are away to be sure that nothing else needs it: `kith member remove` any that are gone for good")
 		}
 	}
 	retired := d.retired()
