@@ -87,7 +87,12 @@ func TestInvitationsSurviveMail(t *testing.T) {
 	}
 	for cut := len(invitationPrefix); cut < len(text); cut++ {
 		wantError(t, CheckInvitation(text[:cut]), "cut off")
-		wantError(t, CheckInvitation(text[:cut]+" "+strings.Repeat("see you soon ", 50)), "the invitation is")
+		// The words that follow may happen to supply the last letters, and then it is whole.
+		if got, err := parseInvitation(text[:cut] + " " + strings.Repeat("see you soon ", 50)); err != nil {
+			wantError(t, err, "the invitation is")
+		} else if must(got.text()) != text {
+			t.Errorf("cut to %d letters, it was read as another invitation", cut)
+		}
 	}
 	wrong := []byte(text)
 	wrong[40] = map[bool]byte{true: 'c', false: 'a'}[wrong[40] == 'a']
