@@ -110,6 +110,9 @@ func (d *Device) completeLedger(ctx context.Context) error {
 	if _, err := d.inherit(ctx, run, keptBy(history, d.keys.ID()), true); err != nil {
 		return err
 	}
+	if slices.Contains(history.Incomplete, d.keys.ID()) { // The record may come back, and need more.
+		return errors.New(catalogDamaged)
+	}
 	return d.private.Complete()
 }
 

@@ -1,6 +1,7 @@
 package device
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"strings"
@@ -9,6 +10,7 @@ import (
 
 	"kith/app/api"
 	"kith/app/internal/settings"
+	"kith/backup/catalog"
 )
 
 func TestFolderWhoseSnapshotsAreForgottenIsNotSafe(t *testing.T) {
@@ -34,5 +36,24 @@ func TestFolderWhoseSnapshotsAreForgottenIsNotSafe(t *testing.T) {
 	}
 	if _, err := owner.Forget(ctx, forget, report); api.CodeOf(err) != api.NotFound {
 		t.Errorf("forgetting it again gives the code %q: %v", api.CodeOf(err), err)
+	}
+}
+
+func TestALedgerIsNotRebuiltFromPartOfTheCatalog(t *testing.T) {
+	ctx, report := t.Context(), Reporter(func(api.Frame) {})
+	ownerHome, host := withHost(t)
+	owner := start(t, ownerHome, "0")
+	must(owner.Backup(ctx, api.BackupRequest{StreamName: "letter"}, strings.NewReader("the only copy"), report))
+	check(errors.Join(owner.Close(), host.Close(), os.Remove(ownerHome.Path("private.db"))))
+	record := must(filepath.Glob(ownerHome.Path("catalogs", "*", "00000001-*")))[0]
+	check(os.WriteFile(record, []byte("rot"), 0o600))
+
+	owner = start(t, ownerHome, "0")
+	if err := owner.completeLedger(ctx); err == nil || !must(owner.private.Partial()) {
+		t.Fatalf("with a snapshot unknown, the ledger counts as complete: %v", err)
+	}
+	check(owner.catalogs.Add(must(catalog.Parse(must(os.ReadFile(host.home.Path("catalogs", owner.keys.ID().String(), filepath.Base(record))))))))
+	if err := owner.completeLedger(ctx); err != nil || must(owner.private.Partial()) {
+		t.Errorf("with the record back, it is still partial: %v", err)
 	}
 }
