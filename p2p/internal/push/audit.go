@@ -67,7 +67,7 @@ func (s *Pass) Audit(ctx context.Context, readAll bool, progress func(done int64
 	if readAll {
 		a.share, maxBytes = 1, batchBytes
 	}
-	err = s.inBatches(fewAtOnce(ctx), maxBytes, a.check, func(e space.Entry) bool { return e.Number <= head })
+	err = s.inBatches(newBatches(ctx, fewAtOnce), maxBytes, a.check, func(e space.Entry) bool { return e.Number <= head })
 	return a.Audit, err
 }
 

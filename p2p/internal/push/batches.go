@@ -17,8 +17,9 @@ const (
 	// placingAhead is how many chunks are being placed at once, which is how far the
 	// other hosts may get ahead of a slow one. Only their notes are in memory.
 	placingAhead = 4096
-	// smallestShare is the least that a batch counts for, which bounds their number.
-	smallestShare = 16
+	// The least that a batch counts for bounds their number. Placing may have many, as
+	// each host takes its turns. Work that holds chunks in memory may have four.
+	manyAtOnce, fewAtOnce = 16, placingAhead / 4
 )
 
 // batches runs work on several batches at once, until one fails.
@@ -26,25 +27,18 @@ type batches struct {
 	ctx   context.Context
 	group *errgroup.Group
 	room  *semaphore.Weighted
-	share func([]space.Entry) int
+	least int
 }
 
-// fewAtOnce is for work that holds chunks in memory.
-func fewAtOnce(ctx context.Context) batches {
+// newBatches shares placingAhead among the running batches. Each counts for its chunks, or for least if that is more.
+func newBatches(ctx context.Context, least int) batches {
 	group, ctx := errgroup.WithContext(ctx)
-	return batches{ctx, group, semaphore.NewWeighted(4), func([]space.Entry) int { return 1 }}
-}
-
-// farAhead is for placing, in which each host takes its turns.
-func farAhead(ctx context.Context) batches {
-	group, ctx := errgroup.WithContext(ctx)
-	return batches{ctx, group, semaphore.NewWeighted(placingAhead),
-		func(batch []space.Entry) int { return min(max(len(batch), smallestShare), placingAhead) }}
+	return batches{ctx, group, semaphore.NewWeighted(placingAhead), least}
 }
 
 // start waits for room. It starts nothing once the context has ended.
 func (b batches) start(batch []space.Entry, work func(context.Context, []space.Entry) error) {
-	share := int64(b.share(batch))
+	share := int64(min(max(len(batch), b.least), placingAhead))
 	if err := b.room.Acquire(b.ctx, share); err != nil {
 		b.group.Go(func() error { return err })
 		return
@@ -58,7 +52,7 @@ func (b batches) start(batch []space.Entry, work func(context.Context, []space.E
 // Stream places a running backup's chunks as they come, and makes room for more.
 func (s *Pass) Stream(ctx context.Context, feed space.Feed) error {
 	defer feed.Stop()
-	running := farAhead(ctx)
+	running := newBatches(ctx, manyAtOnce)
 	for {
 		batch, err := feed.Next(running.ctx)
 		if batch == nil {

@@ -235,7 +235,7 @@ func (s *Pass) placeOwed(ctx context.Context) error {
 		if err != nil {
 			break
 		}
-		err = s.inBatches(farAhead(ctx), batchBytes, s.place, func(e space.Entry) bool {
+		err = s.inBatches(newBatches(ctx, manyAtOnce), batchBytes, s.place, func(e space.Entry) bool {
 			copies, uploads := placeable(e)
 			return copies == level && uploads > 0
 		})
