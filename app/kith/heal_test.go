@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
 	"maps"
 	"os"
 	"path/filepath"
@@ -289,6 +290,28 @@ func TestLostIndexesCostNoChunk(t *testing.T) {
 	awaitChecks(2, s.hosts...)
 	m.forgetAll()
 	eventually(t, "the space is free", func() bool { return len(copiesOn(s.hosts...)) == 0 })
+}
+
+func TestOneBadCatalogHoldsUpOnlyItsOwnChunks(t *testing.T) {
+	s := newSwarm(t, 2, 2, healing...)
+	host, blocked, other := s.hosts[1], s.addOwner("blocked"), s.addOwner("other")
+	other.backup(makeFiles(t, 35, 4, 70<<10))
+	want := host.chunks("public")
+	blocked.backup(makeFiles(t, 38, 4, 70<<10))
+	all, catalog := len(copiesOn(host)), filepath.Join(host.home, "catalogs", blocked.status().Device)
+	stop(host)
+	for name := range host.chunks("public") {
+		check(t, os.Remove(filepath.Join(host.home, "public", name)))
+	}
+	check(t, errors.Join(os.Remove(filepath.Join(host.home, "public.db")), os.RemoveAll(catalog)))
+	write(t, catalog, nil) // Now it cannot be listed.
+	serve(host)
+	eventually(t, "the other owner's chunks are back", func() bool { return len(copiesOn(host)) >= len(want) })
+	if awaitChecks(2, s.hosts...); !maps.Equal(host.chunks("public"), want) {
+		t.Fatal("chunks travelled without their catalog")
+	}
+	check(t, os.Remove(catalog))
+	eventually(t, "all chunks are back", func() bool { return allHave(2, all, s.hosts...) })
 }
 
 func TestHostWithItsDiskUnmounted(t *testing.T) {

@@ -202,10 +202,13 @@ func (c *check) name(device crypto.DeviceID) string {
 }
 
 func (c *check) compareWith(ctx context.Context, fellow crypto.DeviceID, claimants map[crypto.DeviceID]bool) error {
-	for device := range claimants { // First, so that both have applied the same releases.
-		if _, err := c.Client.SyncCatalog(ctx, fellow, device); err != nil {
-			return err
-		}
+	// First, so that both have applied the same releases. Without that, notes can only keep a chunk.
+	failed, err := c.Client.SyncCatalogs(ctx, fellow, maps.Keys(claimants))
+	if err != nil {
+		return err
+	}
+	for device, cause := range failed {
+		c.Log.Warn("could not exchange a catalog", "member", c.name(fellow), "of", c.name(device), "error", cause)
 	}
 	tally, err := c.Public.Tally(fellow)
 	if err != nil {
@@ -261,8 +264,8 @@ func (c *check) inBatches(ranges []space.Range, maxNotes int, maxBytes int64, ch
 func (c *check) expire(context.Context) error {
 	devices, err := c.Catalogs.Devices()
 	for _, device := range devices {
-		if _, known := c.roster.Member(device); known && err == nil {
-			err = c.Host.ApplyReleases(device)
+		if _, known := c.roster.Member(device); known {
+			err = errors.Join(err, c.Host.ApplyReleases(device))
 		}
 	}
 	disowned := c.memory.disowned(c.roster)

@@ -1,6 +1,7 @@
 package placement
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -153,18 +154,38 @@ func (p *Placer) plan(jobs []*Job) (map[crypto.DeviceID][]*Job, map[crypto.Devic
 }
 
 func (p *Placer) offer(ctx context.Context, host crypto.DeviceID, notes []space.Note) ([]space.Note, error) {
+	loader := p.Loader
 	if p.AsFellow {
-		if err := p.Client.SyncClaimants(ctx, host, notes); err != nil {
+		failed, err := p.Client.SyncCatalogs(ctx, host, transfer.Claimants(notes))
+		if err != nil {
 			return nil, err
 		}
+		loader = withholding(loader, notes, failed)
 	}
-	offered, err := p.Client.Offer(ctx, host, notes, p.Loader)
+	offered, err := p.Client.Offer(ctx, host, notes, loader)
 	if offered.Full {
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		p.note(host, transfer.ErrFull)
 	}
 	return offered.Notes, err
+}
+
+// withholding keeps back the chunks that name a device whose catalog did not get
+// through, since claims travel with their records. The host then answers "not held".
+func withholding(from transfer.Loader, notes []space.Note, failed map[crypto.DeviceID]error) transfer.Loader {
+	causes := map[crypto.ID]error{}
+	for _, n := range notes {
+		for _, claim := range n.Claims {
+			causes[n.ID] = cmp.Or(causes[n.ID], failed[claim.Device])
+		}
+	}
+	return transfer.Loader{Sent: from.Sent, Load: func(ctx context.Context, id crypto.ID) (crypto.Chunk, error) {
+		if err := causes[id]; err != nil {
+			return crypto.Chunk{}, err
+		}
+		return from.Load(ctx, id)
+	}}
 }
 
 // carryOut has all hosts work at once. A host that fails may still have answered

@@ -4,6 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
+	"maps"
+	"os"
 
 	"kith/backup/catalog"
 	"kith/backup/space"
@@ -196,18 +199,43 @@ func (c *Client) ProveCatalog(ctx context.Context, host, device crypto.DeviceID)
 	return whole, err
 }
 
-// SyncClaimants sends a host the catalogs of every device that the notes name.
-// Claims travel with their records, so this comes before a copy or a handover.
-func (c *Client) SyncClaimants(ctx context.Context, host crypto.DeviceID, notes []space.Note) error {
-	done := map[crypto.DeviceID]bool{}
+// SyncCatalogs syncs several devices' catalogs, and returns why each that failed did.
+// The error is for a host that no longer answers: one bad catalog stops no other.
+func (c *Client) SyncCatalogs(ctx context.Context, host crypto.DeviceID, devices iter.Seq[crypto.DeviceID]) (failed map[crypto.DeviceID]error, err error) {
+	failed = map[crypto.DeviceID]error{}
+	for device := range devices {
+		_, err := c.SyncCatalog(ctx, host, device)
+		if err == nil {
+			continue
+		}
+		if os.IsTimeout(err) {
+			return nil, err
+		}
+		if _, infoErr := c.Info(ctx, host); infoErr != nil {
+			return nil, err
+		}
+		failed[device] = err
+	}
+	return failed, nil
+}
+
+// Claimants yields each device that the notes name, once.
+func Claimants(notes []space.Note) iter.Seq[crypto.DeviceID] {
+	named := map[crypto.DeviceID]bool{}
 	for _, n := range notes {
 		for _, claim := range n.Claims {
-			if !done[claim.Device] {
-				done[claim.Device] = true
-				if _, err := c.SyncCatalog(ctx, host, claim.Device); err != nil {
-					return err
-				}
-			}
+			named[claim.Device] = true
+		}
+	}
+	return maps.Keys(named)
+}
+
+// SyncClaimants sends a host the catalogs of every device that the notes name.
+// Claims travel with their records, so this comes before a handover.
+func (c *Client) SyncClaimants(ctx context.Context, host crypto.DeviceID, notes []space.Note) error {
+	for device := range Claimants(notes) {
+		if _, err := c.SyncCatalog(ctx, host, device); err != nil {
+			return err
 		}
 	}
 	return nil
