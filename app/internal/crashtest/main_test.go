@@ -5,7 +5,6 @@ package crashtest
 import (
 	"errors"
 	"flag"
-	"fmt"
 	"net"
 	"os"
 	"os/exec"
@@ -14,6 +13,7 @@ import (
 	"testing"
 
 	"kith/app/internal/crashtest/disk"
+	"kith/app/internal/isolation"
 )
 
 var (
@@ -28,39 +28,15 @@ const roleVariable = "KITH_CRASHTEST_ROLE"
 var self = must(os.Executable())
 
 func TestMain(m *testing.M) {
-	switch os.Getenv(roleVariable) {
-	case "disk":
+	if os.Getenv(roleVariable) == "disk" {
 		check(disk.Serve(os.Args[1], os.Stdin))
-	case "tests":
-		furnish()
-		debug.SetGCPercent(400) // Opening a device makes much garbage.
-		os.Exit(m.Run())
-	default:
-		os.Exit(isolate())
+		return
 	}
-}
-
-// isolate runs the tests with only loopback, and with their own mounts and processes,
-// so that nothing they make can outlive them.
-func isolate() int {
-	cmd := exec.Command("unshare", append([]string{"--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc", self}, os.Args[1:]...)...)
-	cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), roleVariable+"=tests"), os.Stdout, os.Stderr
-	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	err := cmd.Run()
-	if _, ran := errors.AsType[*exec.ExitError](err); err != nil && !ran {
-		fmt.Fprintln(os.Stderr, "these tests need root and the packages in .ci/crash:", err)
-		return 1
-	}
-	return cmd.ProcessState.ExitCode()
-}
-
-func furnish() {
-	if os.Getpid() != 1 || len(must(net.InterfaceAddrs())) > 0 {
-		panic("the tests are not isolated: unset " + roleVariable)
-	}
+	isolation.Enter(".ci/crash")
 	check(exec.Command("ip", "link", "set", "lo", "up").Run())
-	check(syscall.Mount("tmpfs", "/run", "tmpfs", 0, ""))
 	check(os.Setenv("TMPDIR", "/run"))
+	debug.SetGCPercent(400) // Opening a device makes much garbage.
+	os.Exit(m.Run())
 }
 
 // mountDisk starts a disk's server, for as long as the test runs.

@@ -3,18 +3,17 @@
 package nettest
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"net"
 	"os"
-	"os/exec"
 	"strconv"
 	"syscall"
 	"testing"
 	"time"
 
 	"kith/app/internal/cli"
+	"kith/app/internal/isolation"
 )
 
 // The test binary plays every part. This variable says which.
@@ -33,35 +32,12 @@ func TestMain(m *testing.M) {
 		sendZeros()
 	case "sink":
 		receiveZeros(os.Args[1], must(strconv.ParseInt(os.Args[2], 10, 64)))
-	case "tests":
-		furnish()
-		os.Exit(m.Run())
 	default:
-		os.Exit(isolate())
+		isolation.Enter(".ci/network")
+		check(os.WriteFile("/run/hosts", []byte(publicIP(firstPublic)+" "+announcedName+"\n"), 0o644))
+		check(syscall.Mount("/run/hosts", "/etc/hosts", "", syscall.MS_BIND, ""))
+		os.Exit(m.Run())
 	}
-}
-
-// isolate runs the tests with no network, and with their own mounts and processes,
-// so that nothing they make can reach the machine's network or outlive them.
-func isolate() int {
-	cmd := exec.Command("unshare", append([]string{"--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc", self}, os.Args[1:]...)...)
-	cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), roleVariable+"=tests"), os.Stdout, os.Stderr
-	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	err := cmd.Run()
-	if _, ran := errors.AsType[*exec.ExitError](err); err != nil && !ran {
-		fmt.Fprintln(os.Stderr, "these tests need root and the packages in .ci/network:", err)
-		return 1
-	}
-	return cmd.ProcessState.ExitCode()
-}
-
-func furnish() {
-	if os.Getpid() != 1 || len(must(net.InterfaceAddrs())) > 0 {
-		panic("the tests are not isolated: unset " + roleVariable)
-	}
-	check(syscall.Mount("tmpfs", "/run", "tmpfs", 0, ""))
-	check(os.WriteFile("/run/hosts", []byte(publicIP(firstPublic)+" "+announcedName+"\n"), 0o644))
-	check(syscall.Mount("/run/hosts", "/etc/hosts", "", syscall.MS_BIND, ""))
 }
 
 const plainPort = ":9000"
