@@ -63,6 +63,44 @@ func FuzzHello(f *testing.F) {
 	})
 }
 
+// FuzzKnock plays any bytes to a newcomer, as a member's side of the join protocol. It
+// takes only the real swarm with its real secret, and recovers into none that lacks an
+// earlier device of its owner.
+func FuzzKnock(f *testing.F) {
+	server := founder(f).open(f)
+	guest, swarm, secret := newDevice(f, server.owner), server.Roster().Swarm(), server.Secret()
+	// Each process has a swarm of its own, whose parts take the place of marks.
+	parts := append([][]byte{swarm[:], secret[:], must(roster.Enrolment(guest.Device, swarm)).Bytes()},
+		server.Roster().Encoded(func(e *roster.Entry) bool { return e.Presence == nil })...)
+	slices.SortStableFunc(parts, func(a, b []byte) int { return len(a) - len(b) })
+	marks := make([][]byte, len(parts))
+	for i, part := range parts {
+		marks[i] = bytes.Repeat([]byte{0xa0 + byte(i)}, len(part))
+	}
+	play := func(t testing.TB, said []byte, admit *roster.Admit) (*state, error) {
+		for i, part := range parts {
+			said = bytes.ReplaceAll(said, marks[i], part)
+		}
+		return knock(wiretest.Replay(t, said), guest.Config, admit)
+	}
+	sound := wiretest.Frames(f, welcome{roster.ID(marks[0])}, answer{Secret: new(crypto.Secret(marks[1]))},
+		entriesMessage{marks[2:3], true}, entriesMessage{Entries: marks[3:]})
+	must(play(f, sound, new(roster.Admit)))
+	f.Add(sound)
+	f.Add(bytes.Replace(sound, marks[1], marks[0], 1))
+	f.Add(wiretest.Frames(f, welcome{}, answer{Refusal: refusedUsed}))
+	f.Fuzz(func(t *testing.T, said []byte) {
+		if s, err := play(t, said, new(roster.Admit)); err == nil {
+			if r := s.roster.Load(); s.secret != secret || r.Swarm() != swarm || !r.Admits(guest.Device.ID()) {
+				t.Fatalf("it joined %+v", r.Members())
+			}
+		}
+		if _, err := play(t, said, nil); err == nil {
+			t.Fatal("it recovered into a swarm for which none of its owner's devices vouches")
+		}
+	})
+}
+
 // FuzzGossip plays any bytes as the caller's side of a roster exchange.
 func FuzzGossip(f *testing.F) {
 	server := founder(f).open(f)

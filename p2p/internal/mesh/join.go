@@ -182,6 +182,11 @@ func fetchSwarm(ctx context.Context, c Config, h host.Host, from peer.ID, admit 
 	}
 	conn := wire.New(ctx, s, new(wire.Throttle), func() {})
 	defer conn.Close()
+	return knock(conn, c, admit)
+}
+
+// knock is a newcomer's side of the join protocol.
+func knock(conn *wire.Conn, c Config, admit *roster.Admit) (*state, error) {
 	conn.Limit, conn.Patience = maxHelloSize, helloTimeout
 	w, err := wire.Receive[welcome](conn)
 	if err != nil {
