@@ -27,6 +27,8 @@ func check(t *testing.T, err error) {
 var (
 	sealer       = crypto.NewSealer(crypto.Secret{})
 	self, fellow = crypto.DeviceID{1}, crypto.DeviceID{2}
+	// The compressor makes its channel at first use, which must not be inside a synctest bubble.
+	_ = chunkOf("first")
 )
 
 func chunkOf(content string) crypto.Chunk { return sealer.Prepare([]byte(content)).Seal() }
