@@ -43,6 +43,9 @@ func (c *cli) folderAdd() *cobra.Command {
 keeps the last 10 snapshots, all of two days, and one a day for 30 days, a week for 12 weeks,
 a month for 24 months, and a year for ever.
 
+For a folder that is there already, only the given choices change. Each --keep rule is a
+choice of its own, which 0 turns off. The --exclude patterns are one, so give them all.
+
 The before and after commands run in the shell, with the folder in $KITH_FOLDER. If before
 fails, the folder is not backed up. after runs either way, with $KITH_RESULT ok or failed.`,
 		Example: `  kith folder add ~/Pictures
@@ -68,7 +71,10 @@ fails, the folder is not backed up. after runs either way, with $KITH_RESULT ok 
 			given = amend(folders[i], given, cmd.Flags())
 		}
 		return simply(s, api.PutFolder, given, func(f api.Folder) {
-			c.say("%s is backed up by `kith backup`, and by `kith serve` on this schedule: %s.", f.Path, api.Text(f.Schedule))
+			if !c.quiet {
+				c.printFolders([]api.Folder{f})
+			}
+			c.say("It is backed up by `kith backup`, and on its schedule by `kith serve`.")
 		})
 	})
 	flags := cmd.Flags()
@@ -83,7 +89,8 @@ fails, the folder is not backed up. after runs either way, with $KITH_RESULT ok 
 	return cmd
 }
 
-// amend changes only what was given, so that adding an exclude cannot make a folder shared.
+// amend changes only what was given, so that adding an exclude cannot make a folder
+// shared, nor keeping more days drop the months.
 func amend(old, given api.Folder, flags *pflag.FlagSet) api.Folder {
 	flags.Visit(func(flag *pflag.Flag) {
 		switch flag.Name {
@@ -101,12 +108,15 @@ func amend(old, given api.Folder, flags *pflag.FlagSet) api.Folder {
 			old.Before = given.Before
 		case "after":
 			old.After = given.After
-		default:
-			if strings.HasPrefix(flag.Name, "keep-") {
-				old.Keep = given.Keep
-			}
+		case "keep-within":
+			old.Keep.Within = given.Keep.Within
 		}
 	})
+	for i, rule := range keepRules(&given.Keep) {
+		if flags.Changed("keep-" + rule.name) {
+			*keepRules(&old.Keep)[i].count = *rule.count
+		}
+	}
 	return old
 }
 
@@ -123,6 +133,7 @@ func (c *cli) printFolders(folders []api.Folder) {
 			}
 		}
 		add(!f.LastBackup.IsZero(), "last backup", api.Text(when(f.LastBackup)+map[bool]string{true: " (overdue)"}[f.Overdue]))
+		add(f.Failure != "", "last try failed", f.Failure)
 		add(len(f.Exclude) > 0, "excludes", api.Text(strings.Join(f.Exclude, ", ")))
 		add(len(f.ExcludeFiles) > 0, "excludes from", api.Text(join(f.ExcludeFiles)))
 		add(f.Unshared, "unshared", "yes")
