@@ -3,11 +3,13 @@ package cli
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"golang.org/x/term"
 
@@ -44,6 +46,19 @@ func readInput(ctx context.Context, path string) (string, error) {
 		return text.ReadFile(path)
 	}
 	return interruptibly(ctx, func() (string, error) { return text.Read(os.Stdin) })
+}
+
+// offeredInput returns what is on standard input, for a command that can do without.
+// It gives up on a pipe that stays silent, as under ssh nobody may ever write to it.
+func offeredInput(ctx context.Context) (api.Text, error) {
+	const patience = 5 * time.Second
+	waiting, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	input, err := readInput(waiting, "-")
+	if errors.Is(err, context.DeadlineExceeded) {
+		err = nil
+	}
+	return api.Text(strings.TrimSpace(input)), err
 }
 
 // readPhrase reads the phrase from a file, or else asks for it if there is
