@@ -3,6 +3,8 @@ package cli
 import (
 	"io"
 	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -29,6 +31,7 @@ which it only reads, or else some files that it makes. It needs about nine times
 			} else if c.json {
 				story = os.Stderr
 			}
+			signal.Ignore(syscall.SIGPIPE) // Dying of `| head` would leave all its copies behind.
 			figures, err := demo.Run(cmd.Context(), source, story)
 			if err != nil {
 				return err
