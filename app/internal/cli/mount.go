@@ -11,7 +11,8 @@ func (c *cli) mount() *cobra.Command {
 	return &cobra.Command{
 		Use: "mount DIR", Short: "Show all snapshots as a read-only folder, until interrupted", Args: takes(1, 1),
 		Long: `Mount the snapshots on an empty folder, through FUSE, until interrupted or unmounted. It has a
-folder for each snapshot, named by its time and ID, and a link called latest.
+folder for each snapshot, named by its time and ID, and a link called latest. Its
+CACHEDIR.TAG keeps it out of a backup of the folder above.
 Without a daemon, backups from other commands wait until it ends.`,
 		Example: "  kith mount ~/snapshots",
 		RunE: c.connected(lengthy, func(s session, args []string) error {

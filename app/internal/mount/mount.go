@@ -4,6 +4,7 @@ package mount
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"strings"
@@ -15,6 +16,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"kith/app/api"
+	"kith/backup/exclude"
 )
 
 const (
@@ -22,12 +24,20 @@ const (
 	listEvery = 30 * time.Second
 	// forever is how long the kernel may remember what is inside a snapshot.
 	forever = time.Hour
+	// cacheTag keeps out a backup of a folder above the mount, which would
+	// otherwise take in every snapshot again.
+	cacheTag = "Signature: 8a477f597d28d172789f06886806bc55\n# These are kith's snapshots, which need no backup.\n"
 )
 
 // Serve mounts the snapshots on dir, calls ready, and returns when ctx ends or dir
 // is unmounted. warn hears of what cannot be read.
 func Serve(ctx context.Context, service api.Transport, dir string, ready func(), warn func(error)) error {
-	if entries, err := os.ReadDir(dir); err != nil || len(entries) > 0 {
+	switch entries, err := os.ReadDir(dir); {
+	case errors.Is(err, syscall.ENOTCONN):
+		return fmt.Errorf("%s still has the mount of a process that was killed: remove that with `fusermount3 -u` or `umount`", dir)
+	case err != nil:
+		return fmt.Errorf("%s must be an empty folder to mount on: %w", dir, err)
+	case len(entries) > 0:
 		return fmt.Errorf("%s must be an empty folder to mount on: make one with mkdir", dir)
 	}
 	root := &top{backend: &backend{ctx, service, warn}}
@@ -107,7 +117,7 @@ func (t *top) Getattr(_ context.Context, _ fs.FileHandle, out *fuse.AttrOut) sys
 
 func (t *top) Readdir(context.Context) (fs.DirStream, syscall.Errno) {
 	all, err := t.snapshots()
-	var entries []fuse.DirEntry
+	entries := []fuse.DirEntry{{Name: exclude.CacheTagFile, Mode: syscall.S_IFREG}}
 	for _, s := range all {
 		entries = append(entries, fuse.DirEntry{Name: folderName(s), Mode: syscall.S_IFDIR})
 	}
@@ -118,6 +128,9 @@ func (t *top) Readdir(context.Context) (fs.DirStream, syscall.Errno) {
 }
 
 func (t *top) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
+	if name == exclude.CacheTagFile {
+		return t.tag(ctx, out), 0
+	}
 	all, err := t.snapshots()
 	if err != nil {
 		return nil, t.errno(err)
@@ -135,4 +148,10 @@ func (t *top) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs.
 		}
 	}
 	return nil, syscall.ENOENT
+}
+
+func (t *top) tag(ctx context.Context, out *fuse.EntryOut) *fs.Inode {
+	out.Attr = fuse.Attr{Mode: 0o400, Nlink: 1, Size: uint64(len(cacheTag)), Owner: *fuse.CurrentOwner()}
+	// A node's number always has its second bit set, so this one is no other's.
+	return t.NewInode(ctx, &fs.MemRegularFile{Data: []byte(cacheTag), Attr: out.Attr}, fs.StableAttr{Mode: syscall.S_IFREG, Ino: 4})
 }
