@@ -16,7 +16,7 @@ const shownElections = 3
 func (c *cli) status() *cobra.Command {
 	return &cobra.Command{
 		Use: "status", Short: "Am I safe, and if not, what to do", Args: takes(0, 0),
-		Long:    "Say whether your backups are safe, by what the hosts have confirmed, and what to do if not.",
+		Long:    "Say whether your backups are safe, by what the hosts have confirmed, and what to do if not.\nThe exit code is 0 either way; --json has \"safe\".",
 		Example: "  kith status\n  kith status --json | jq .safe",
 		RunE:    c.connected(brief, func(s session, _ []string) error { return simply(s, api.GetStatus, api.None{}, c.printStatus) }),
 	}
@@ -27,11 +27,11 @@ func (c *cli) printStatus(s api.Status) {
 	if s.Advice != "" {
 		fmt.Println(s.Advice)
 	}
-	if c.quiet {
-		return
-	}
 	for _, warning := range s.Warnings {
 		fmt.Println("!", warning)
+	}
+	if c.quiet {
+		return
 	}
 	fmt.Println()
 	rows := [][]string{{"Device", fmt.Sprintf("%s (%s), %s", s.Name, short(s.Device), map[bool]string{true: "serving", false: "not serving"}[s.Serving])}}
