@@ -56,7 +56,7 @@ func Main(args []string) int {
 	root.SetArgs(args)
 	cmd, err := root.ExecuteContextC(ctx)
 	c.progress.end()
-	c.json = c.json || !c.began && slices.Contains(args, "--json")
+	c.json = c.json || !c.began && (slices.Contains(args, "--json") || slices.Contains(args, "--json=true"))
 	return c.exit(ctx, cmd, err)
 }
 
@@ -126,21 +126,33 @@ read or restored; 4 saved, but short of its copies; 130 interrupted.`,
 		}
 	}
 	root.AddCommand(c.config(), c.version(), c.manual())
+	// For a shell that it does not know, cobra would print its help in place of a script, and succeed.
+	root.InitDefaultCompletionCmd()
+	if completion, _, err := root.Find([]string{"completion"}); err == nil {
+		completion.RunE = sayWhich
+	}
 	return root
 }
 
 // parent makes a command that only holds others.
 func parent(use, short string, children ...*cobra.Command) *cobra.Command {
-	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs}
-	var names []string
+	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: sayWhich}
 	for _, child := range children {
-		names = append(names, child.Name())
 		cmd.Example += child.Example + "\n"
 	}
 	cmd.Example = strings.TrimRight(cmd.Example, "\n")
-	cmd.RunE = func(*cobra.Command, []string) error { return usageError("say which: %s", strings.Join(names, ", ")) }
 	cmd.AddCommand(children...)
 	return cmd
+}
+
+func sayWhich(cmd *cobra.Command, _ []string) error {
+	var names []string
+	for _, child := range cmd.Commands() {
+		if child.IsAvailableCommand() {
+			names = append(names, child.Name())
+		}
+	}
+	return usageError("say which: %s", strings.Join(names, ", "))
 }
 
 // takes checks the number of a command's arguments. A most of -1 has no limit.

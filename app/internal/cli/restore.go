@@ -2,10 +2,12 @@ package cli
 
 import (
 	"path/filepath"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"kith/app/api"
+	"kith/backup/exclude"
 )
 
 func (c *cli) restore() *cobra.Command {
@@ -31,6 +33,12 @@ it again resumes. Exit code 3 means that some files could not be restored.`,
 					return err
 				}
 				req.Target = whole[0]
+			}
+			if slices.Contains(paths, "") { // It would stand for the whole snapshot.
+				return usageError("a --path is empty")
+			}
+			if _, err := exclude.New(include...); err != nil {
+				return usageError("--include: %w", err)
 			}
 			for i, path := range paths {
 				paths[i] = filepath.ToSlash(path)
