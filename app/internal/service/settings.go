@@ -14,6 +14,7 @@ import (
 	"kith/app/api"
 	"kith/app/internal/device"
 	"kith/app/internal/settings"
+	"kith/backup/space"
 	"kith/p2p"
 )
 
@@ -22,6 +23,7 @@ const copiesKey = "copies"
 
 // edit changes the settings' file and puts it into effect. It needs s.editing.
 func (s *Service) edit(change func(settings.File) (settings.File, error)) error {
+	space.TendReserve(string(s.Home)) // Shortening undo_window is the way out of a full disk.
 	file, err := settings.Read(s.Home.Path(settingsFile))
 	if err == nil {
 		file, err = change(file)
