@@ -62,8 +62,12 @@ func (c *cli) memberAction(m api.Method[api.MemberRequest, api.MemberResult], cm
 	}
 	cmd.Args, cmd.ValidArgsFunction = takes(1, 1), c.completeMembers()
 	cmd.RunE = c.connected(lengthy, func(s session, args []string) error {
-		stored, err := call(s, api.GetPhrase, api.None{})
-		if err == nil && (stored.Confirmed || phraseFile != "") {
+		var stored api.PhraseResult
+		var err error
+		if phraseFile == "" {
+			stored, err = call(s, api.GetPhrase, api.None{})
+		}
+		if err == nil && stored.Phrase == "" {
 			req.Phrase, err = readPhrase(s.ctx, phraseFile)
 		}
 		if err != nil {
