@@ -2,8 +2,8 @@ package cli
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -61,7 +61,7 @@ func stream[Q, T any](s session, m api.Method[Q, []T], request Q, line func(io.W
 	} else if s.json && err == nil {
 		fmt.Fprintln(out, "[]")
 	}
-	return n, errors.Join(err, out.Flush())
+	return n, cmp.Or(err, out.Flush())
 }
 
 // say prints a line of a result that --quiet leaves out.
@@ -102,11 +102,15 @@ func (c *cli) sayCopies(r api.PushResult) error {
 
 // table prints rows in columns. Their text must be escaped already.
 func table(rows ...[]string) {
-	w := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	var aligned strings.Builder
+	w := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
 	for _, row := range rows {
-		fmt.Fprintln(w, strings.TrimRight(strings.Join(row, "\t"), "\t"))
+		fmt.Fprintln(w, strings.Join(row, "\t")+"\t") // Only a cell that ends in a tab is in a column.
 	}
 	_ = w.Flush()
+	for line := range strings.Lines(aligned.String()) {
+		fmt.Println(strings.TrimRight(line, " \n"))
+	}
 }
 
 func size(bytes int64) string { return humanize.Bytes(uint64(max(bytes, 0))) }
