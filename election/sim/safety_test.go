@@ -91,3 +91,17 @@ func TestAParentThatRestartsBelowItsChildKeepsNoElectionAlive(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestADirectRunWithFaultsIsNotAuditedWhileAHolderMayStillDelete(t *testing.T) {
+	const deletesAfterTheCallerHasEnded = 104
+	var w world
+	o := Options{Peers: 30, Holders: 8, Copies: 2, Protocol: election.RE, Sampling: Direct, Faults: Faults{Loss: 0.3}}
+	if err := w.play(t.Context(), scenario{Options: o, chunks: 1, owners: 30}, deletesAfterTheCallerHasEnded); err != nil {
+		t.Fatal(err)
+	}
+	for i := range w.peers {
+		if p := &w.peers[i]; p.disk != nil && p.machine != nil && !p.machine.Idle() {
+			t.Errorf("holder %d is still at work", i)
+		}
+	}
+}

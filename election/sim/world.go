@@ -164,9 +164,10 @@ func (w *world) tick() {
 }
 
 // atRest reports whether every election has ended everywhere. Direct sampling
-// does not wait for mediators that never got the call to forget their tables.
+// does not wait for mediators that never got the call to forget their tables. With
+// faults it must, as a holder that the caller gave up on may yet delete.
 func (w *world) atRest() bool {
-	return len(w.awake) == 0 || w.Sampling == Direct && len(w.results) > w.Rivals
+	return len(w.awake) == 0 || w.Sampling == Direct && w.Faults == Faults{} && len(w.results) > 0
 }
 
 func (w *world) chance(p float64) bool { return p > 0 && w.rng.Float64() < p }
