@@ -87,7 +87,10 @@ func safe(s api.Status) Message {
 	if others := s.Copies.Survives - 1; others > 0 {
 		m.Detail += " and any " + Count(others, "other")
 	}
-	if m.Detail += "."; s.Copies.Least < s.Copies.Wanted {
+	if m.Detail += "."; s.Copies.Survives == 0 {
+		m.Detail += " But what did not fit here is on just one other computer, and would be lost with it."
+	}
+	if s.Copies.Least < s.Copies.Wanted {
 		m.Detail += fmt.Sprintf(" They have %s; with more members they would have %d.", Count(s.Copies.Least, "copy"), s.Copies.Wanted)
 	}
 	return m

@@ -39,6 +39,14 @@ func TestOnlyAFreshSafeStatusIsCalledSafe(t *testing.T) {
 	}
 }
 
+func TestSafeOwnsUpToASingleCopy(t *testing.T) {
+	v := safeView()
+	v.Status.Copies = api.Copies{Wanted: 1, Least: 1, Online: 1}
+	if m := Verdict(v); !strings.Contains(m.Detail, "would be lost with it") {
+		t.Errorf("got %+v", m)
+	}
+}
+
 func TestPlainRewordsAdviceAndLeavesNamesAlone(t *testing.T) {
 	for message, want := range map[api.Text]string{
 		"Backed up 2 files (1 kB) as snapshot 0a1b2c3d. 1 path could not be read.": "Backed up 2 files (1 kB). 1 item could not be read.",
