@@ -45,6 +45,25 @@ func dateOptions(snapshots []api.Snapshot) (options []part.Option[string]) {
 	return options
 }
 
+// lacking names the sources that only other snapshots have. Folders with different
+// options have different snapshots, and one of those must not pass for everything.
+func lacking(chosen api.Snapshot, snapshots []api.Snapshot) (names []api.Text) {
+	covered := api.Strings(chosen.Paths)
+	for _, s := range snapshots {
+		for _, source := range s.Paths {
+			if !slices.ContainsFunc(covered, func(folder string) bool { return within(string(source), folder) }) {
+				covered, names = append(covered, string(source)), append(names, words.Base(source))
+			}
+		}
+	}
+	return names
+}
+
+func within(place, folder string) bool {
+	rest, err := filepath.Rel(folder, place)
+	return err == nil && filepath.IsLocal(rest)
+}
+
 // shorten keeps a name from making a menu wider than the window.
 func shorten(name string) string {
 	if letters := []rune(name); len(letters) > 28 {
@@ -78,20 +97,34 @@ func listFolder(ctx context.Context, service api.Transport, snapshot string, fol
 	return entries, err
 }
 
+var literally = strings.NewReplacer(`\`, `\\`, `?`, `\?`, `[`, `\[`, `]`, `\]`, `{`, `\{`, `}`, `\}`)
+
+// patternFor leaves only * special, since names often have brackets in them.
+func patternFor(query string) api.Text {
+	switch {
+	case strings.Contains(query, "*"):
+		query = literally.Replace(query)
+	case strings.ContainsAny(query, "?[/"): // The service would take it for a pattern.
+		query = "*" + literally.Replace(query) + "*"
+	}
+	return api.Text(query)
+}
+
 // search returns the matches in the chosen snapshot, and then the newest version of
 // those that only others have. snapshots are newest first.
 func search(ctx context.Context, service api.Transport, pattern api.Text, chosen string, snapshots []api.Snapshot) (found []api.Entry, err error) {
 	place := map[api.Text]int{}
+	var more error
 	collect := func(page []api.Entry) error {
 		for _, e := range page {
 			if i, known := place[e.Path]; known {
 				if found[i].Snapshot != chosen {
 					found[i] = e // They come oldest first.
 				}
-			} else if len(found) == mostFound {
-				return errEnough
-			} else {
+			} else if len(found) < mostFound {
 				place[e.Path], found = len(found), append(found, e)
+			} else if more = errEnough; found[mostFound-1].Snapshot == chosen {
+				return more // Otherwise newer versions may be yet to come.
 			}
 		}
 		return nil
@@ -101,7 +134,7 @@ func search(ctx context.Context, service api.Transport, pattern api.Text, chosen
 	}
 	inChosen := len(found)
 	err = cmp.Or(api.Find.Each(ctx, service, api.FindRequest{Pattern: pattern}, collect), err)
-	return found, cmp.Or(lastSeen(ctx, service, found[inChosen:], snapshots), err)
+	return found, cmp.Or(lastSeen(ctx, service, found[inChosen:], snapshots), err, more)
 }
 
 // lastSeen moves each folder to the newest snapshot that has it. The service gives

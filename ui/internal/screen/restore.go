@@ -83,12 +83,20 @@ func (r *Restore) Update(v link.View) {
 		return
 	}
 	r.serial = -1 // One call at a time, as it may have to ask the swarm.
-	link.Call(r.env.Link, api.Snapshots, api.SnapshotsRequest{}, func(snapshots []api.Snapshot, err error) {
-		if r.serial = v.Serial; !failed(r.unlisted, err) {
-			r.unlisted.Clear()
-			slices.Reverse(snapshots)
-			r.offer(snapshots)
+	var unsure bool
+	link.Go(r.env.Link, func(ctx context.Context, service api.Transport) ([]api.Snapshot, error) {
+		return api.Snapshots.Call(ctx, service, api.SnapshotsRequest{}, api.Watch(func(f api.Frame) { unsure = unsure || f.Warning != "" }))
+	}, func(snapshots []api.Snapshot, err error) {
+		if r.serial = v.Serial; failed(r.unlisted, err) {
+			return
 		}
+		if unsure {
+			r.unlisted.Say(look.Warn, "Some computers are offline, so there may be more backups than you see.")
+		} else {
+			r.unlisted.Clear()
+		}
+		slices.Reverse(snapshots)
+		r.offer(snapshots)
 	})
 }
 
@@ -122,7 +130,7 @@ func (r *Restore) snapshot(id string) (s api.Snapshot) {
 
 // load shows the search's matches or else the folder, in the chosen backup.
 func (r *Restore) load() {
-	snapshot, snapshots, folder, pattern := r.date.Value(), r.snapshots, r.folder, api.Text(strings.TrimSpace(r.query.Text))
+	snapshot, snapshots, folder, pattern := r.date.Value(), r.snapshots, r.folder, patternFor(strings.TrimSpace(r.query.Text))
 	r.cancel()
 	r.notice.Clear()
 	r.searching, r.ticked = pattern != "", map[api.Text]api.Entry{}
@@ -146,6 +154,9 @@ func (r *Restore) load() {
 			r.show(entries, "No backup has anything with that name.")
 		default:
 			r.show(entries, "This folder is empty.")
+			if names := lacking(r.snapshot(snapshot), snapshots); folder == "" && len(names) > 0 {
+				r.notice.Say(look.Idle, fmt.Sprintf("This backup does not have %s. Choose another date for %s.", words.Names(names), words.Agree(len(names), "that", "those")))
+			}
 		}
 	})
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"fyne.io/fyne/v2"
@@ -73,7 +72,7 @@ func (r *Restore) landing(p plan) string {
 	}
 	common := folders[0]
 	for _, folder := range folders {
-		for folder != common && !strings.HasPrefix(folder, common+string(filepath.Separator)) && filepath.Dir(common) != common {
+		for !within(folder, common) && filepath.Dir(common) != common {
 			common = filepath.Dir(common)
 		}
 	}
@@ -118,6 +117,8 @@ func (r *Restore) carryOut(p plan) {
 		name = "Waiting for a computer to come online"
 	}
 	start(r.task, name, p.run, func(result api.RestoreResult, err error) {
+		replaced := p.overwrite
+		p.overwrite = false // A later try asks again, as files may have changed by then.
 		if api.CodeOf(err) == api.Offline {
 			r.task.say(look.Warn, words.Error(err), r.waitButton(p))
 			return
@@ -126,7 +127,7 @@ func (r *Restore) carryOut(p plan) {
 			return
 		}
 		r.tell(p, result)
-		if result.Differing > 0 && !p.overwrite {
+		if result.Differing > 0 && !replaced {
 			r.askToReplace(p, result)
 		}
 	})
@@ -180,5 +181,5 @@ func (r *Restore) askToReplace(p plan, result api.RestoreResult) {
 		part.Body("What you have now may be newer than the backup. Replacing it cannot be undone. Keeping both puts the backup's version in a new folder.")),
 		"Keep mine",
 		part.NewButton("Keep both", again(plan{entries: p.entries, target: freshFolder()})),
-		part.NewButton("Replace mine", again(plan{entries: p.entries, target: p.target, overwrite: true, wait: p.wait})).Risky())
+		part.NewButton("Replace mine", again(plan{entries: p.entries, target: p.target, overwrite: true})).Risky())
 }

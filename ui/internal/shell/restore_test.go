@@ -135,20 +135,26 @@ func TestABigFolderMakesOnlyTheRowsOnShow(t *testing.T) {
 	u.inspect("restore-too-many")
 }
 
-func TestARestoreNamesTheComputerThatItNeedsAndWaitsForIt(t *testing.T) {
-	pictures, photo := filepath.Join(ownFolder(t), "Pictures"), rig.Noise(200_000)
-	rig.Write(t, filepath.Join(pictures, "cat.jpg"), photo)
+// recovered backs up cat.jpg to nas, and opens Restore on a new computer that has only the phrase.
+func recovered(t *testing.T, photo string) (u *user, nas *rig.Peer, cat string) {
+	cat = filepath.Join(ownFolder(t), "Pictures", "cat.jpg")
+	rig.Write(t, cat, photo)
 	old, phrase := rig.Found(t, "laptop", 1)
-	nas := old.Add("nas")
-	old.BackUp(pictures)
+	nas = old.Add("nas")
+	old.BackUp(filepath.Dir(cat))
 	old.Stop()
-	remove(t, pictures)
+	remove(t, filepath.Dir(cat))
 	me := rig.Open(t, rig.NewHome(t, "desk"))
 	rig.Must(me, api.Recover, api.RecoverRequest{Phrase: api.Text(phrase), Peers: nas.Status().Addresses})
-	u := sitDown(t, me, me.Home())
+	u = sitDown(t, me, me.Home())
 	u.press("Restore")
 	u.sees("Pictures")
+	return u, nas, cat
+}
 
+func TestARestoreNamesTheComputerThatItNeedsAndWaitsForIt(t *testing.T) {
+	photo := rig.Noise(200_000)
+	u, nas, cat := recovered(t, photo)
 	nas.Stop()
 	u.press("Restore everything")
 	u.press("Put it back")
@@ -157,7 +163,70 @@ func TestARestoreNamesTheComputerThatItNeedsAndWaitsForIt(t *testing.T) {
 	u.press("Wait for it")
 	rig.Open(t, nas.Home())
 	u.sees("Restored 1 file.")
-	if rig.Read(filepath.Join(pictures, "cat.jpg")) != photo {
+	if rig.Read(cat) != photo {
 		t.Error("the photo did not come back")
+	}
+}
+
+func TestWorkDoneWhileARestoreWaitsIsNotReplaced(t *testing.T) {
+	u, nas, cat := recovered(t, rig.Noise(200_000))
+	rig.Write(t, cat, "a bad crop")
+	u.press("Restore everything")
+	u.press("Put it back")
+	u.sees("there, but different")
+	nas.Stop()
+	u.press("Replace mine")
+	u.press("Wait for it")
+	rig.Write(t, cat, "a week's work")
+	rig.Open(t, nas.Home())
+	u.until("the restore to end", func() bool { return !slices.Contains(u.lines(), "Stop") })
+	if rig.Read(cat) != "a week's work" {
+		t.Fatal("a file that changed after the question was replaced")
+	}
+	u.sees("there, but different")
+}
+
+func TestRestoreSaysThatBackupsMayBeMissingWhileHostsAreAway(t *testing.T) {
+	u, nas, _ := recovered(t, "cat")
+	nas.Stop()
+	u.sees("there may be more backups")
+	u.inspect("restore-unsure")
+}
+
+func TestRestoreNamesTheFoldersThatABackupLacks(t *testing.T) {
+	own := ownFolder(t)
+	me, _ := rig.Found(t, "laptop", 1)
+	for name, keep := range map[string]int{"Music": 1, "Pictures": 2} { // Each policy has its own snapshots.
+		rig.Write(t, filepath.Join(own, name, "file"), name)
+		rig.Must(me, api.PutFolder, api.Folder{Path: api.Text(filepath.Join(own, name)), Schedule: "manual", Keep: api.Keep{Last: keep}})
+	}
+	rig.Must(me, api.Backup, api.BackupRequest{})
+	u := sitDown(t, me, me.Home())
+	u.press("Restore")
+	u.sees("This backup does not have Music.")
+	u.seesNo("there may be more backups")
+	u.inspect("restore-partial")
+	all[*part.Choice[string]](u)[0].SetSelectedIndex(1)
+	u.sees("This backup does not have Pictures.")
+}
+
+func TestASearchTakesOnlyAStarForAPattern(t *testing.T) {
+	documents := filepath.Join(ownFolder(t), "Documents")
+	for _, name := range []string{"scan [2].pdf", "scan 2.pdf", "scan {3}.txt"} {
+		rig.Write(t, filepath.Join(documents, name), name)
+	}
+	me, _ := rig.Found(t, "laptop", 1)
+	me.BackUp(documents)
+	u := sitDown(t, me, me.Home())
+	u.press("Restore")
+	u.sees("All folders")
+	for query, want := range map[string][]string{
+		"scan [2].pdf": {"scan [2].pdf"}, "[2": {"scan [2].pdf"}, "ments/scan {3": {"scan {3}.txt"}, "*.pdf": {"scan 2.pdf", "scan [2].pdf"}, "sca?": nil,
+	} {
+		u.fill(0, query)
+		u.seesNo("Looking…")
+		if got := slices.DeleteFunc(u.lines(), func(line string) bool { return !strings.HasPrefix(line, "scan") }); !slices.Equal(got, want) {
+			t.Errorf("%s finds %q", query, got)
+		}
 	}
 }
