@@ -18,6 +18,9 @@ func (s *Settings) Check() {
 		if r.BadCopies > 0 {
 			checked += fmt.Sprintf(" Found %s.", words.Count(r.BadCopies, "bad copy"))
 		}
+		if slices.ContainsFunc(s.env.Link.View().Status.Members, func(m api.Member) bool { return m.Mine && !m.Self }) {
+			checked = "The backups of your other computers were not checked. " + checked
+		}
 		switch {
 		case t.failed(err):
 		case r.Snapshots == 0:

@@ -26,7 +26,7 @@ type Folders struct {
 
 // NewFolders returns the screen.
 func NewFolders(e Env) *Folders {
-	f := &Folders{env: e, task: newTask(e.Link, nil), hint: part.Small("You can also drop a folder on this window."),
+	f := &Folders{env: e, task: newTask(e, nil), hint: part.Small("You can also drop a folder on this window."),
 		empty: part.Empty(theme.FolderOpenIcon(), part.Heading("No folders yet"), part.Muted("Add the ones that you would hate to lose, or drop them on this window."))}
 	f.rows = part.NewRows(part.Column(part.Near), f.row)
 	f.Hold(f, part.Page(titleBar("Folders", part.NewButton("Add a folder", f.Pick).With(theme.ContentAddIcon()).Primary()),
@@ -55,7 +55,7 @@ func (f *Folders) Add(paths []string) {
 			added = append(added, api.Folder{Path: path})
 		}
 	}
-	if f.task.stop(); len(added) > 0 {
+	if f.task.dismiss(); len(added) > 0 {
 		f.env.editFolders("Add", added)
 	} else {
 		f.task.say(look.Idle, words.Agree(len(paths), "That folder is", "Those folders are")+" on the list already.")

@@ -49,7 +49,7 @@ func (s *Swarm) showAddress() {
 
 func (s *Swarm) askInvitation() {
 	invitation, join := part.NewArea(invitationHint, 3), part.NewButton("Join it", nil).Primary()
-	task := newTask(s.env.Link, join)
+	task := newTask(s.env, join)
 	sheet := part.Open(s.env.Canvas, "Join another swarm", part.Column(part.Near,
 		part.Body("You keep your backups and your recovery phrase."), invitation, task), "Cancel", join)
 	sheet.OnClosed = task.stop

@@ -48,7 +48,7 @@ type Restore struct {
 // NewRestore returns the screen.
 func NewRestore(e Env) *Restore {
 	r := &Restore{env: e, cancel: func() {}, date: part.NewChoice[string](), query: part.NewEntry("Search all backups"), holder: container.NewStack(),
-		place: part.Strong("").Clipped(), chosen: part.Muted("").Clipped(), notice: part.NewNotice(), unlisted: part.NewNotice(), task: newTask(e.Link, nil),
+		place: part.Strong("").Clipped(), chosen: part.Muted("").Clipped(), notice: part.NewNotice(), unlisted: part.NewNotice(), task: newTask(e, nil),
 		empty: part.Empty(theme.HistoryIcon(), part.Heading("Nothing to restore yet"), part.Muted("Your backups appear here, each under its date."))}
 	r.date.OnPicked = func(string) {
 		r.picked = true
@@ -295,7 +295,7 @@ func (r *Restore) showVersions(file api.Entry) {
 			}
 		}
 	})
-	task := newTask(r.env.Link, nil)
+	task := newTask(r.env, nil)
 	sheet = part.Open(r.env.Canvas, fmt.Sprintf("Versions of %s", nameOf(file)), part.Column(part.Near, task, rows.Container), "Close")
 	sheet.OnClosed = task.stop
 	request := api.HistoryRequest{Path: file.Path, OnDisk: api.Text(origin(r.snapshot(file.Snapshot), file.Path))}

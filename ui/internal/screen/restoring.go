@@ -84,8 +84,7 @@ func freshFolder() string {
 }
 
 func (r *Restore) askWhere(entries []api.Entry) {
-	if r.task.busy() {
-		part.Open(r.env.Canvas, "A restore is running", part.Body("Let it finish, or stop it, before you start another."), "Close")
+	if r.task.refuses() {
 		return
 	}
 	what := words.Count(len(entries), "item")

@@ -40,8 +40,8 @@ func NewSettings(e Env) *Settings {
 		s.atLogin.Set(login.Enabled())
 	}
 	check, undelete := part.NewButton("Check my backups", s.Check), part.NewButton("Bring one back", nil)
-	s.checking = newTask(e.Link, check)
-	undeleting := newTask(e.Link, undelete)
+	s.checking = newTask(e, check)
+	undeleting := newTask(e, undelete)
 	undelete.OnTapped = func() { e.listDeleted(undeleting) }
 	s.Hold(s, part.Page(titleBar("Settings"),
 		part.Card(part.Pair(part.Field("Send at most", s.upload), part.Field("Receive at most", s.download)), part.Column(0, s.atLogin, s.onBattery), s.notice),

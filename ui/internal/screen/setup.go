@@ -48,7 +48,7 @@ func (w *Guide) askSetup(way way) {
 	name, space := part.NewEntry(""), part.NewChoice(spaces...)
 	invitation, phrase, member := part.NewArea(invitationHint, 3), part.NewArea("The 24 words, in order", 3), part.NewEntry("")
 	atLogin, next := part.NewCheck("Start kith when I log in, so that backups run by themselves", true), part.NewButton("Continue", nil)
-	task := newTask(w.env.Link, next)
+	task := newTask(w.env, next)
 	link.Go(w.env.Link, settings, func(values map[string]string, err error) {
 		if !task.failed(err) && name.Text == "" {
 			name.SetText(values["name"])

@@ -28,7 +28,7 @@ func NewStorage(e Env) *Storage {
 		public:  newSpaceCard(e, "public", "Kept for the swarm", "Past the limit, it moves to other members as they have room.")}
 	s.chart = part.NewRows(container.NewGridWithRows(1), pillarColumn)
 	tidy := part.NewButton("Tidy up now", nil)
-	task := newTask(e.Link, tidy)
+	task := newTask(e, tidy)
 	tidy.OnTapped = func() {
 		perform(task, "Looking for spare copies", api.Elect, api.ElectRequest{}, func(result api.Election, err error) {
 			switch {

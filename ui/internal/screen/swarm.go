@@ -29,7 +29,7 @@ type Swarm struct {
 
 // NewSwarm returns the screen.
 func NewSwarm(e Env) *Swarm {
-	s := &Swarm{env: e, summary: part.Muted(""), task: newTask(e.Link, nil)}
+	s := &Swarm{env: e, summary: part.Muted(""), task: newTask(e, nil)}
 	s.rows = part.NewRows(part.Column(part.Near), s.row)
 	s.join, s.leave = part.NewButton("Join another swarm", s.askInvitation), part.NewButton("Leave this swarm", s.askToLeave)
 	s.Hold(s, part.Page(
@@ -136,6 +136,7 @@ func (s *Swarm) remove(m api.Member, request api.MemberRequest) {
 // The device has forgotten the phrase already, so confirming it only checks it.
 func (s *Swarm) askPhrase(m api.Member, request api.MemberRequest) {
 	phrase, notice := part.NewArea("The 24 words, in order", 3), part.NewNotice()
+	cancel := func() {}
 	var sheet *part.Sheet
 	sheet = part.Open(s.env.Canvas, "Type your recovery phrase", part.Column(part.Near,
 		part.Body("kith asks for it so that someone who steals this computer cannot remove anyone."), phrase, notice),
@@ -144,13 +145,15 @@ func (s *Swarm) askPhrase(m api.Member, request api.MemberRequest) {
 				notice.Say(look.Warn, "Type the phrase first.")
 				return
 			}
-			link.Call(s.env.Link, api.ConfirmPhrase, api.ConfirmRequest{Phrase: request.Phrase}, func(_ api.PhraseResult, err error) {
+			cancel()
+			cancel = link.Call(s.env.Link, api.ConfirmPhrase, api.ConfirmRequest{Phrase: request.Phrase}, func(_ api.PhraseResult, err error) {
 				if !failed(notice, err) {
 					sheet.Close()
 					s.remove(m, request)
 				}
 			})
 		}).Risky())
+	sheet.OnClosed = func() { cancel() }
 }
 
 func (s *Swarm) offerForce(refusal error, verb string, force func()) {

@@ -46,7 +46,7 @@ func (g *gauge) show(p api.Progress) {
 // progress, with a way to stop it, and then its outcome.
 type task struct {
 	part.Box
-	link    *link.Link
+	env     Env
 	gauge   *gauge
 	running *fyne.Container
 	outcome *part.Notice
@@ -57,8 +57,8 @@ type task struct {
 	warnings []api.Text
 }
 
-func newTask(l *link.Link, starter *part.Button) *task {
-	t := &task{link: l, gauge: newGauge(), outcome: part.NewNotice(), starter: starter}
+func newTask(e Env, starter *part.Button) *task {
+	t := &task{env: e, gauge: newGauge(), outcome: part.NewNotice(), starter: starter}
 	stop := part.NewButton("Stop", func() {
 		t.stop()
 		t.say(look.Idle, "Stopped before it had finished.")
@@ -72,21 +72,34 @@ func newTask(l *link.Link, starter *part.Button) *task {
 
 func (t *task) busy() bool { return t.cancel != nil }
 
+// refuses reports whether the task is busy, and if so tells the user who asks for more.
+func (t *task) refuses() bool {
+	if t.busy() {
+		part.Open(t.env.Canvas, "That was not started", part.Body("kith is still at work on the last thing that you asked for here. Let it finish, or stop it, and then try again."), "Close")
+	}
+	return t.busy()
+}
+
 func (t *task) setCancel(cancel func()) {
 	t.cancel = cancel
-	t.outcome.Clear()
+	t.dismiss()
 	part.Show(t.running, t.busy())
-	part.Show(t, t.busy())
 	if t.starter != nil {
 		t.starter.Allow(!t.busy())
 	}
+}
+
+// dismiss takes the last outcome away.
+func (t *task) dismiss() {
+	t.outcome.Clear()
+	part.Show(t, t.busy())
 }
 
 // stop ends the call, if one is running, and shows nothing.
 func (t *task) stop() {
 	if t.busy() {
 		t.cancel()
-		t.link.Refresh()
+		t.env.Link.Refresh()
 	}
 	t.setCancel(nil)
 }
@@ -106,14 +119,14 @@ func (t *task) failed(err error) bool {
 
 // start runs work as the task, unless it is busy. work passes watch to its calls.
 func start[R any](t *task, name string, work func(ctx context.Context, service api.Transport, watch api.Option) (R, error), done func(R, error)) {
-	if t.busy() {
+	if t.refuses() {
 		return
 	}
 	t.gauge.begin(name)
 	t.warnings = nil
-	t.setCancel(link.Go(t.link, func(ctx context.Context, service api.Transport) (R, error) {
+	t.setCancel(link.Go(t.env.Link, func(ctx context.Context, service api.Transport) (R, error) {
 		return work(ctx, service, api.Watch(func(f api.Frame) {
-			t.link.Post(func() {
+			t.env.Link.Post(func() {
 				if ctx.Err() == nil && f.Progress != nil {
 					t.gauge.show(*f.Progress)
 				} else if ctx.Err() == nil && f.Warning != "" {

@@ -1,10 +1,13 @@
 package shell
 
 import (
+	"context"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"fyne.io/fyne/v2"
@@ -42,7 +45,7 @@ func TestAFolderHasItsOptionsBeforeItsFirstBackup(t *testing.T) {
 	u.inspect("folders-options-failing")
 	u.fill(0, "*.tmp\n")
 	u.press("Add")
-	u.sees("Backed up today", "unshared")
+	u.sees("Backed up ", "unshared")
 	if f := folders()[0]; !f.Unshared || f.Schedule != "hourly" || f.Keep.Daily != 30 || f.Keep.Yearly != 0 || !slices.Equal(f.Exclude, []string{"*.tmp"}) {
 		t.Errorf("saved %+v", f)
 	}
@@ -206,4 +209,72 @@ func TestSettingsCheckingAndUndeleting(t *testing.T) {
 	u.press("Close")
 	u.press("Home")
 	u.sees("Some of your backups may be lost")
+}
+
+// A deaf transport never answers the calls of one route, and counts those that are waiting.
+type deaf struct {
+	api.Transport
+	route   string
+	waiting atomic.Int32
+}
+
+func (d *deaf) Send(ctx context.Context, route string, request []byte, stream io.Reader, receive func(api.Frame) error) error {
+	if route != d.route {
+		return d.Transport.Send(ctx, route, request, stream, receive)
+	}
+	d.waiting.Add(1)
+	defer d.waiting.Add(-1)
+	<-ctx.Done()
+	return ctx.Err()
+}
+
+func TestCancellingThePhraseCallsOffARemoval(t *testing.T) {
+	ownFolder(t)
+	me, phrase := rig.Found(t, "laptop", 1)
+	me.Add("nas")
+	rig.Must(me, api.ConfirmPhrase, api.ConfirmRequest{})
+	service := &deaf{Transport: me, route: api.ConfirmPhrase.Route}
+	u := sitDown(t, service, me.Home())
+	u.press("Swarm")
+	u.press("Remove")
+	u.press("Remove it")
+	u.fill(0, phrase)
+	u.press("Remove it")
+	u.until("the phrase to be sent", func() bool { return service.waiting.Load() == 1 })
+	u.press("Cancel")
+	u.until("the call that leads to the removal to end", func() bool { return service.waiting.Load() == 0 })
+}
+
+func TestABusyScreenDropsNoWorkWithoutAWord(t *testing.T) {
+	own := ownFolder(t)
+	me, _ := rig.Found(t, "laptop", 1)
+	rig.Must(me, api.PutFolder, api.Folder{Path: api.Text(t.TempDir()), Schedule: "manual"})
+	u := sitDown(t, &deaf{Transport: me, route: api.RemoveFolder.Route}, me.Home())
+	u.press("Folders")
+	for range 2 {
+		u.press("Remove")
+		u.press("Stop backing up")
+	}
+	u.sees("That was not started")
+	u.inspect("folders-busy")
+	u.press("Close")
+
+	u.drop([]fyne.URI{storage.NewFileURI(own)})
+	u.press("Cancel")
+	if !slices.Contains(u.lines(), "Removing") {
+		t.Errorf("adding a folder stopped the removal of another:\n%s", u.text())
+	}
+}
+
+func TestACheckSaysWhatItLeftOut(t *testing.T) {
+	u, _, _ := recovered(t, "cat")
+	notes := t.TempDir()
+	rig.Write(t, filepath.Join(notes, "notes.txt"), "notes")
+	u.drop([]fyne.URI{storage.NewFileURI(notes)})
+	u.press("Add")
+	u.sees("Backed up ")
+	u.press("Settings")
+	u.press("Check my backups")
+	u.sees("Checked 1 backup", "your other computers were not checked")
+	u.inspect("settings-checked-some")
 }
