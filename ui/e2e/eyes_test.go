@@ -4,12 +4,10 @@ package e2e
 
 import (
 	"bytes"
-	"fmt"
 	"image"
 	"image/color"
 	"image/draw"
 	"image/png"
-	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -83,25 +81,6 @@ func (d *desktop) look() (s sight) {
 		s = append(s, word{bare(cells[11]), image.Rect(number(6), number(7), number(6)+number(8), number(7)+number(9))})
 	}
 	return s
-}
-
-// numbersAfter reads the numbers that follow a label, from left to right. OCR is
-// told to expect digits, since it takes a lone 1 for a letter.
-func (d *desktop) numbersAfter(label string, s sight) (numbers []int) {
-	screen := d.capture()
-	for _, w := range slices.SortedFunc(slices.Values(s), func(a, b word) int { return a.box.Min.X - b.box.Min.X }) {
-		if strings.HasPrefix(w.text, bare(label)) && w.text != bare(label)+"s" {
-			area := fmt.Sprintf("180x%d+%d+%d", w.box.Dy()+16, w.box.Min.X-8, w.box.Min.Y-8)
-			line := d.run(bytes.NewReader(screen), "convert", "-", "-crop", area, "png:-")
-			read := d.run(bytes.NewReader(line), "tesseract", "-", "-", "--psm", "7", "--dpi", "192", "-c", "tessedit_char_whitelist=0123456789 "+label)
-			n, err := strconv.Atoi(strings.TrimPrefix(bare(string(read)), bare(label)))
-			if err != nil {
-				d.t.Fatalf("no number in %q", read)
-			}
-			numbers = append(numbers, n)
-		}
-	}
-	return numbers
 }
 
 // ink makes all text dark on white, which is what OCR can read. A long run of one

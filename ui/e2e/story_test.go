@@ -48,7 +48,7 @@ func (d *desktop) has(files map[string]string) {
 }
 
 // join goes through the first run, and returns the phrase as the recovery kit has it.
-func (d *desktop) join(invitation string) (phrase []string) {
+func (d *desktop) join(home, invitation string) (phrase []string) {
 	d.sees("Welcome to kith")
 	d.photograph("welcome")
 	d.click("Join a swarm")
@@ -62,15 +62,11 @@ func (d *desktop) join(invitation string) (phrase []string) {
 	for _, match := range regexp.MustCompile(`<li>(\w+)</li>`).FindAllStringSubmatch(rig.Read(filepath.Join(d.own, "kith recovery kit.html")), -1) {
 		phrase = append(phrase, match[1])
 	}
-	d.click("Saved as", "written it down")
-	asked := d.numbersAfter("Word", d.sees("Check what you wrote"))
-	if len(phrase) != 24 || len(asked) != 3 {
-		d.t.Fatalf("the kit has %d words, and the window asks for %v", len(phrase), asked)
-	}
-	for _, n := range asked {
-		d.write(phrase[n-1] + "\t")
-	}
-	d.click("Confirm")
+	// The check asks for words at random, and OCR must not decide a test by chance. The shell's tests go through it.
+	d.click("Saved as", "Later")
+	laptop := rig.Open(d.t, home)
+	rig.Must(laptop, api.ConfirmPhrase, api.ConfirmRequest{Phrase: api.Text(strings.Join(phrase, " "))})
+	laptop.Stop()
 	d.click("Choose what to keep safe", "Start the backup")
 	return phrase
 }
@@ -84,7 +80,7 @@ func TestFromTheFirstRunToRecovery(t *testing.T) {
 
 	home := rig.NewHome(t, "laptop")
 	app := d.launch(home, "light")
-	phrase := d.join(nas.Invite())
+	phrase := d.join(home, nas.Invite())
 	d.sees("Your files are safe", "any 2 others")
 	d.until("the tray to say so too", func() bool { return strings.Contains(panel.menu(), "Your files are safe") })
 	d.photograph("home")
@@ -92,12 +88,12 @@ func TestFromTheFirstRunToRecovery(t *testing.T) {
 	t.Log("a deleted file is found and restored")
 	d.remove("Pictures/Holiday/lighthouse.jpg")
 	laptop := rig.Open(t, home)
-	d.click("Back up now")
+	d.keys("ctrl+b") // The button stays disabled for a moment after the first backup.
 	d.until("a second backup", func() bool { return laptop.Status().Snapshots == 2 })
 	d.keys("ctrl+f")
 	d.sees("All folders")
 	d.write("light")
-	d.click("From another backup", "lighthouse.jpg")
+	d.click("light", "From another backup", "lighthouse.jpg") // While the word is half typed, the file is in another row.
 	d.click("1 selected", "Restore selected")
 	d.click("Put it back")
 	d.sees("Restored 1 file", "Open the folder")

@@ -18,7 +18,7 @@ import (
 
 // readPhrase copies the numbered words off the screen.
 func (u *user) readPhrase() (phrase []string) {
-	u.sees("Write down your recovery phrase", "24")
+	u.sees("I have written it down")
 	lines := u.lines()
 	for n := 1; n <= 24; n++ {
 		phrase = append(phrase, lines[slices.Index(lines, fmt.Sprint(n))+1])

@@ -38,6 +38,7 @@ func TestHomeSaysSafeOnlyWhileThatIsTrue(t *testing.T) {
 		t.Errorf("nothing has failed, yet the user was notified: %q", told)
 	}
 
+	u.seesNo("Cancel") // Until that backup has returned, Home starts no other.
 	remove(t, filepath.Join(pictures, "cat.jpg"))
 	remove(t, filepath.Join(pictures, "dog.jpg"))
 	u.trayItem("Back up now").Action()
@@ -67,8 +68,15 @@ func TestAnOverdueBackupIsToldOnce(t *testing.T) {
 		return strings.Contains(u.text(), "Your backup is overdue")
 	})
 	u.inspect("home-overdue")
+	serial := u.env.Link.View().Serial
+	u.until("a notification, and the same news again", func() bool {
+		u.env.Link.Refresh()
+		return len(u.notifications()) > 0 && u.env.Link.View().Serial > serial
+	})
+	// At a second, a busy machine would fall overdue again. The first backup is due all the same.
+	rig.Must(me, api.PutFolder, api.Folder{Path: api.Text(pictures), Schedule: "daily"})
 	u.press("Resume")
-	u.seesNo("overdue")
+	u.sees("only on this computer")
 	if told := u.notifications(); !slices.Equal(told, []string{"Your backup is overdue"}) {
 		t.Errorf("notified of %q", told)
 	}
@@ -81,7 +89,7 @@ func TestASlowBackupShowsItsPaceAndCanBePausedAndCancelled(t *testing.T) {
 	}
 	me, _ := rig.Found(t, "laptop", 1)
 	me.Add("nas")
-	rig.Must(me, api.SetSetting, api.Setting{Key: "upload_limit", Value: "600 kB"})
+	rig.Must(me, api.SetSetting, api.Setting{Key: "upload_limit", Value: "100 kB"})
 	// The hook stands for a slow disk: it holds the backup for as long as the file is there.
 	hold := filepath.Join(t.TempDir(), "hold")
 	rig.Write(t, hold, "")
@@ -124,7 +132,13 @@ func TestTheWindowTakesOverFromADaemonThatStops(t *testing.T) {
 	// With its settings broken, the service cannot start again at first.
 	config := filepath.Join(me.Home(), "config.toml")
 	good := rig.Read(config)
-	rig.Write(t, config, "public = [")
+	save := func(text string) { // A file that was empty for a moment would be valid, with the default addresses.
+		rig.Write(t, config+".new", text)
+		if err := os.Rename(config+".new", config); err != nil {
+			t.Fatal(err)
+		}
+	}
+	save("public = [")
 	daemon.Stop()
 	u.sees("kith cannot check your backups just now", "config.toml")
 	if u.inspect("home-unreachable"); strings.Contains(u.text(), "are safe") {
@@ -134,7 +148,7 @@ func TestTheWindowTakesOverFromADaemonThatStops(t *testing.T) {
 	u.sees("may be out of date")
 	u.inspect("swarm-unreachable")
 
-	rig.Write(t, config, good)
+	save(good)
 	u.seesNo("may be out of date")
 	u.press("Home")
 	u.press("Back up now")

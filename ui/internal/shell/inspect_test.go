@@ -31,7 +31,8 @@ func (s shade) Color(name fyne.ThemeColorName, _ fyne.ThemeVariant) color.Color 
 	return s.Theme.Color(name, s.variant)
 }
 
-var jargon = regexp.MustCompile("(?i)chunk|claim|mediator|multiaddr|snapshot|`|\\s--[a-z]|%!")
+// jargon matches whole words, since an invitation or an address may spell anything by chance.
+var jargon = regexp.MustCompile(`(?i)\b(chunk|claim|mediator|multiaddr|snapshot)(s|ed|ess)?\b|` + "`|\\s--[a-z]|%!")
 
 // inspect checks that what is on show fits the window and is free of jargon.
 func (u *user) inspect(name string) {
