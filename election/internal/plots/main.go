@@ -85,6 +85,10 @@ func (l *lab) measure(o sim.Options) measurement {
 	if m.Summary, l.err = sim.Run(context.Background(), o, nil); l.err != nil {
 		return m
 	}
+	if m.BelowK > 0 || m.LostClaims > 0 {
+		l.err = fmt.Errorf("%+v: %d runs ended below k, and %d lost a claim", o, m.BelowK, m.LostClaims)
+		return m
+	}
 	fmt.Printf("%s, %d of %d peers, k = %d: %d of %d runs exact, %.0f requests\n", o.Protocol, o.Holders, o.Peers, o.Copies, m.Exact, o.Runs, m.Requests)
 	if o.Holders == mostHolders {
 		for p := range 101 {
