@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [ci, crash, netns]
+  build-tags: [ci, crash, netns, window]
   allow-parallel-runners: true
 
 linters:
