@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -65,6 +66,8 @@ func (f *backupFlags) complete(args []string, named bool) (err error) {
 		return usageError("--stdin takes no path: name its file with --stdin-filename")
 	case named && !f.stdin, f.stdinName == "":
 		return usageError("--stdin-filename gives a name to --stdin")
+	case strings.Contains(f.stdinName, "/"):
+		return usageError("--stdin-filename takes a plain name, such as dump.sql")
 	case f.stdin:
 		f.StreamName = api.Text(f.stdinName)
 	}

@@ -137,7 +137,7 @@ func (d *demo) backUp() error {
 			return fmt.Errorf("the backup of %s did not get its copies: %s %s", owner.name, result.Summary, result.Advice)
 		}
 		d.Files, d.Bytes = result.Files, result.Bytes
-		d.tell("%s backs up %s files (%s) in %.1f s, sending %s to %s.", owner.name, humanize.Comma(result.Files), size(result.Bytes),
+		d.tell("%s backs up %s (%s) in %.1f s, sending %s to %s.", owner.name, english.Plural(int(result.Files), "file", ""), size(result.Bytes),
 			time.Since(start).Seconds(), size(result.SentBytes), namesOf(on))
 		if result.Skipped > 0 {
 			d.tell("%d paths could not be read, and are left out.", result.Skipped)
@@ -219,7 +219,7 @@ func (d *demo) recover() error {
 	if restored.Failed > 0 {
 		return fmt.Errorf("%s was not restored: %s", restored.Problems[0].Path, restored.Problems[0].Reason)
 	}
-	d.tell("It restores %s files (%s) in %.1f s.", humanize.Comma(restored.Files), size(restored.Bytes), time.Since(start).Seconds())
+	d.tell("It restores %s (%s) in %.1f s.", english.Plural(int(restored.Files), "file", ""), size(restored.Bytes), time.Since(start).Seconds())
 	if d.ComparedFiles, err = compare(d.source, target); err != nil {
 		return err
 	}

@@ -90,9 +90,13 @@ func (d *Device) lookUp(ctx context.Context, snapshot string, path api.Text, rep
 	}
 	entry, err := tree.Stat(ctx, locate(tree, string(path)))
 	if errors.Is(err, fs.ErrNotExist) {
-		err = api.Errorf(api.NotFound, "%s is not in that snapshot: look for it with `kith find` or `kith ls`", string(path))
+		err = notInSnapshot(string(path))
 	}
 	return tree, entry, err
+}
+
+func notInSnapshot(path string) error {
+	return api.Errorf(api.NotFound, "%s is not in that snapshot: look for it with `kith find` or `kith ls`", path)
 }
 
 func describeEntry(e backup.Entry) api.Entry {

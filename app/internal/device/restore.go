@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -98,6 +99,9 @@ func (d *Device) restoreOnce(ctx context.Context, s catalog.Snapshot, req api.Re
 	}
 	options := backup.RestoreOptions{Target: string(req.Target), Include: api.Strings(req.Include), Paths: api.Strings(req.Paths),
 		Overwrite: req.Overwrite, DryRun: req.DryRun, Secrets: d.secrets(), Progress: report.files(api.Restoring)}
+	if options.Paths, err = locateAll(ctx, source, s, options.Paths); err != nil {
+		return result, err
+	}
 	if req.DryRun {
 		options.Changed = func(path string, bytes int64) { report.notice("would write %s (%s)", path, size(bytes)) }
 	}
@@ -116,6 +120,27 @@ func (d *Device) restoreOnce(ctx context.Context, s catalog.Snapshot, req api.Re
 		report.warnOf(restored.Warnings)
 	}
 	return result, nil
+}
+
+// locateAll turns paths into the snapshot's own, and refuses any that it lacks: among
+// others that it has, nobody would notice.
+func locateAll(ctx context.Context, source backup.Source, s catalog.Snapshot, paths []string) (inside []string, err error) {
+	if len(paths) == 0 {
+		return nil, nil
+	}
+	tree, err := open(ctx, source, s)
+	if err != nil {
+		return nil, err
+	}
+	for _, path := range paths {
+		found := locate(tree, path)
+		// A listing that cannot be read is for the restore to report.
+		if _, err := tree.Stat(ctx, found); errors.Is(err, fs.ErrNotExist) {
+			return nil, notInSnapshot(path)
+		}
+		inside = append(inside, found)
+	}
+	return inside, nil
 }
 
 func addRestored(result *api.RestoreResult, r backup.Restored) {
@@ -147,7 +172,7 @@ func inPlace(ctx context.Context, source backup.Source, s catalog.Snapshot, opti
 		if len(options.Paths) > 0 {
 			run.Paths = nil
 			for _, path := range options.Paths {
-				if path = locate(tree, path); path == origin.Path || strings.HasPrefix(path, origin.Path+"/") {
+				if path == origin.Path || strings.HasPrefix(path, origin.Path+"/") {
 					run.Paths = append(run.Paths, path)
 				}
 			}
