@@ -3,6 +3,7 @@ package screen
 import (
 	"context"
 	"errors"
+	"slices"
 	"strings"
 
 	"kith/app/api"
@@ -69,6 +70,24 @@ func (e Env) editFolders(verb string, folders []api.Folder) {
 		part.Column(part.Tight+2, part.Pair(part.Field("Back up", schedule), part.Field("Keep old backups", keep)), kept),
 		part.Field("Leave out these names", excludes),
 		part.Column(0, unshared, part.Small(unsharedMeaning)), notice), "Cancel", save)
+}
+
+// addFolders is putFolders for folders that may be configured already. Those keep
+// their options, but can be made unshared.
+func addFolders(folders []api.Folder) func(context.Context, api.Transport) (api.None, error) {
+	return func(ctx context.Context, service api.Transport) (api.None, error) {
+		configured, err := api.ListFolders.Call(ctx, service, api.None{})
+		if err != nil {
+			return api.None{}, err
+		}
+		for _, old := range configured {
+			if i := slices.IndexFunc(folders, func(f api.Folder) bool { return f.Path == old.Path }); i >= 0 {
+				old.Unshared = old.Unshared || folders[i].Unshared
+				folders[i] = old
+			}
+		}
+		return putFolders(folders)(ctx, service)
+	}
 }
 
 // putFolders holds the schedule while it adds several folders, so that their first backup is one.

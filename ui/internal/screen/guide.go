@@ -121,7 +121,7 @@ func (w *Guide) askFolders() {
 			notice.Say(look.Warn, "Tick or add at least one folder.")
 			return
 		}
-		link.Go(w.env.Link, putFolders(folders), func(_ api.None, err error) {
+		link.Go(w.env.Link, addFolders(folders), func(_ api.None, err error) {
 			if !failed(notice, err) {
 				w.done(words.NoStep)
 			}

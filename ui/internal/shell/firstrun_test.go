@@ -204,3 +204,23 @@ func TestRecoveryLeadsToTheOldFiles(t *testing.T) {
 		t.Errorf("want this computer and nas, got %+v", members)
 	}
 }
+
+func TestTheGuideLeavesAConfiguredFolderItsOptions(t *testing.T) {
+	pictures := filepath.Join(ownFolder(t), "Pictures")
+	rig.Write(t, filepath.Join(pictures, "cat.jpg"), "cat")
+	me := rig.Open(t, rig.NewHome(t, "laptop"))
+	u := sitDown(t, me, me.Home())
+	u.sees("Welcome to kith")
+	u.key(fyne.KeyReturn)
+	u.sees("100 GB")
+	u.press("Continue")
+	u.sees("Step 3")
+	rig.Must(me, api.PutFolder, api.Folder{Path: api.Text(pictures), Schedule: "manual", Unshared: true})
+	u.press("Later")
+	u.sees("Step 5", "~/Pictures")
+	u.press("Start the backup")
+	u.seesNo("Step 5")
+	if folders := rig.Must(me, api.ListFolders, api.None{}); len(folders) != 1 || !folders[0].Unshared || folders[0].Schedule != "manual" {
+		t.Errorf("the folders are now %+v", folders)
+	}
+}
