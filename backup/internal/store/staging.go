@@ -190,7 +190,7 @@ func (s *Store) Recover(indexed func(crypto.ID) (bool, error)) error {
 	if err != nil {
 		return err
 	}
-	var arriving []Staged
+	var arriving, unread []Staged
 	var leaving []crypto.ID
 	for _, entry := range entries {
 		name, suffix, _ := strings.Cut(entry.Name(), ".")
@@ -201,10 +201,12 @@ func (s *Store) Recover(indexed func(crypto.ID) (bool, error)) error {
 		staged := Staged{ID: id, path: filepath.Join(s.staging, entry.Name())}
 		keep, err := indexed(id)
 		if err == nil && keep && suffix != markSuffix {
-			keep, err = isWhole(staged)
+			if keep, err = s.isWhole(staged); Unreadable(err) {
+				unread = append(unread, staged)
+			}
 		}
 		switch {
-		case Unreadable(err): // It may be readable at the next start.
+		case Unreadable(err): // It may be readable later.
 		case err != nil:
 			return fmt.Errorf("finishing an interrupted write: %w", err)
 		case keep && suffix != markSuffix:
@@ -215,7 +217,7 @@ func (s *Store) Recover(indexed func(crypto.ID) (bool, error)) error {
 			s.Discard(staged)
 		}
 	}
-	if err := errors.Join(s.Delete(leaving), s.republish(arriving)); err != nil {
+	if err := errors.Join(s.Delete(leaving), s.republish(arriving), s.rescue(unread)); err != nil {
 		return fmt.Errorf("finishing an interrupted write: %w", err)
 	}
 	return nil
@@ -223,8 +225,8 @@ func (s *Store) Recover(indexed func(crypto.ID) (bool, error)) error {
 
 // isWhole reports whether the staged copy of a listed chunk is whole. It need not be:
 // it may be a second copy, which was never synced.
-func isWhole(staged Staged) (bool, error) {
-	_, err := read(staged.path, staged.ID)
+func (s *Store) isWhole(staged Staged) (bool, error) {
+	_, err := s.read(staged.path, staged.ID)
 	if errors.Is(err, crypto.ErrMismatch) {
 		return false, nil
 	}
@@ -240,4 +242,18 @@ func (s *Store) republish(batch []Staged) error {
 		return err
 	}
 	return s.Publish(batch...)
+}
+
+// rescue publishes staged chunks that could not be read, unless that might replace a whole
+// file. Left in staging they would be found missing, be unlisted, and go at the next start.
+// They need no sync: a copy that was acknowledged has had one.
+func (s *Store) rescue(unread []Staged) error {
+	for _, staged := range unread {
+		if _, err := s.Get(staged.ID); errors.Is(err, fs.ErrNotExist) || errors.Is(err, crypto.ErrMismatch) {
+			if err := s.Publish(staged); err != nil && !Unreadable(err) {
+				return err
+			}
+		}
+	}
+	return nil
 }

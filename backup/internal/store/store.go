@@ -29,10 +29,13 @@ type Store struct {
 	dir, staging string
 	// lingering has, by ID, the staged paths of chunks that Publish did not finish with.
 	lingering sync.Map
+	read      func(path string, id crypto.ID) (crypto.Chunk, error) // Tests make it fail.
 }
 
 // At returns the store in dir, without touching the disk.
-func At(dir string) *Store { return &Store{dir: dir, staging: filepath.Join(dir, "staging")} }
+func At(dir string) *Store {
+	return &Store{dir: dir, staging: filepath.Join(dir, "staging"), read: read}
+}
 
 // Present reports whether the store's folder is there. The empty mount point of
 // an absent disk has no staging folder, and so is not a store.
@@ -64,7 +67,7 @@ func (s *Store) Has(id crypto.ID, size int64) bool {
 }
 
 // Get reads and verifies a chunk. The caller owns its bytes.
-func (s *Store) Get(id crypto.ID) (crypto.Chunk, error) { return read(s.locate(id), id) }
+func (s *Store) Get(id crypto.ID) (crypto.Chunk, error) { return s.read(s.locate(id), id) }
 
 func read(path string, id crypto.ID) (crypto.Chunk, error) {
 	f, err := os.Open(path)
