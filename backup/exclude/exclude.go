@@ -41,7 +41,8 @@ func New(patterns ...string) (Rules, error) {
 }
 
 // Parse reads the content of a file of patterns, however an editor saved it. If
-// some lines are wrong it names them, and still returns the rules of the rest.
+// some lines are wrong it names them, and still returns the rules of the rest,
+// unless one was an exception: without that, the rest would select too much.
 func Parse(content []byte) (Rules, error) {
 	decoded, err := text.Decode(content)
 	if err != nil {
@@ -53,12 +54,20 @@ func Parse(content []byte) (Rules, error) {
 func parseLines(lines []string) (Rules, error) {
 	var r Rules
 	var faults []error
+	void := false
 	for i, line := range lines {
+		var err error
 		if !utf8.ValidString(line) && !isBlank(line) { // In an old code page, it would silently match nothing.
-			faults = append(faults, fmt.Errorf("line %d: %q is not UTF-8: save the file as UTF-8, or write * for those letters", i+1, line))
-		} else if err := r.add(line); err != nil {
-			faults = append(faults, fmt.Errorf("line %d: %w", i+1, err))
+			err = fmt.Errorf("%q is not UTF-8: save the file as UTF-8, or write * for those letters", line)
+		} else {
+			err = r.add(line)
 		}
+		if err != nil {
+			faults, void = append(faults, fmt.Errorf("line %d: %w", i+1, err)), void || line[0] == '!'
+		}
+	}
+	if void {
+		r = Rules{}
 	}
 	return r, errors.Join(faults...)
 }

@@ -99,3 +99,11 @@ func TestFileInAnOldCodePage(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestFaultyExceptionVoidsItsFile(t *testing.T) {
+	for _, content := range []string{"*\n!caf\xe9.doc", "![draft.doc\n*.doc\n![final.doc"} {
+		if r, err := Parse([]byte(content)); err == nil || r.Match("caf\u00e9.doc", false) {
+			t.Errorf("%q still excludes, with error %v", content, err)
+		}
+	}
+}
