@@ -29,7 +29,7 @@ func newSelection(o *SaveOptions, s *source) (selection, error) {
 	var patterns []string
 	own := o.Choices[s.Origin]
 	for _, pattern := range slices.Concat(own.Exclude, o.Exclude) {
-		if pattern, applies := relativePattern(pattern, s.Origin); applies {
+		if pattern, applies := relativePattern(pattern, s.Origin, o.Paths); applies {
 			patterns = append(patterns, pattern)
 		}
 	}
@@ -43,11 +43,15 @@ func newSelection(o *SaveOptions, s *source) (selection, error) {
 }
 
 // relativePattern anchors at a source a pattern that starts with the source's own path.
-func relativePattern(pattern, origin string) (_ string, applies bool) {
+// One that starts with another source's path is not for this one, which may hold an old copy.
+func relativePattern(pattern, origin string, origins []string) (_ string, applies bool) {
 	path := strings.TrimPrefix(pattern, "!")
 	rest, inside := within(path, origin)
 	if !filepath.IsAbs(path) || !inside || rest == "." {
-		return pattern, filepath.VolumeName(path) == ""
+		return pattern, filepath.VolumeName(path) == "" && !slices.ContainsFunc(origins, func(other string) bool {
+			_, inside := within(path, other)
+			return inside && filepath.Clean(other) != "/" // Every anchored pattern starts with that.
+		})
 	}
 	if strings.HasSuffix(filepath.ToSlash(path), "/") {
 		rest += "/"

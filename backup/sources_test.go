@@ -107,3 +107,12 @@ func TestExcludesIgnoreFilesCachesAndHome(t *testing.T) {
 	wantStrings(t, paths(saved.Warnings), filepath.Join(d.tree, "sub", ".kithignore"))
 	wantError(t, saved.Warnings.List[0], "line 2")
 }
+
+func TestExcludeByPathSparesACopyInAnotherSource(t *testing.T) {
+	d := newDevice(t, files{"home/photos/new": "", "home/note": ""})
+	names := originNames(d.path("home/photos"))
+	copied := "old disk/" + strings.Join(names, "/") + "/old"
+	files{copied: ""}.write(t, d.tree)
+	d.options.Paths, d.options.Exclude = []string{d.path("home"), d.path("old disk")}, []string{d.path("home/photos")}
+	d.restored(d.save().Root).equal(t, files{"home/note": "", copied: ""})
+}
