@@ -86,6 +86,7 @@ func (f File) Stat(e *listing.Entry) error {
 	err := retry(func() error { return unix.Fstat(f.fd, &st) })
 	if err == nil {
 		describe(&st, e)
+		widenTimes(f.fd, "", e)
 	}
 	return err
 }

@@ -69,6 +69,7 @@ func (d *Folder) Stat(name string, e *listing.Entry) error {
 	err := retry(func() error { return unix.Fstatat(d.fd, name, &st, unix.AT_SYMLINK_NOFOLLOW) })
 	if err == nil {
 		describe(&st, e)
+		widenTimes(d.fd, name, e)
 	}
 	return err
 }

@@ -4,6 +4,8 @@ import (
 	"path/filepath"
 
 	"golang.org/x/sys/unix"
+
+	"kith/backup/internal/listing"
 )
 
 const (
@@ -35,3 +37,6 @@ func (d *Folder) makeNode(name string, mode uint32, device int) error {
 func (d *Folder) renameToFree(from, to string) error {
 	return unix.RenameatxNp(d.fd, from, d.fd, to, unix.RENAME_EXCL)
 }
+
+// widenTimes has nothing to do, as every time here has 64 bits.
+func widenTimes(int, string, *listing.Entry) {}

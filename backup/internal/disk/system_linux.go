@@ -6,6 +6,8 @@ import (
 	"sync"
 
 	"golang.org/x/sys/unix"
+
+	"kith/backup/internal/listing"
 )
 
 const (
@@ -34,4 +36,24 @@ func (d *Folder) makeNode(name string, mode uint32, device int) error {
 
 func (d *Folder) renameToFree(from, to string) error {
 	return unix.Renameat2(d.fd, from, d.fd, to, unix.RENAME_NOREPLACE)
+}
+
+// widenTimes corrects the times of an entry, or with no name of fd itself, on a 32-bit
+// system, whose stat wraps them in 2038. Without statx (Linux 4.11) they stay as they are.
+func widenTimes(fd int, name string, e *listing.Entry) {
+	if strconv.IntSize == 64 {
+		return
+	}
+	const (
+		flags = unix.AT_EMPTY_PATH | unix.AT_SYMLINK_NOFOLLOW | unix.AT_NO_AUTOMOUNT
+		times = unix.STATX_MTIME | unix.STATX_CTIME
+	)
+	var st unix.Statx_t
+	if retry(func() error { return unix.Statx(fd, name, flags, times, &st) }) != nil || st.Mask&times != times {
+		return
+	}
+	// Seconds that differ in their low half belong to a later change than e describes.
+	if int32(st.Mtime.Sec) == int32(e.ModTime.Sec) && int32(st.Ctime.Sec) == int32(e.ChangeTime.Sec) {
+		e.ModTime.Sec, e.ChangeTime.Sec = st.Mtime.Sec, st.Ctime.Sec
+	}
 }
