@@ -74,6 +74,7 @@ type restorer struct {
 	realms   *realms // nil without secrets
 	top      *targetFolder
 	names    nameTester
+	volumes  volumes
 
 	meter                 meter
 	files, bytes, present atomic.Int64
@@ -84,7 +85,8 @@ type restorer struct {
 // Restore writes a snapshot's files below a target folder, and nowhere else. A
 // file appears under its name only when it is whole. What cannot be restored is
 // reported in the result, and the rest goes on. An error means that the restore
-// stopped early. Running it again resumes.
+// stopped early. Running it again resumes. Without one, what was restored outlasts a
+// power cut, except on Windows.
 func Restore(ctx context.Context, from Source, root Root, options RestoreOptions) (Restored, error) {
 	return (&restorer{names: nameTester{fits: fitsOnDisk}}).restore(ctx, from, root, &options)
 }
@@ -93,7 +95,7 @@ func (r *restorer) restore(ctx context.Context, from Source, root Root, options 
 	if options.Target == "" {
 		return Restored{}, errors.New("restore needs a target folder")
 	}
-	r.options, r.prefetch = options, newPrefetcher(from)
+	r.options, r.prefetch, r.volumes = options, newPrefetcher(from), volumes{}
 	if options.Secrets != (Secrets{}) {
 		r.realms = new(newRealms(options.Secrets))
 	}
@@ -112,7 +114,11 @@ func (r *restorer) restore(ctx context.Context, from Source, root Root, options 
 	if r.top, err = openTarget(options.Target, options.DryRun); err != nil {
 		return Restored{}, fmt.Errorf("cannot restore into %q: %w", options.Target, err)
 	}
-	err = r.run(ctx, chosen)
+	defer r.volumes.close()
+	r.writesTo(r.top)
+	if err = r.run(ctx, chosen); err == nil {
+		err = r.volumes.sync()
+	}
 	restored := Restored{r.files.Load(), r.bytes.Load(), r.present.Load(), r.failed.result(), r.warnings.result()}
 	if summary := r.lapses.summary(); summary != nil {
 		restored.Warnings.Count++

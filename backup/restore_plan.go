@@ -138,6 +138,7 @@ func (p *planner) visit(ctx context.Context, e *listing.Entry) error {
 	}
 	f := p.enter(in, name, e)
 	p.folders = append(p.folders, f)
+	p.writesTo(f)
 	if disk.Full(f.err) {
 		return fullError(f.err)
 	}

@@ -13,6 +13,10 @@ import (
 // worthResuming is how much of an interrupted file is left for a rerun to find.
 const worthResuming = 8 << 20
 
+// worthWritingBack is the size of a write that the disk starts on at once, which leaves
+// less for the sync at the end.
+const worthWritingBack = 512 << 10
+
 func fullError(err error) error {
 	return fmt.Errorf("the target's disk is full: make room, and restore again to resume: %w", err)
 }
@@ -187,6 +191,9 @@ func (w *entryWriter) fill(ctx context.Context, file disk.File) error {
 		return w.content(ctx, func(offset, length int64, data []byte) error {
 			return expand(ctx, length, data, func(b []byte) error {
 				n, err := file.WriteAt(b, offset)
+				if n >= worthWritingBack {
+					file.StartWriteback(offset, int64(n))
+				}
 				offset += int64(n)
 				return err
 			})

@@ -59,3 +59,6 @@ func (f File) AllowHoles() {
 	// Where this fails, those parts are still zeros.
 	_ = windows.DeviceIoControl(f.handle(), windows.FSCTL_SET_SPARSE, nil, 0, nil, 0, &returned, nil)
 }
+
+// StartWriteback does nothing: Windows has no such hint.
+func (f File) StartWriteback(_, _ int64) {}

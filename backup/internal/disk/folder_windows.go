@@ -157,3 +157,6 @@ func (d *Folder) Remove(name string) error { return os.Remove(d.pathTo(name)) }
 // Forbids reports whether a name is known to be impossible without trying it.
 // Trying would be unsafe here, where \ and : lead to other files.
 func Forbids(name string) bool { return Trouble(name) != "" }
+
+// SyncVolume does nothing: Windows lets only an administrator flush a volume.
+func (d *Folder) SyncVolume() error { return nil }

@@ -40,3 +40,16 @@ func (d *Folder) renameToFree(from, to string) error {
 
 // widenTimes has nothing to do, as every time here has 64 bits.
 func widenTimes(int, string, *listing.Entry) {}
+
+// SyncVolume has every file system write what it holds, and then this folder's disk
+// empty its own cache.
+func (d *Folder) SyncVolume() error {
+	if err := unix.Sync(); err != nil {
+		return err
+	}
+	_, _ = unix.FcntlInt(uintptr(d.fd), unix.F_FULLFSYNC, 0) // Not every file system has it.
+	return nil
+}
+
+// StartWriteback does nothing: macOS has no such hint.
+func (f File) StartWriteback(_, _ int64) {}

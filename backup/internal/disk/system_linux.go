@@ -57,3 +57,12 @@ func widenTimes(fd int, name string, e *listing.Entry) {
 		e.ModTime.Sec, e.ChangeTime.Sec = st.Mtime.Sec, st.Ctime.Sec
 	}
 }
+
+// SyncVolume returns once all that was written to the folder's file system is on the
+// disk. It reports the writes that have failed there since the folder was opened.
+func (d *Folder) SyncVolume() error { return retry(func() error { return unix.Syncfs(d.fd) }) }
+
+// StartWriteback lets the disk start on a part of the file. It is only a hint.
+func (f File) StartWriteback(offset, length int64) {
+	_ = unix.SyncFileRange(f.fd, offset, length, unix.SYNC_FILE_RANGE_WRITE)
+}

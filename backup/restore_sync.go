@@ -1,0 +1,43 @@
+package backup
+
+import (
+	"fmt"
+
+	"kith/backup/internal/disk"
+)
+
+// syncVolume is a variable so that tests can watch it and make it fail.
+var syncVolume = (*disk.Folder).SyncVolume
+
+// volumes has an open folder on each file system that a restore writes to. One sync of
+// each at the end costs far less than one of every file.
+type volumes map[uint64]*disk.Folder
+
+// writesTo notes a folder's file system. It must come before the writes, since a sync
+// reports only the failures since then.
+func (r *restorer) writesTo(f *targetFolder) {
+	if r.options.DryRun || f.err != nil || r.volumes[f.volume] != nil {
+		return
+	}
+	var folder *disk.Folder
+	if folder, f.err = f.Folder.Folder("."); f.err == nil {
+		r.volumes[f.volume] = folder
+	}
+}
+
+func (v volumes) sync() error {
+	for _, folder := range v {
+		if err := syncVolume(folder); disk.Full(err) {
+			return fullError(err)
+		} else if err != nil && !disk.NotAllowed(err) {
+			return fmt.Errorf("the target's disk may not have stored the files: check it, and restore into a new folder: %w", err)
+		}
+	}
+	return nil
+}
+
+func (v volumes) close() {
+	for _, folder := range v {
+		folder.Close()
+	}
+}
