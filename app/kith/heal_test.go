@@ -31,7 +31,11 @@ func TestHostsHealWithoutTheOwner(t *testing.T) {
 }
 
 func atLeast(k, chunks int, hosts ...*machine) bool {
+	// Hosts may be evening out, and a chunk that moves during one look can be missed at both ends.
 	copies := copiesOn(hosts...)
+	for name, n := range copiesOn(hosts...) {
+		copies[name] = max(copies[name], n)
+	}
 	return len(copies) == chunks && slices.Min(slices.Collect(maps.Values(copies))) >= k
 }
 
@@ -211,10 +215,11 @@ func TestShrinkingAndLeavingMoveChunksFirst(t *testing.T) {
 	leaver.run("config", "set", "private", "0")
 	leaver.backup(own)
 	chunks = len(copiesOn(s.hosts...))
-	if left := ask[api.LeaveResult](leaver, 0, "leave"); left.MovedBytes == 0 || len(leaver.chunks("public")) != 0 {
+	if left := ask[api.LeaveResult](leaver, 0, "leave"); left.MovedBytes == 0 || left.DroppedBytes != 0 || len(leaver.chunks("public")) != 0 {
 		t.Fatalf("%+v", left)
 	}
-	if !allHave(2, chunks, s.hosts...) || len(m.status().Members) != 4 || len(leaver.status().Members) != 1 {
+	// The news makes the others check and even out, so a chunk that is moving has a copy more.
+	if !atLeast(2, chunks, s.hosts...) || len(m.status().Members) != 4 || len(leaver.status().Members) != 1 {
 		t.Fatalf("after leaving: %v", copiesOn(s.hosts...))
 	}
 	leaver.wantRestores("latest", own)
@@ -256,7 +261,7 @@ func TestRemovalCopiesOffFirst(t *testing.T) {
 	if result := ask[api.MemberResult](founder, 0, "member", "remove", "host-3", "--phrase-file", founder.phraseFile()); result.CopiedBytes != held {
 		t.Errorf("it held %d bytes, and %+v", held, result)
 	}
-	if !allHave(1, len(m.chunks("private")), s.hosts[:2]...) {
+	if !atLeast(1, len(m.chunks("private")), s.hosts[:2]...) {
 		t.Fatalf("%v", copiesOn(s.hosts[:2]...))
 	}
 	s.recovered(m, s.hosts[1]).wantRestores("latest", files)
