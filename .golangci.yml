@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [ci, crash, netns, window]
+  build-tags: [ci, crash, guard, life, netns, window]
   allow-parallel-runners: true
 
 linters:
@@ -38,14 +38,14 @@ linters:
         election:
           list-mode: lax
           files: ["${base-path}/election/**"]
-          allow: [kith/election]
+          allow: [kith/election, kith/internal/redundancy]
           deny:
-            - { pkg: kith/, desc: election imports nothing of ours }
+            - { pkg: kith/, desc: election imports only the rule for redundancy }
             - { pkg: net, desc: election has no network }
         backup:
           list-mode: lax
           files: ["${base-path}/backup/**"]
-          allow: [kith/backup, kith/crypto]
+          allow: [kith/backup, kith/crypto, kith/internal]
           deny:
             - { pkg: kith/, desc: backup imports only crypto }
             - { pkg: github.com/libp2p, desc: backup knows no network }

@@ -51,6 +51,8 @@ var (
 	Forget    = Method[ForgetRequest, ForgetResult]{"forget"}
 	Undelete  = Method[UndeleteRequest, UndeleteResult]{"undelete"}
 	Check     = Method[CheckRequest, CheckResult]{"check"}
+	Drill     = Method[DrillRequest, DrillResult]{"drill"}
+	Accept    = Method[AcceptRequest, AcceptResult]{"accept"}
 
 	List    = Method[ListRequest, []Entry]{"list"}  // each
 	Find    = Method[FindRequest, []Entry]{"find"}  // each
@@ -71,8 +73,10 @@ var (
 type Frame struct {
 	Progress *Progress `json:"progress,omitempty"`
 	// Notice is something that the user should hear, and Warning something amiss.
+	// Cause is either of them as a code and values.
 	Notice  Text            `json:"notice,omitempty"`
 	Warning Text            `json:"warning,omitempty"`
+	Cause   *Reason         `json:"cause,omitempty"`
 	Result  json.RawMessage `json:"result,omitempty"`
 	Error   *Error          `json:"error,omitempty"`
 	End     bool            `json:"end,omitempty"`
@@ -104,6 +108,8 @@ const (
 type Error struct {
 	Code    Code `json:"code"`
 	Message Text `json:"message"`
+	// Cause is the message as a code and values. Its code is finer than Code.
+	Cause *Reason `json:"cause,omitempty"`
 }
 
 func (e *Error) Error() string { return string(e.Message) }
@@ -126,7 +132,7 @@ const (
 
 // Errorf makes an Error.
 func Errorf(code Code, format string, args ...any) error {
-	return &Error{code, Text(fmt.Errorf(format, args...).Error())}
+	return &Error{Code: code, Message: Text(fmt.Errorf(format, args...).Error())}
 }
 
 // CodeOf returns the kind of any error.

@@ -55,21 +55,26 @@ type PushResult struct {
 	Short   bool `json:"short"`
 	Summary Text `json:"summary"`
 	Advice  Text `json:"advice,omitempty"`
+	// Verdict and Reasons are what Status would give now.
+	Verdict Verdict  `json:"verdict,omitempty"`
+	Reasons []Reason `json:"reasons,omitempty"`
 	// Hosts says why each host took nothing, or not all.
 	Hosts []HostProblem `json:"host_problems,omitempty"`
 }
 
 // A Problem is something that went wrong at one path.
 type Problem struct {
-	Path   Text `json:"path"`
-	Reason Text `json:"reason"`
+	Path   Text    `json:"path"`
+	Reason Text    `json:"reason"`
+	Cause  *Reason `json:"cause,omitempty"`
 }
 
 // A HostProblem is something that went wrong with one host.
 type HostProblem struct {
-	Name   Text   `json:"name"`
-	Device string `json:"device"`
-	Reason Text   `json:"reason"`
+	Name   Text    `json:"name"`
+	Device string  `json:"device"`
+	Reason Text    `json:"reason"`
+	Cause  *Reason `json:"cause,omitempty"`
 }
 
 // A SnapshotsRequest lists the owner's snapshots, oldest first.
@@ -178,6 +183,8 @@ type CheckResult struct {
 	Damage []Damage `json:"damage"`
 	// MendedChunks of others were replaced in this device's public space.
 	MendedChunks int64 `json:"mended_chunks"`
+	// UnrepairedChunks of others still lack copies, although a host that is on has room.
+	UnrepairedChunks int64 `json:"unrepaired_chunks"`
 	PushResult
 }
 

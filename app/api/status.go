@@ -54,6 +54,9 @@ type Status struct {
 	Summary  Text   `json:"summary"`
 	Advice   Text   `json:"advice,omitempty"`
 	Warnings []Text `json:"warnings"`
+	// Reasons are what those three are made from, the gravest first. If the verdict
+	// is not Safe, the first reason is the one that gave it.
+	Reasons []Reason `json:"reasons"`
 
 	Name   Text   `json:"name"`
 	Device string `json:"device"`
@@ -75,6 +78,8 @@ type Status struct {
 	Overdue    bool      `json:"overdue"`
 	// Skipped counts the paths that the last backup could not read.
 	Skipped int64 `json:"skipped"`
+	// LastDrill is null until there has been a drill.
+	LastDrill *DrillResult `json:"last_drill"`
 
 	Copies  Copies `json:"copies"`
 	Private Space  `json:"private"`
@@ -112,6 +117,8 @@ type Copies struct {
 	Online int `json:"online"`
 	// Survives is how many machines, whichever they are, can be lost at once.
 	Survives int `json:"survives"`
+	// SpareHosts is how many hosts, whichever they are, can be lost together with this machine.
+	SpareHosts int `json:"spare_hosts"`
 	// Chunks counts the chunks that have 0, 1, 2, … copies.
 	Chunks []int64 `json:"chunks"`
 }
@@ -131,10 +138,12 @@ type Space struct {
 // A Happening is a line in the record of what the service has done, newest first.
 type Happening struct {
 	Time time.Time `json:"time"`
-	// Kind is backup, restore, forget, undelete, check, repair, election or member.
+	// Kind is backup, restore, forget, undelete, check, repair, drill, accept, election or member.
 	Kind    string `json:"kind"`
 	Failed  bool   `json:"failed"`
 	Message Text   `json:"message"`
+	// Cause is the message as a code and values. The first release did not record it.
+	Cause *Reason `json:"cause,omitempty"`
 	// Problems are the first of the paths that were skipped or not restored.
 	Problems []Problem `json:"problems,omitempty"`
 }
@@ -167,8 +176,9 @@ type Folder struct {
 	NextBackup time.Time `json:"next_backup,omitzero"`
 	Overdue    bool      `json:"overdue"`
 	// Failure is why its last backup failed, if it did, and FailureCode the kind of that error.
-	Failure     Text `json:"failure,omitempty"`
-	FailureCode Code `json:"failure_code,omitempty"`
+	Failure      Text    `json:"failure,omitempty"`
+	FailureCode  Code    `json:"failure_code,omitempty"`
+	FailureCause *Reason `json:"failure_cause,omitempty"`
 }
 
 // Keep is a retention policy. A count of -1 has no limit.

@@ -22,6 +22,8 @@ type InitRequest struct {
 type JoinRequest struct {
 	Setup
 	Invite Text `json:"invite"`
+	// Force joins although this machine keeps backups for members of its old swarm.
+	Force bool `json:"force,omitempty"`
 }
 
 // A RecoverRequest makes a new device of an existing owner.
@@ -99,6 +101,8 @@ type MemberRequest struct {
 	Phrase Text `json:"phrase,omitempty"`
 	// Force removes a member even if some chunks have no other copy.
 	Force bool `json:"force,omitempty"`
+	// DryRun only works out what a removal would cost.
+	DryRun bool `json:"dry_run,omitempty"`
 }
 
 // A MemberResult lists the devices that were affected.
@@ -108,6 +112,8 @@ type MemberResult struct {
 	CopiedBytes int64 `json:"copied_bytes"`
 	// Snapshots of a retired device of the same owner that this one now looks after.
 	Snapshots int `json:"snapshots"`
+	// Costs say what a removal costs, and whom.
+	Costs []Reason `json:"costs,omitempty"`
 }
 
 // A LeaveRequest takes this device out of its swarm.

@@ -16,6 +16,7 @@ import (
 	"kith/app/internal/home"
 	"kith/app/internal/journal"
 	"kith/app/internal/settings"
+	"kith/app/internal/wording"
 	"kith/backup"
 	"kith/backup/catalog"
 	"kith/backup/space"
@@ -179,6 +180,10 @@ func (d *Device) secrets() backup.Secrets {
 
 // note adds a line to the journal and the log.
 func (d *Device) note(h api.Happening) {
+	if h.Cause != nil {
+		h.Cause = wording.Filled(*h.Cause)
+		h.Message = h.Cause.Text
+	}
 	if h.Failed {
 		d.log.Error(string(h.Message), "kind", h.Kind)
 	} else {

@@ -10,12 +10,31 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"kith/app/api"
+	"kith/app/internal/wording"
 	"kith/backup"
 	"kith/backup/space"
 )
 
 // A Reporter hears how a job is going. It must be safe for concurrent use.
 type Reporter func(api.Frame)
+
+// tell gives a notice: something that the user should hear.
+func (r Reporter) tell(reason api.Reason) {
+	filled := wording.Filled(reason)
+	r(api.Frame{Notice: filled.Text, Cause: filled})
+}
+
+// caution gives a warning: something that is amiss, but does not stop the job.
+func (r Reporter) caution(reason api.Reason) {
+	filled := wording.Filled(reason)
+	r(api.Frame{Warning: filled.Text, Cause: filled})
+}
+
+// problemAt describes what went wrong at a path.
+func problemAt(path string, reason api.Reason) api.Problem {
+	filled := wording.Filled(reason)
+	return api.Problem{Path: api.Text(path), Reason: filled.Text, Cause: filled}
+}
 
 func (r Reporter) notice(format string, args ...any) {
 	r(api.Frame{Notice: api.Text(fmt.Sprintf(format, args...))})
