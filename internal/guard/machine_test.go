@@ -21,8 +21,10 @@ type machine struct {
 	name, home string
 	// installed runs the next command. Changing it leaves a running daemon as it is.
 	installed *version
-	phrase    string
-	daemon    *process
+	// environment has variables for its commands, over those of the test.
+	environment []string
+	phrase      string
+	daemon      *process
 }
 
 // newMachine makes a home that is not set up yet. settings are more lines for its config.toml.
@@ -52,6 +54,7 @@ func (m *machine) start(args ...string) *process {
 	program, err := m.installed.program()
 	check(m.t, err)
 	cmd := exec.Command(program, append([]string{"--home", m.home}, args...)...)
+	cmd.Env = append(os.Environ(), m.environment...)
 	return startProcess(m.t, fmt.Sprintf("%s: kith %s", m, strings.Join(args, " ")), cmd)
 }
 

@@ -3,6 +3,8 @@
 package guard
 
 import (
+	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -76,6 +78,14 @@ func (s *script) beforeSetUp() {
 	s.record("an unknown command", m, 2, "no-such-command")
 	s.record("an unknown flag", m, 2, "status", "--no-such-flag")
 	s.record("snapshots before init", m, 1, "snapshots")
+
+	// The only systemctl that kith finds is one that does nothing, so the real one is never asked.
+	programs := s.t.TempDir()
+	doNothing, err := exec.LookPath("true")
+	check(s.t, err)
+	check(s.t, os.Symlink(doNothing, filepath.Join(programs, "systemctl")))
+	m.environment = []string{"PATH=" + programs}
+	s.succeed(m, "service status")
 }
 
 func (s *script) setUp() {
