@@ -32,9 +32,9 @@ linters:
         crypto:
           list-mode: lax
           files: ["${base-path}/crypto/**"]
-          allow: [kith/crypto]
+          allow: [kith/crypto, kith/internal/fault]
           deny:
-            - { pkg: kith/, desc: crypto imports nothing of ours }
+            - { pkg: kith/, desc: crypto imports only the kinds of fault }
         election:
           list-mode: lax
           files: ["${base-path}/election/**"]

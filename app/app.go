@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/app/internal/cause"
 	"kith/app/internal/home"
 	"kith/app/internal/rpc"
 	"kith/app/internal/version"
@@ -28,6 +29,10 @@ const lookEvery = 25 * time.Millisecond
 
 // Version returns which release this is.
 func Version() string { return version.String() }
+
+// CauseOf returns any error as a code and values, or nil for no error. It knows the errors
+// of calls, of Open and of the system. For any other, the code is api.ReasonOther.
+func CauseOf(err error) *api.Reason { return cause.Of(err) }
 
 // Options say which home to use, and how.
 type Options struct {

@@ -7,6 +7,7 @@ import (
 
 	"kith/backup/internal/listing"
 	"kith/crypto"
+	"kith/internal/fault"
 )
 
 // Chunks calls visit, from one goroutine, for every chunk that the roots refer
@@ -23,7 +24,7 @@ func Chunks(ctx context.Context, from Source, roots []Root, visit func(id crypto
 	return listing.Chunks(ctx, from, heads, visit)
 }
 
-var errLost = errors.New("a chunk that it needs is lost")
+var errLost = fault.New(fault.ChunkLost, "a chunk that it needs is lost")
 
 // Needing yields, in walk order, the files that need a chunk for which lost
 // returns true, which it may call concurrently.

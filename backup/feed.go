@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"kith/backup/internal/listing"
+	"kith/internal/fault"
 )
 
 // feed gives the pipeline every entry of the snapshot.
@@ -109,7 +110,8 @@ func (s *saver) walk(ctx context.Context, source *source, visit func(*heldFolder
 		return err
 	}
 	if had := s.parents.latest(source).Files; empty && had > 0 && !s.options.AllowEmpty {
-		return &SourceError{source.Origin, fmt.Errorf("%q had %d files, and now has none to be read: %w", source.Origin, had, ErrEmptySource)}
+		return &SourceError{source.Origin, &fault.Error{Kind: fault.SourceEmptied, Path: source.Origin, Count: int(had),
+			Err: fmt.Errorf("%q had %d files, and now has none to be read: %w", source.Origin, had, ErrEmptySource)}}
 	}
 	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"kith/backup/internal/index"
 	"kith/backup/internal/listing"
 	"kith/crypto"
+	"kith/internal/fault"
 )
 
 // maxParents is how many parents are searched for the files of one source.
@@ -34,14 +35,14 @@ func findParents(ctx context.Context, reader *listing.Reader, roots []Root, sour
 	for _, s := range sources {
 		byOrigin[s.Origin] = s
 	}
-	var fault error
+	var unreadable error
 	for i, root := range roots {
 		if i >= maxParents && len(p.precedents) == len(sources) {
 			break
 		}
 		head, err := reader.Head(ctx, root.head)
 		if err != nil {
-			fault = err
+			unreadable = err
 			continue
 		}
 		p.heads = append(p.heads, head)
@@ -52,8 +53,9 @@ func findParents(ctx context.Context, reader *listing.Reader, roots []Root, sour
 			}
 		}
 	}
-	if fault != nil && len(p.precedents) < len(sources) {
-		warnings.add("", fmt.Errorf("an earlier snapshot cannot be read, so files are read afresh: %w", fault))
+	if unreadable != nil && len(p.precedents) < len(sources) {
+		warnings.add("", &fault.Error{Kind: fault.ReadAfresh, Cause: unreadable,
+			Err: fmt.Errorf("an earlier snapshot cannot be read, so files are read afresh: %w", unreadable)})
 	}
 	return p
 }

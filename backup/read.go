@@ -10,6 +10,7 @@ import (
 
 	"kith/backup/internal/disk"
 	"kith/backup/internal/listing"
+	"kith/internal/fault"
 )
 
 // A fileReader reads the files of one batch after another.
@@ -36,7 +37,7 @@ func (r *fileReader) readBatch(ctx context.Context, b *batch) error {
 			return ctx.Err()
 		case errors.Is(err, fs.ErrNotExist) && it.Path != it.source.Path:
 			it.dropped = true
-			r.warnings.add(it.source.onDisk(it.Path), errors.New("it vanished before it could be read"))
+			r.warnings.add(it.source.onDisk(it.Path), fault.New(fault.FileVanished, "it vanished before it could be read"))
 		case err != nil:
 			it.dropped = true
 			r.skipped.add(it.source.onDisk(it.Path), err)
@@ -84,7 +85,7 @@ func (it *item) stillFile(look *listing.Entry) bool {
 	return it.folder.Stat(it.name, look) == nil && look.Kind == listing.File
 }
 
-var errReplaced = errors.New("something else took the file's place: back up again")
+var errReplaced = fault.New(fault.FileVanished, "something else took the file's place: back up again")
 
 // readOnce reads the file that it names into attempt, which holds a look at it.
 func (r *fileReader) readOnce(ctx context.Context, b *batch, it, attempt *item) (steady bool, err error) {

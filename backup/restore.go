@@ -16,6 +16,7 @@ import (
 
 	"kith/backup/internal/disk"
 	"kith/backup/internal/listing"
+	"kith/internal/fault"
 )
 
 // RestoreOptions say what to restore, and where.
@@ -112,7 +113,8 @@ func (r *restorer) restore(ctx context.Context, from Source, root Root, options 
 		return Restored{}, err
 	}
 	if r.top, err = openTarget(options.Target, options.DryRun); err != nil {
-		return Restored{}, fmt.Errorf("cannot restore into %q: %w", options.Target, err)
+		return Restored{}, &fault.Error{Kind: fault.TargetUnusable, Path: options.Target, Cause: err,
+			Err: fmt.Errorf("cannot restore into %q: %w", options.Target, err)}
 	}
 	defer r.volumes.close()
 	r.writesTo(r.top)
@@ -242,5 +244,6 @@ func (l *lapseLog) summary() error {
 	if len(parts) == 0 {
 		return nil
 	}
-	return fmt.Errorf("could not restore some %s: for those, restore as root, onto a disk that supports them", strings.Join(parts, ", "))
+	return fault.Mark(fault.MetadataLost,
+		fmt.Errorf("could not restore some %s: for those, restore as root, onto a disk that supports them", strings.Join(parts, ", ")))
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"kith/backup/internal/disk"
+	"kith/internal/fault"
 )
 
 // syncVolume is a variable so that tests can watch it and make it fail.
@@ -30,7 +31,7 @@ func (v volumes) sync() error {
 		if err := syncVolume(folder); disk.Full(err) {
 			return fullError(err)
 		} else if err != nil && !disk.NotAllowed(err) {
-			return fmt.Errorf("the target's disk may not have stored the files: check it, and restore into a new folder: %w", err)
+			return fault.Mark(fault.TargetUnsynced, fmt.Errorf("the target's disk may not have stored the files: check it, and restore into a new folder: %w", err))
 		}
 	}
 	return nil

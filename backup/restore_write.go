@@ -8,6 +8,7 @@ import (
 
 	"kith/backup/internal/disk"
 	"kith/backup/internal/listing"
+	"kith/internal/fault"
 )
 
 // worthResuming is how much of an interrupted file is left for a rerun to find.
@@ -18,7 +19,7 @@ const worthResuming = 8 << 20
 const worthWritingBack = 512 << 10
 
 func fullError(err error) error {
-	return fmt.Errorf("the target's disk is full: make room, and restore again to resume: %w", err)
+	return fault.Mark(fault.TargetFull, fmt.Errorf("the target's disk is full: make room, and restore again to resume: %w", err))
 }
 
 // write does jobs until there are no more.
@@ -118,7 +119,7 @@ func (w *entryWriter) publish(scratch string) error {
 	case !w.replace || w.in.Stat(w.name, &look) != nil || look.Kind != listing.Folder:
 		return err
 	case w.in.Remove(w.name) != nil:
-		return errors.New("a folder that is not empty is in its place: move that away first")
+		return fault.New(fault.FolderInTheWay, "a folder that is not empty is in its place: move that away first")
 	}
 	return w.in.Rename(scratch, w.name, false)
 }
@@ -241,7 +242,8 @@ func writeSparse(file disk.File, offset int64, data []byte) error {
 func (w *entryWriter) compareFile(ctx context.Context) error {
 	file, err := w.in.Open(w.name)
 	if err != nil {
-		return fmt.Errorf("cannot read what is already there, which --overwrite would replace: %w", err)
+		return &fault.Error{Kind: fault.ExistingUnreadable, Cause: err,
+			Err: fmt.Errorf("cannot read what is already there, which --overwrite would replace: %w", err)}
 	}
 	defer file.Close()
 	err = w.content(ctx, func(offset, length int64, data []byte) error {

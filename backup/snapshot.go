@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"kith/backup/internal/listing"
+	"kith/internal/fault"
 )
 
 // A Snapshot is a tree opened for looking at. It is safe for concurrent use,
@@ -29,7 +30,7 @@ func Open(ctx context.Context, from Source, root Root) (*Snapshot, error) {
 	s := &Snapshot{root: root, from: from, listings: listing.NewReader(from, 8<<20), data: listing.NewReader(from, 16<<20)}
 	var err error
 	if s.head, err = s.listings.Head(ctx, root.head); err != nil {
-		return nil, fmt.Errorf("cannot open the snapshot: %w", err)
+		return nil, &fault.Error{Kind: fault.SnapshotUnreadable, Cause: err, Err: fmt.Errorf("cannot open the snapshot: %w", err)}
 	}
 	return s, nil
 }
@@ -113,7 +114,7 @@ func find(cursor *listing.Cursor, path string) (*listing.Entry, error) {
 	}
 	e, err := cursor.Find(path)
 	if e == nil && err == nil {
-		return nil, notInSnapshotError(path)
+		return nil, &fault.Error{Kind: fault.NotInSnapshot, Path: path, Err: notInSnapshotError(path)}
 	}
 	return e, err
 }

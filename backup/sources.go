@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"kith/backup/internal/listing"
+	"kith/internal/fault"
 )
 
 // A source is a path to back up, or the stream.
@@ -65,9 +66,10 @@ func resolveSources(sources []*source, allowMissing bool, warnings *problemLog) 
 			}
 			found = append(found, s)
 		case allowMissing:
-			warnings.add(s.Origin, errors.New("it does not exist, and is left out"))
+			warnings.add(s.Origin, &fault.Error{Kind: fault.SourceMissing, Path: s.Origin, Err: errors.New("it does not exist, and is left out")})
 		default:
-			return nil, &SourceError{s.Origin, fmt.Errorf("%q does not exist: %w", s.Origin, ErrEmptySource)}
+			return nil, &SourceError{s.Origin, &fault.Error{Kind: fault.SourceMissing, Path: s.Origin,
+				Err: fmt.Errorf("%q does not exist: %w", s.Origin, ErrEmptySource)}}
 		}
 	}
 	return found, nil

@@ -12,6 +12,7 @@ import (
 	"kith/backup/exclude"
 	"kith/backup/internal/disk"
 	"kith/backup/internal/listing"
+	"kith/internal/fault"
 )
 
 // A heldFolder stays open until all who hold it have let go.
@@ -68,7 +69,8 @@ func (w *walker) skip(path string, err error) {
 	}
 }
 
-var errTooDeep = fmt.Errorf("its path is over %d bytes or %d folders deep", listing.MaxPath, listing.MaxDepth)
+var errTooDeep error = &fault.Error{Kind: fault.TooDeep, Count: listing.MaxDepth, Total: listing.MaxPath,
+	Err: fmt.Errorf("its path is over %d bytes or %d folders deep", listing.MaxPath, listing.MaxDepth)}
 
 func (w *walker) step(ctx context.Context, in *heldFolder, name, path string, at scope) error {
 	e, top := &w.entry, path == w.source.Path
@@ -82,7 +84,8 @@ func (w *walker) step(ctx context.Context, in *heldFolder, name, path string, at
 	leftOut := w.source.leaveOut.has(e)
 	switch {
 	case top && leftOut:
-		return fmt.Errorf("%q is kith's own, and is always left out: choose another source", w.source.Origin)
+		return &fault.Error{Kind: fault.SourceIsHome, Path: w.source.Origin,
+			Err: fmt.Errorf("%q is kith's own, and is always left out: choose another source", w.source.Origin)}
 	case top && e.Kind == listing.Other:
 		return fmt.Errorf("%q is a socket, which cannot be backed up: choose another source", w.source.Origin)
 	case top:

@@ -13,6 +13,8 @@ import (
 	"github.com/agnivade/levenshtein"
 	"github.com/cosmos/go-bip39"
 	"golang.org/x/text/unicode/norm"
+
+	"kith/internal/fault"
 )
 
 const (
@@ -52,20 +54,15 @@ func ParsePhrase(text string) (Phrase, error) {
 	}
 	words := splitPhrase(text)
 	if len(words) != phraseWords {
-		stray := ""
-		for _, word := range slices.Backward(words) {
-			if _, ok := wordIndex(word); !ok {
-				stray = fmt.Sprintf(", and %q is not a phrase word", word)
-			}
-		}
-		return Phrase{}, fmt.Errorf("%w: it needs %d words and this has %d%s", ErrBadPhrase, phraseWords, len(words), stray)
+		return Phrase{}, wrongLength(words)
 	}
 	number := new(big.Int)
 	for i, word := range words {
 		index, ok := wordIndex(word)
 		if !ok {
-			return Phrase{}, fmt.Errorf("%w: word %d, %q, is not a phrase word; did you mean %q?",
-				ErrBadPhrase, i+1, word, nearestWord(word))
+			nearest := nearestWord(word)
+			return Phrase{}, &fault.Error{Kind: fault.PhraseWord, Count: i + 1, Words: []string{word, nearest},
+				Err: fmt.Errorf("%w: word %d, %q, is not a phrase word; did you mean %q?", ErrBadPhrase, i+1, word, nearest)}
 		}
 		words[i] = bip39.WordList[index]
 		number.Lsh(number, 11).Or(number, big.NewInt(int64(index)))
@@ -73,9 +70,24 @@ func ParsePhrase(text string) (Phrase, error) {
 	var p Phrase
 	number.Rsh(number, 8).FillBytes(p.entropy[:]) // The last 8 bits are the checksum.
 	if p.Words() != strings.Join(words, " ") {
-		return Phrase{}, fmt.Errorf("%w: the words do not fit together, so one is wrong or two are swapped; compare them with your copy", ErrBadPhrase)
+		return Phrase{}, fault.Mark(fault.PhraseChecksum,
+			fmt.Errorf("%w: the words do not fit together, so one is wrong or two are swapped; compare them with your copy", ErrBadPhrase))
 	}
 	return p, nil
+}
+
+// wrongLength also names the first word that no phrase has, as it is likely the one too many.
+func wrongLength(words []string) error {
+	wrong := &fault.Error{Kind: fault.PhraseLength, Count: len(words), Total: phraseWords,
+		Err: fmt.Errorf("%w: it needs %d words and this has %d", ErrBadPhrase, phraseWords, len(words))}
+	for _, word := range words {
+		if _, ok := wordIndex(word); !ok {
+			wrong.Words = []string{word}
+			wrong.Err = fmt.Errorf("%w, and %q is not a phrase word", wrong.Err, word)
+			break
+		}
+	}
+	return wrong
 }
 
 var (

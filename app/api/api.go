@@ -110,9 +110,15 @@ type Error struct {
 	Message Text `json:"message"`
 	// Cause is the message as a code and values. Its code is finer than Code.
 	Cause *Reason `json:"cause,omitempty"`
+
+	// wrapped is what Errorf was given with %w. It stays in the process that made the Error.
+	wrapped error
 }
 
 func (e *Error) Error() string { return string(e.Message) }
+
+// Unwrap returns what Errorf wrapped. An Error that came from the service wraps none.
+func (e *Error) Unwrap() error { return e.wrapped }
 
 // A Code is the kind of an Error.
 type Code string
@@ -130,9 +136,17 @@ const (
 	Interrupted Code = "interrupted"
 )
 
-// Errorf makes an Error.
+// Errorf makes an Error. It wraps the operands of %w, and takes its Cause from an Error among them.
 func Errorf(code Code, format string, args ...any) error {
-	return &Error{Code: code, Message: Text(fmt.Errorf(format, args...).Error())}
+	formatted := fmt.Errorf(format, args...)
+	e := &Error{Code: code, Message: Text(formatted.Error()), wrapped: errors.Unwrap(formatted)}
+	if _, several := formatted.(interface{ Unwrap() []error }); several {
+		e.wrapped = formatted
+	}
+	if inner, ok := errors.AsType[*Error](formatted); ok {
+		e.Cause = inner.Cause
+	}
+	return e
 }
 
 // CodeOf returns the kind of any error.

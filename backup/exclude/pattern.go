@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"github.com/bmatcuk/doublestar/v4"
+
+	"kith/internal/fault"
 )
 
 type pattern struct {
@@ -36,13 +38,15 @@ func parsePattern(line string) (pattern, error) {
 		}
 		g, ok := parseGlob(name)
 		if !ok {
-			return p, fmt.Errorf(`pattern %q has an unfinished [ ] or ends in \: write \[ or \\ for the character itself`, line)
+			return p, &fault.Error{Kind: fault.BadExclude, Words: []string{line},
+				Err: fmt.Errorf(`pattern %q has an unfinished [ ] or ends in \: write \[ or \\ for the character itself`, line)}
 		}
 		g.anyDepth = p.anchored && name == "**"
 		p.names = append(p.names, g)
 	}
 	if len(p.names) == 0 {
-		return p, fmt.Errorf("pattern %q names nothing: write * for everything", line)
+		return p, &fault.Error{Kind: fault.EmptyExclude, Words: []string{line},
+			Err: fmt.Errorf("pattern %q names nothing: write * for everything", line)}
 	}
 	// A closing ** stands for what is inside a folder, not for the folder.
 	if p.names[len(p.names)-1].anyDepth {

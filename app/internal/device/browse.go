@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/app/internal/wording"
 	"kith/backup"
 	"kith/backup/catalog"
 )
@@ -96,7 +97,7 @@ func (d *Device) lookUp(ctx context.Context, snapshot string, path api.Text, rep
 }
 
 func notInSnapshot(path string) error {
-	return api.Errorf(api.NotFound, "%s is not in that snapshot: look for it with `kith find` or `kith ls`", path)
+	return wording.Error(api.NotFound, api.Reason{Code: api.ReasonNotInSnapshot, Path: api.Text(path)})
 }
 
 func describeEntry(e backup.Entry) api.Entry {

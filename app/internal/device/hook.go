@@ -8,6 +8,9 @@ import (
 	"os/exec"
 	"strings"
 	"time"
+
+	"kith/app/api"
+	"kith/app/internal/cause"
 )
 
 const (
@@ -40,7 +43,7 @@ func runHook(ctx context.Context, which, command, folder, outcome string) error 
 	if said := strings.Join(strings.Fields(string(output)), " "); said != "" {
 		err = fmt.Errorf("%w: %s", err, said)
 	}
-	return fmt.Errorf("the %s command of %s failed: %w", which, folder, err)
+	return cause.Wrap(err, api.Reason{Code: api.ReasonHookFailed, Path: api.Text(folder), Names: []api.Text{api.Text(which)}})
 }
 
 type tail []byte

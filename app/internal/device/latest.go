@@ -3,7 +3,6 @@ package device
 import (
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"kith/app/api"
 	"kith/backup/catalog"
@@ -27,11 +26,11 @@ func (d *Device) noteWhatLatestLacks(latest catalog.Snapshot, report Reporter) {
 			continue
 		}
 		if noted++; noted > most {
-			report.notice("and there are more: see `kith snapshots`")
+			report.tell(api.Reason{Code: api.ReasonLatestLacksMore})
 			return
 		}
 		covered = append(covered, lacking...)
-		report.notice("latest does not have %s: for that, restore snapshot %.8s", strings.Join(lacking, ", "), s.ID)
+		report.tell(api.Reason{Code: api.ReasonLatestLacks, Names: api.Texts(lacking), Snapshot: s.ID.String()})
 	}
 }
 

@@ -8,6 +8,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"kith/app/api"
+	"kith/app/internal/cause"
+	"kith/app/internal/wording"
 	"kith/backup/space"
 )
 
@@ -28,12 +30,11 @@ func (d *Device) Leave(ctx context.Context, req api.LeaveRequest, stopHosting fu
 	if err := d.bringHome(ctx, req.Force, report); ctx.Err() != nil {
 		return result, ctx.Err()
 	} else if err != nil && !req.Force {
-		return result, api.Errorf(api.NeedForce, "some of your own backups are only on hosts, and could not be fetched back (%w): try again later, or use --force to leave without them", err)
+		return result, wording.Error(api.NeedForce, api.Reason{Code: api.ReasonOwnNotFetched, Cause: cause.Of(err)})
 	}
 	history, _, err := d.currentHistory(ctx)
 	if others := len(live(history)) - len(keptBy(history, d.keys.ID())); err == nil && others > 0 && !req.Force {
-		err = api.Errorf(api.NeedForce, "%s of your other devices would stay behind in the swarm: take over those of a machine that is gone "+
-			"with `kith member remove`, or use --force", plural(others, "snapshot"))
+		err = wording.Error(api.NeedForce, api.Reason{Code: api.ReasonSnapshotsStay, Count: int64(others)})
 	}
 	if err == nil {
 		err = stopHosting()
@@ -55,8 +56,7 @@ func (d *Device) Leave(ctx context.Context, req api.LeaveRequest, stopHosting fu
 		return result, err
 	}
 	if claimed > 0 && !req.Force {
-		return result, api.Errorf(api.NeedForce, "%s of others' data cannot keep its %d copies without this machine, as too few other hosts are online with room. "+
-			"This machine takes no more from now on (public is 0). Try again when there are more, or use --force to leave anyway", size(claimed), d.Node.Copies())
+		return result, wording.Error(api.NeedForce, api.Reason{Code: api.ReasonStillNeeded, Bytes: claimed, Total: int64(d.Node.Copies())})
 	}
 	return result, d.depart(ctx, req.Force, report)
 }
@@ -91,9 +91,9 @@ func (d *Device) depart(ctx context.Context, force bool, report Reporter) error 
 	case err != nil:
 		return err
 	case !heard && !force:
-		return api.Errorf(api.NeedForce, "no member is online to be told: try again later, or use --force")
+		return wording.Error(api.NeedForce, api.Reason{Code: api.ReasonNobodyToTell})
 	case !allCopied || !heard:
-		report.warn("the public space is kept, as no other host could be given all that is in it: delete %s when its owners no longer need it", d.home.Path("public"))
+		report.caution(api.Reason{Code: api.ReasonPublicKept, Path: api.Text(d.home.Path("public"))})
 		return nil
 	}
 	return d.public.Abandon()

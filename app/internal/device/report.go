@@ -10,6 +10,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"kith/app/api"
+	"kith/app/internal/cause"
 	"kith/app/internal/wording"
 	"kith/backup"
 	"kith/backup/space"
@@ -83,17 +84,21 @@ func (r Reporter) poll(stage api.Stage, read func() (done, total int64)) (stop f
 func (r Reporter) warnOf(warnings backup.Problems) {
 	const shown = 20
 	for _, w := range warnings.List[:min(len(warnings.List), shown)] {
-		r.warn("%s", w)
+		reason := cause.Of(w.Err)
+		if w.Path != "" {
+			reason = &api.Reason{Code: api.ReasonFileWarning, Path: api.Text(w.Path), Cause: reason}
+		}
+		r.caution(*reason)
 	}
 	if warnings.Count > shown {
-		r.warn("and %s", plural(warnings.Count-shown, "more warning"))
+		r.caution(api.Reason{Code: api.ReasonMoreWarnings, Count: int64(warnings.Count - shown)})
 	}
 }
 
 func problems(list backup.Problems) []api.Problem {
 	out := make([]api.Problem, len(list.List))
 	for i, p := range list.List {
-		out[i] = api.Problem{Path: api.Text(p.Path), Reason: api.Text(p.Err.Error())}
+		out[i] = api.Problem{Path: api.Text(p.Path), Reason: api.Text(p.Err.Error()), Cause: cause.Of(p.Err)}
 	}
 	return out
 }

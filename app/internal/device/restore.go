@@ -3,7 +3,6 @@ package device
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -13,6 +12,7 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/app/internal/wording"
 	"kith/backup"
 	"kith/backup/catalog"
 	"kith/crypto"
@@ -47,11 +47,11 @@ func (d *Device) Restore(ctx context.Context, req api.RestoreRequest, report Rep
 		if !req.Wait || len(away) == 0 {
 			if err == nil && !req.DryRun {
 				d.note(api.Happening{Kind: "restore", Failed: result.Failed > result.Differing, Problems: result.Problems,
-					Message: api.Text(fmt.Sprintf("Restored %s (%s) from snapshot %.8s.", plural(result.Files, "file"), size(result.Bytes), s.ID))})
+					Cause: &api.Reason{Code: api.ReasonRestored, Count: result.Files, Bytes: result.Bytes, Snapshot: s.ID.String()}})
 			}
 			return result, err
 		}
-		report.notice("waiting for %s to come back", list(away))
+		report.tell(api.Reason{Code: api.ReasonWaitingForHosts, Names: api.Texts(away)})
 		if err := d.awaitNewcomer(ctx, online); err != nil {
 			return result, err
 		}
@@ -90,7 +90,7 @@ func (d *Device) restoreOnce(ctx context.Context, s catalog.Snapshot, req api.Re
 	var told sync.Map
 	source := d.Node.Source(func(host crypto.DeviceID, _ crypto.ID) {
 		if _, again := told.LoadOrStore(host, true); !again {
-			report.warn("%s has a chunk that does not match its ID, so another holder is asked for it", d.nameOf(host))
+			report.caution(api.Reason{Code: api.ReasonWrongChunk, Names: []api.Text{api.Text(d.nameOf(host))}})
 		}
 	})
 	roots, err := rootsOf(s)
@@ -103,7 +103,9 @@ func (d *Device) restoreOnce(ctx context.Context, s catalog.Snapshot, req api.Re
 		return result, err
 	}
 	if req.DryRun {
-		options.Changed = func(path string, bytes int64) { report.notice("would write %s (%s)", path, size(bytes)) }
+		options.Changed = func(path string, bytes int64) {
+			report.tell(api.Reason{Code: api.ReasonWouldWrite, Path: api.Text(path), Bytes: bytes})
+		}
 	}
 	runs := []backup.RestoreOptions{options}
 	if req.InPlace {
@@ -182,11 +184,11 @@ func inPlace(ctx context.Context, source backup.Source, s catalog.Snapshot, opti
 		}
 		var ok bool
 		if run.Target, ok = strings.CutSuffix(origin.OnDisk, filepath.FromSlash(origin.Path)); !ok || !filepath.IsAbs(run.Target) {
-			return nil, fmt.Errorf("%s has no place on this machine to go back to: restore it with --target", origin.Path)
+			return nil, wording.Error(api.Failed, api.Reason{Code: api.ReasonNoPlace, Path: api.Text(origin.Path)})
 		}
 		// A source that is a link was followed, and restoring would put a folder in the link's place.
 		if target, err := os.Readlink(origin.OnDisk); err == nil {
-			return nil, fmt.Errorf("%s is a link to %s: restore with --target, into the folder above that", origin.OnDisk, target)
+			return nil, wording.Error(api.Failed, api.Reason{Code: api.ReasonPlaceIsLink, Path: api.Text(origin.OnDisk), Names: []api.Text{api.Text(target)}})
 		}
 		runs = append(runs, run)
 	}

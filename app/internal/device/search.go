@@ -3,7 +3,6 @@ package device
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"iter"
 	"slices"
@@ -13,6 +12,8 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"kith/app/api"
+	"kith/app/internal/cause"
+	"kith/app/internal/wording"
 	"kith/backup"
 	"kith/backup/catalog"
 )
@@ -31,7 +32,7 @@ func matcher(pattern string) (func(backup.Entry) bool, error) {
 		return func(e backup.Entry) bool { return strings.Contains(fold(e.Name()), pattern) }, nil
 	}
 	if !doublestar.ValidatePattern(pattern) {
-		return nil, api.Errorf(api.BadRequest, "%q is not a pattern: close its brackets, or put \\ before them", pattern)
+		return nil, wording.Error(api.BadRequest, api.Reason{Code: api.ReasonBadSearch, Names: []api.Text{api.Text(pattern)}})
 	}
 	pattern = "**/" + strings.Trim(pattern, "/")
 	return func(e backup.Entry) bool { return doublestar.MatchUnvalidated(pattern, fold(e.Path)) }, nil
@@ -62,7 +63,8 @@ func (d *Device) Find(ctx context.Context, req api.FindRequest, report Reporter,
 			return ctx.Err()
 		}
 		if previous[series] = tree; err != nil {
-			failures, previous[series] = append(failures, fmt.Errorf("snapshot %.8s was not searched whole: %w", s.ID, err)), nil
+			failures = append(failures, cause.Wrap(err, api.Reason{Code: api.ReasonPartlySearched, Snapshot: s.ID.String()}))
+			previous[series] = nil
 		}
 	}
 	return errors.Join(failures[:min(len(failures), 3)]...)
@@ -123,12 +125,12 @@ func (d *Device) History(ctx context.Context, req api.HistoryRequest, report Rep
 			case err == nil && (len(versions) == 0 || !sameVersion(last, entry)):
 				versions, last = append(versions, inSnapshot(entry, s)), entry
 			case err != nil && !errors.Is(err, fs.ErrNotExist):
-				report.warn("snapshot %.8s could not be searched: %v", s.ID, err)
+				report.caution(api.Reason{Code: api.ReasonNotSearched, Snapshot: s.ID.String(), Cause: cause.Of(err)})
 			}
 		}
 		if len(versions) > 0 {
 			return versions, nil
 		}
 	}
-	return nil, api.Errorf(api.NotFound, "%s is in no snapshot: look for its name with `kith find`", string(req.Path))
+	return nil, wording.Error(api.NotFound, api.Reason{Code: api.ReasonInNoSnapshot, Path: req.Path})
 }

@@ -3,13 +3,14 @@ package device
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 
 	"kith/app/api"
+	"kith/app/internal/cause"
 	"kith/app/internal/home"
 	"kith/app/internal/settings"
+	"kith/app/internal/wording"
 	"kith/backup/catalog"
 	"kith/backup/durable"
 	"kith/backup/text"
@@ -109,7 +110,7 @@ func inheritance(dir home.Dir, catalogs *catalog.Store, old, keys *crypto.Device
 		return nil, err
 	}
 	if old != nil && old.Certificate().Owner != keys.Certificate().Owner && len(devices) > 0 {
-		return nil, fmt.Errorf("%s holds backups under another recovery phrase: recover into a new folder with --home", dir)
+		return nil, wording.Error(api.Failed, api.Reason{Code: api.ReasonOthersHome, Path: api.Text(dir)})
 	}
 	history, err := catalogs.History(devices, nil)
 	if old == nil {
@@ -128,7 +129,7 @@ func StoredPhrase(dir home.Dir) (string, error) {
 	}
 	phrase, err := ownPhrase(dir, words)
 	if err != nil { // It must never be shown as if it were right.
-		return "", fmt.Errorf("%s is damaged: %w", dir.Path(phraseFile), err)
+		return "", cause.Wrap(err, api.Reason{Code: api.ReasonStoredPhraseDamaged, Path: api.Text(dir.Path(phraseFile))})
 	}
 	return phrase.Words(), nil
 }
@@ -140,7 +141,7 @@ func ownPhrase(dir home.Dir, words string) (crypto.Phrase, error) {
 	}
 	keys, err := readKeys(dir)
 	if err == nil && phrase.Owner().ID() != keys.Certificate().Owner {
-		err = fmt.Errorf("%w: it is a valid phrase, but not that of this device's owner", crypto.ErrBadPhrase)
+		err = cause.Wrap(crypto.ErrBadPhrase, api.Reason{Code: api.ReasonOthersPhrase})
 	}
 	return phrase, err
 }
@@ -184,7 +185,7 @@ func (d *Device) owner(given api.Text) (crypto.Owner, error) {
 		}
 	}
 	if words == "" {
-		return crypto.Owner{}, api.Errorf(api.NeedPhrase, "this needs your recovery phrase, so that a thief cannot do it: give --phrase-file")
+		return crypto.Owner{}, wording.Error(api.NeedPhrase, api.Reason{Code: api.ReasonNeedPhrase})
 	}
 	phrase, err := ownPhrase(d.home, words)
 	return phrase.Owner(), err

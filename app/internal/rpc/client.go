@@ -13,13 +13,15 @@ import (
 	"sync"
 
 	"kith/app/api"
+	"kith/app/internal/cause"
+	"kith/app/internal/wording"
 )
 
 // ErrNotTaken means that the service went away before it began a call, which can
 // therefore be made again.
 var ErrNotTaken = errors.New("the kith process that owns this home did not take the call")
 
-var errStopped = errors.New("the kith process that was doing this stopped: run it again, and it will resume")
+var errStopped = wording.Error(api.Failed, api.Reason{Code: api.ReasonServiceStopped})
 
 // A Conn is a Transport for one call, on a connection that it closes.
 type Conn struct{ net.Conn }
@@ -57,7 +59,7 @@ func (c Conn) send(route string, request []byte, stream io.Reader, receive func(
 		return ErrNotTaken
 	}
 	if response.StatusCode != http.StatusOK {
-		return fmt.Errorf("the running kith does not know %q (%s): restart it, so that it is this version too", route, response.Status)
+		return cause.Wrap(errors.New(response.Status), api.Reason{Code: api.ReasonServiceOutdated, Names: []api.Text{api.Text(route)}})
 	}
 	taken <- true
 	for lines := bufio.NewReaderSize(response.Body, 64<<10); ; {

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/app/internal/cause"
 )
 
 const (
@@ -102,7 +103,9 @@ func describe(err error) *api.Error {
 	if err == nil {
 		return nil
 	}
-	return &api.Error{Code: api.CodeOf(err), Message: api.Text(flatten(err))}
+	reason := cause.Of(err)
+	reason.Text = api.Text(flatten(err))
+	return &api.Error{Code: api.CodeOf(err), Message: reason.Text, Cause: reason}
 }
 
 // flatten keeps joined errors on one line, and leaves the newlines in names alone.

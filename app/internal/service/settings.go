@@ -3,7 +3,6 @@ package service
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -14,6 +13,7 @@ import (
 	"kith/app/api"
 	"kith/app/internal/device"
 	"kith/app/internal/settings"
+	"kith/app/internal/wording"
 	"kith/backup/space"
 	"kith/p2p"
 )
@@ -102,7 +102,7 @@ func (s *Service) putFolder(folder api.Folder) (api.Folder, error) {
 	path := filepath.Clean(string(folder.Path))
 	known := slices.ContainsFunc(config.Folders, func(f settings.Folder) bool { return f.Path == path })
 	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) && !known && folder.Before == "" {
-		return folder, fmt.Errorf("%s does not exist: check the path, or mount its disk first", path)
+		return folder, wording.Error(api.Failed, api.Reason{Code: api.ReasonNoSuchFolder, Path: api.Text(path)})
 	}
 	s.editing.Lock()
 	defer s.editing.Unlock()

@@ -8,6 +8,7 @@ import (
 	"unicode"
 
 	"kith/app/api"
+	"kith/app/internal/wording"
 )
 
 func (f File) replace(start, end int, with string) File {
@@ -16,6 +17,8 @@ func (f File) replace(start, end int, with string) File {
 
 // A BadValue is an edit that was refused for what it asked, not for the state of the file.
 type BadValue struct{ error }
+
+func (b BadValue) Unwrap() error { return b.error }
 
 // Set changes one setting. A list is separated by spaces or commas.
 func (f File) Set(name, value string) (File, error) {
@@ -80,7 +83,7 @@ func (f File) PutFolder(folder api.Folder) (File, error) {
 func (f File) RemoveFolder(path string) (File, error) {
 	start, end, err := f.folderSpan(filepath.Clean(path))
 	if err == nil && start == end {
-		err = fmt.Errorf("%q is not a configured folder: see `kith folder list`", path)
+		err = wording.Error(api.Failed, api.Reason{Code: api.ReasonNotConfigured, Path: api.Text(path)})
 	}
 	if strings.HasSuffix(f.text[:start], "\n\n") {
 		start--

@@ -12,6 +12,8 @@ import (
 
 	"github.com/pelletier/go-toml/v2/unstable"
 
+	"kith/app/api"
+	"kith/app/internal/cause"
 	"kith/backup/durable"
 	"kith/backup/text"
 	"kith/crypto"
@@ -61,7 +63,7 @@ func (f File) Write() error {
 }
 
 func (f File) errorAt(line int, err error) error {
-	return fmt.Errorf("%s, line %d: %w", f.path, line, err)
+	return cause.Wrap(err, api.Reason{Code: api.ReasonSettingsLine, Path: api.Text(f.path), Count: int64(line)})
 }
 
 func (f File) lineStart(offset int) int { return strings.LastIndexByte(f.text[:offset], '\n') + 1 }

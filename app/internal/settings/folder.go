@@ -136,7 +136,7 @@ func folderText(f api.Folder) (string, error) {
 	}
 	for _, text := range append(api.Strings(append(f.ExcludeFiles, f.Path)), f.Exclude...) {
 		if !utf8.ValidString(text) {
-			return "", fmt.Errorf("%q is not UTF-8, which the settings must be: add the folder above it, or a link to it", text)
+			return "", refuse(api.ReasonNotUTF8, text)
 		}
 	}
 	line("path", quote(string(f.Path)), true)

@@ -16,6 +16,8 @@ import (
 
 	"github.com/agnivade/levenshtein"
 
+	"kith/app/api"
+	"kith/app/internal/wording"
 	"kith/p2p"
 )
 
@@ -100,7 +102,7 @@ func hostName() string {
 func parseName(text string) (string, error) {
 	name := strings.TrimSpace(text)
 	if name == "" || len(name) > p2p.MaxName || !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl) {
-		return "", fmt.Errorf("%q will not do as a name: use one line of text, of 1 to %d bytes", text, p2p.MaxName)
+		return "", wording.Error(api.Failed, api.Reason{Code: api.ReasonBadName, Names: []api.Text{api.Text(text)}, Total: p2p.MaxName})
 	}
 	return name, nil
 }

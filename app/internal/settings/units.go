@@ -9,6 +9,9 @@ import (
 	"time"
 
 	"github.com/dustin/go-humanize"
+
+	"kith/app/api"
+	"kith/app/internal/wording"
 )
 
 const (
@@ -23,6 +26,11 @@ const (
 // tidy lowers the case and makes all kinds of space one.
 func tidy(text string) string { return strings.Join(strings.Fields(strings.ToLower(text)), " ") }
 
+// refuse returns the error for a value that the user wrote.
+func refuse(code api.ReasonCode, text string) error {
+	return wording.Error(api.Failed, api.Reason{Code: code, Names: []api.Text{api.Text(text)}})
+}
+
 // parseSize reads sizes such as 500M, 1.5 TB, 20GiB and unlimited.
 func parseSize(text string) (int64, error) {
 	s := tidy(text)
@@ -30,11 +38,11 @@ func parseSize(text string) (int64, error) {
 		return Unlimited, nil
 	}
 	if strings.Contains(s, ",") { // 1,500 is a thousand times more in one country than in another.
-		return 0, fmt.Errorf("%q has a comma, which can be read two ways: write 1.5 TB or 1500 GB", text)
+		return 0, refuse(api.ReasonSizeComma, text)
 	}
 	n, err := humanize.ParseBytes(s)
 	if err != nil || n >= Unlimited {
-		return 0, fmt.Errorf("%q is not a size: write it like 500M, 1.5 TB, 20GiB or unlimited", text)
+		return 0, refuse(api.ReasonBadSize, text)
 	}
 	return int64(n), nil
 }

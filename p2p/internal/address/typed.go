@@ -9,6 +9,8 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
+
+	"kith/internal/fault"
 )
 
 const (
@@ -58,7 +60,8 @@ func ParseAnnounce(texts []string) ([]ma.Multiaddr, error) {
 func ParsePeer(text string) (peer.AddrInfo, error) {
 	addr, id := peer.SplitAddr(parseTyped(text, DefaultPort))
 	if !isWellFormed(addr) || Port(addr) == 0 {
-		return peer.AddrInfo{}, fmt.Errorf("%.200q is not an address: use one that `kith status` shows on a member's machine, or HOST:PORT", text)
+		return peer.AddrInfo{}, &fault.Error{Kind: fault.BadAddress, Words: []string{fmt.Sprintf("%.200s", text)},
+			Err: fmt.Errorf("%.200q is not an address: use one that `kith status` shows on a member's machine, or HOST:PORT", text)}
 	}
 	return peer.AddrInfo{ID: id, Addrs: []ma.Multiaddr{addr}}, nil
 }

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"kith/crypto"
+	"kith/internal/fault"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wire"
 )
@@ -77,6 +78,23 @@ func (r refusal) Error() string {
 	default:
 		return fmt.Sprintf("the member refused the request (code %d): upgrade kith on both machines", uint8(r))
 	}
+}
+
+var refusalKinds = map[refusal]fault.Kind{
+	refusedStranger:          fault.Stranger,
+	refusedRevoked:           fault.Revoked,
+	refusedUnknownInvitation: fault.InvitationUnknown,
+	refusedUsed:              fault.InvitationUsed,
+	refusedExpired:           fault.InvitationExpired,
+	refusedNotSaved:          fault.MemberFailed,
+}
+
+// withKind returns the refusal as an error that the layers above can tell from others.
+func (r refusal) withKind() error {
+	if kind, ok := refusalKinds[r]; ok {
+		return fault.Mark(kind, r)
+	}
+	return fault.Mark(fault.Incompatible, r)
 }
 
 type door struct {
@@ -236,7 +254,7 @@ func (m *Mesh) greet(to crypto.DeviceID) error {
 	}
 	m.door.revoked.Store(a.Refusal == refusedRevoked)
 	if a.Refusal != accepted {
-		return a.Refusal
+		return a.Refusal.withKind()
 	}
 	m.markGreeted(to)
 	return nil

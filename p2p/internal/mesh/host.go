@@ -26,6 +26,7 @@ import (
 	"github.com/multiformats/go-multistream"
 
 	"kith/crypto"
+	"kith/internal/fault"
 	"kith/p2p/internal/address"
 	"kith/p2p/internal/wire"
 )
@@ -166,7 +167,7 @@ func newStream(ctx context.Context, h host.Host, to peer.ID, id protocol.ID) (ne
 	defer cancel()
 	s, err := h.NewStream(network.WithNoDial(ctx, "the caller dials"), to, id)
 	if errors.Is(err, multistream.ErrNotSupported[protocol.ID]{}) {
-		return nil, fmt.Errorf("it does not speak %s: upgrade kith on both machines", id)
+		return nil, fault.Mark(fault.Incompatible, fmt.Errorf("it does not speak %s: upgrade kith on both machines", id))
 	}
 	return s, err
 }

@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"encoding/base32"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -14,6 +13,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"kith/crypto"
+	"kith/internal/fault"
 	"kith/p2p/internal/address"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wire"
@@ -41,7 +41,7 @@ const (
 
 var invitationEncoding = base32.NewEncoding("abcdefghijklmnopqrstuvwxyz234567").WithPadding(base32.NoPadding)
 
-var errCutOff = errors.New("the invitation is cut off: copy all of it, from kith1- to its last letter")
+var errCutOff = fault.New(fault.InvitationCutOff, "the invitation is cut off: copy all of it, from kith1- to its last letter")
 
 func (i invitation) key() crypto.SigningKey { return crypto.NewSigningKey(crypto.Hash(i.Seed[:])) }
 
@@ -56,7 +56,7 @@ func (m *Mesh) Invite(ctx context.Context, uses int, expires time.Time) (string,
 	statement := roster.Statement{Invite: &roster.Invite{Key: key, Uses: uses, Expires: expires.Add(time.Second - 1).Unix()}}
 	err := m.Publish(ctx, m.device.SigningKey, statement, func(r *roster.Roster) error {
 		if _, _, ok := r.Invitation(key); !ok {
-			return errors.New("only an admin can invite: ask the swarm's founder for an invitation, or to run `kith member promote` for you")
+			return fault.New(fault.NotAdmin, "only an admin can invite: ask the swarm's founder for an invitation, or to run `kith member promote` for you")
 		}
 		return nil
 	})
@@ -122,7 +122,7 @@ func parseInvitation(text string) (invitation, error) {
 		if _, after, _ := strings.Cut(letters, "kith"); len(after) > 50 && after[0] >= '2' && after[0] <= '9' {
 			return invitation{}, fmt.Errorf("the invitation was %w", crypto.ErrNewerFormat)
 		}
-		return invitation{}, errors.New("that is not an invitation: one starts with kith1- and comes from `kith invite`")
+		return invitation{}, fault.New(fault.NotAnInvitation, "that is not an invitation: one starts with kith1- and comes from `kith invite`")
 	}
 	rest = strings.NewReplacer("0", "o", "1", "l", "8", "b", "9", "g").Replace(rest) // Slips in copying by hand.
 	if len(rest) < 8 {
@@ -136,11 +136,11 @@ func parseInvitation(text string) (invitation, error) {
 	}
 	data, _ := invitationEncoding.DecodeString(rest[:length])
 	if sum := crypto.Hash(data[:size]); !slices.Equal(sum[:checksumSize], data[size:]) {
-		return invitation{}, errors.New("the invitation is cut off or has a wrong letter: copy it again")
+		return invitation{}, fault.New(fault.InvitationDamaged, "the invitation is cut off or has a wrong letter: copy it again")
 	}
 	inv, err := wire.Decode[invitation](data[2:size])
 	if err != nil || len(inv.Contacts) == 0 || len(inv.Contacts) > 4*maxContacts {
-		return invitation{}, errors.New("the invitation is malformed: ask for a new one")
+		return invitation{}, fault.New(fault.InvitationDamaged, "the invitation is malformed: ask for a new one")
 	}
 	return inv, nil
 }

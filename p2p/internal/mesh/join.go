@@ -14,6 +14,7 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 
 	"kith/crypto"
+	"kith/internal/fault"
 	"kith/p2p/internal/address"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wire"
@@ -67,7 +68,7 @@ func Recover(ctx context.Context, c Config, peers []string) error {
 	if err != nil {
 		return err
 	} else if address.OnlyLoopback(listenOn) {
-		return errors.New("no member to ask, as a device that listens only on loopback does not search the local network: " + givePeer)
+		return fault.New(fault.NoMemberNearby, "no member to ask, as a device that listens only on loopback does not search the local network: "+givePeer)
 	}
 	for try := 0; try < findTries && len(targets) == 0 && ctx.Err() == nil; try++ {
 		for _, found := range findOnce(ctx, address.Local()) {
@@ -75,7 +76,7 @@ func Recover(ctx context.Context, c Config, peers []string) error {
 		}
 	}
 	if len(targets) == 0 && ctx.Err() == nil {
-		return errors.New("no member answered on the local network: start `kith serve` on one, or " + givePeer)
+		return fault.New(fault.NoMemberNearby, "no member answered on the local network: start `kith serve` on one, or "+givePeer)
 	}
 	return enter(ctx, c, targets, nil)
 }
@@ -140,6 +141,7 @@ func nobodyAnswered(targets []peer.AddrInfo, g gate) error {
 	for _, target := range targets {
 		addrs = append(addrs, target.Addrs...)
 	}
+	kind := fault.NoAnswer
 	hint := "check that `kith serve` is running there and that no firewall is in the way, then try again"
 	switch {
 	case g.loopbackOnly:
@@ -147,9 +149,10 @@ func nobodyAnswered(targets []peer.AddrInfo, g gate) error {
 	case slices.ContainsFunc(addrs, address.IsPublic):
 		hint += ". If it is behind a home router, the swarm needs a member that can be reached from outside. " + Remedies
 	default:
+		kind = fault.NoAnswerAtHome
 		hint += ". Those addresses work only inside that home: from any other, the swarm needs a member that can be reached from outside. " + Remedies
 	}
-	return fmt.Errorf("no member answered at %s: %s", strings.Join(address.Strings(addrs), " "), hint)
+	return fault.Mark(kind, fmt.Errorf("no member answered at %s: %s", strings.Join(address.Strings(addrs), " "), hint))
 }
 
 // dialAny returns who answered, or "". It learns a missing ID from the handshake.
@@ -190,7 +193,7 @@ func knock(conn *wire.Conn, c Config, admit *roster.Admit) (*state, error) {
 	conn.Limit, conn.Patience = maxHelloSize, helloTimeout
 	w, err := wire.Receive[welcome](conn)
 	if err != nil {
-		return nil, fmt.Errorf("the member hung up; it may be busy, so try again: %w", err)
+		return nil, fault.Mark(fault.MemberFailed, fmt.Errorf("the member hung up; it may be busy, so try again: %w", err))
 	}
 	enrolment, err := roster.Enrolment(c.Device, w.Swarm)
 	if err != nil {
@@ -204,7 +207,7 @@ func knock(conn *wire.Conn, c Config, admit *roster.Admit) (*state, error) {
 		return nil, err
 	}
 	if a.Refusal != accepted {
-		return nil, a.Refusal
+		return nil, a.Refusal.withKind()
 	}
 	var entries [][]byte
 	err = receiveEntries(conn, func(part [][]byte) error {
@@ -219,13 +222,13 @@ func knock(conn *wire.Conn, c Config, admit *roster.Admit) (*state, error) {
 		return nil, err
 	}
 	if a.Secret == nil || a.Secret.Commitment() != r.Genesis().Commitment || r.Swarm() != w.Swarm || !r.Admits(c.Device.ID()) {
-		return nil, errors.New("the member sent a swarm that does not add up: try another member")
+		return nil, fault.New(fault.MemberFailed, "the member sent a swarm that does not add up: try another member")
 	}
 	// Only an earlier device of the owner can vouch for the swarm, and only by its
 	// presence: whoever answers a recovery gets an enrolment for a swarm of its choice.
 	vouches := func(m roster.Member) bool { return m.Owner == c.Device.Certificate().Owner && m.Sequence > 0 }
 	if admit == nil && len(r.Devices(vouches)) == 0 {
-		return nil, refusedStranger
+		return nil, refusedStranger.withKind()
 	}
 	return newState(c.Path, *a.Secret, r), nil
 }

@@ -8,6 +8,7 @@ import (
 
 	ma "github.com/multiformats/go-multiaddr"
 
+	"kith/internal/fault"
 	"kith/p2p/internal/address"
 )
 
@@ -69,7 +70,8 @@ func (m *Mesh) listenAt(addr ma.Multiaddr, preferred []uint16) (port uint16, err
 			return port, nil
 		}
 	}
-	return 0, fmt.Errorf("cannot listen on %s; stop what uses it, or choose another address with `kith config set listen`: %w", addr, err)
+	return 0, &fault.Error{Kind: fault.CannotListen, Words: []string{addr.String()},
+		Err: fmt.Errorf("cannot listen on %s; stop what uses it, or choose another address with `kith config set listen`: %w", addr, err)}
 }
 
 // localAddresses returns where this machine's own interfaces take connections.
