@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"kith/app/internal/crashtest/disk"
-	"kith/app/internal/isolation"
+	"kith/internal/isolation"
 )
 
 var (

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"kith/app/internal/cli"
-	"kith/app/internal/isolation"
+	"kith/internal/isolation"
 )
 
 // The test binary plays every part. This variable says which.
