@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"slices"
 
+	"kith/election/internal/handover"
 	"kith/election/internal/message"
+	"kith/internal/redundancy"
 )
 
 // rank orders the holders of one chunk in one election. The lowest is ahead.
@@ -58,27 +60,25 @@ type place struct {
 
 // admit returns the winners once one more holder has asked for a place. The
 // outcome does not depend on the order of asking.
-//
-// The best k win, with two exceptions that spare the losers a handover that
-// would be refused. The last place goes to a second owner, if there is one.
-// And if a sole winner would be a claimant, there is a second place.
 func admit(winners []place, p place, k int) []place {
 	i, present := slices.BinarySearchFunc(winners, p, func(a, b place) int { return a.compare(b.contender) })
 	if present {
 		return winners
 	}
 	winners = slices.Insert(winners, i, p)
-	places := k
-	if k == 1 && winners[0].name().Claims {
-		places = 2
-	}
-	for len(winners) > places {
-		out := len(winners) - 1
-		secondOwner := slices.IndexFunc(winners, func(w place) bool { return w.owner != winners[0].owner })
-		if k > 1 && secondOwner == out {
-			out--
+	for {
+		out := redundancy.Surplus(k, holdersOf(winners), winners[0].name().Claims)
+		if out < 0 {
+			return winners
 		}
 		winners = slices.Delete(winners, out, out+1)
 	}
-	return winners
+}
+
+func holdersOf(places []place) []handover.Holder {
+	holders := make([]handover.Holder, len(places))
+	for i, p := range places {
+		holders[i] = handover.Holder{Device: p.peer, Owner: p.owner}
+	}
+	return holders
 }

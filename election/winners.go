@@ -5,6 +5,7 @@ import (
 
 	"kith/election/internal/exchange"
 	"kith/election/internal/message"
+	"kith/internal/redundancy"
 )
 
 const (
@@ -76,12 +77,12 @@ func (s *stake) winnersAgainst(peer Peer) []place {
 func (h *holder) learnWinners() {
 	lostTo := map[*stake][]Peer{}
 	h.run(errands(message.KindWinners, h.stakes, toAhead), func(s *stake, c contender) {
-		if len(lostTo[s]) <= h.plan.copies {
+		if len(lostTo[s]) < redundancy.MostKept(h.plan.copies) {
 			lostTo[s] = append(lostTo[s], c.peer)
 		}
 	}, func() {
 		for _, s := range h.stakes {
-			if winners := lostTo[s]; len(winners) >= h.plan.copies {
+			if winners := lostTo[s]; redundancy.Lacking(h.plan.copies, redundancy.Devices(winners)) == 0 {
 				h.losing = append(h.losing, Parcel{Chunk: s.Chunk, Size: s.Size, To: winners})
 			}
 		}

@@ -8,6 +8,7 @@ import (
 
 	"kith/backup/catalog"
 	"kith/crypto"
+	"kith/internal/redundancy"
 )
 
 // Everything that can take a whole chunk out of a private space, or end this
@@ -18,7 +19,7 @@ import (
 func (p *Private) Evict(ids []crypto.ID) (Usage, error) {
 	p.deciding.Lock()
 	defer p.deciding.Unlock()
-	return p.withdraw(ids, func(e Entry) bool { return e.wanted() && len(e.Holders) > 0 })
+	return p.withdraw(ids, func(e Entry) bool { return e.wanted() && redundancy.Readable(redundancy.Devices(e.Holders)) })
 }
 
 // Expire deletes the local chunks that were released a whole undo window ago.

@@ -18,7 +18,11 @@ import (
 	"slices"
 
 	"kith/election/internal/message"
+	"kith/internal/redundancy"
 )
+
+// Holder is a host with a copy, by the short names that elections use.
+type Holder = redundancy.Holder[message.Peer, uint64]
 
 // Parcel is a chunk on its way out.
 type Parcel struct {
@@ -188,22 +192,12 @@ func (d *departure) decide() {
 
 // mayDrop reports whether the vouchers in p.To make this host's copy surplus.
 func (d *departure) mayDrop(p Parcel) bool {
-	var owners []uint64
-	var last message.Peer
-	for _, v := range p.To {
-		if owner, member := d.Roster.Owner(v); member {
-			owners, last = append(owners, owner), v
+	var vouchers []Holder
+	for _, peer := range p.To {
+		if owner, member := d.Roster.Owner(peer); member {
+			vouchers = append(vouchers, Holder{Device: peer, Owner: owner})
 		}
 	}
-	k := max(d.copies, d.Roster.Copies(), 1)
-	if len(owners) < k {
-		return false
-	}
-	if len(owners) == 1 && slices.Contains(p.Claimants, last) {
-		return false // that claimant would be left with only its own copy
-	}
 	mine, _ := d.Roster.Owner(d.Self)
-	oneOwner := slices.Min(owners) == slices.Max(owners)
-	// A single copy cannot have two owners, so k = 1 waives that rule.
-	return k == 1 || !oneOwner || owners[0] == mine
+	return redundancy.MayDrop(max(d.copies, d.Roster.Copies()), Holder{Device: d.Self, Owner: mine}, vouchers, p.Claimants)
 }
