@@ -2,7 +2,6 @@ package p2p
 
 import (
 	"context"
-	"slices"
 
 	"kith/crypto"
 	"kith/p2p/internal/fetch"
@@ -61,21 +60,7 @@ func (n *Node) OwnDevices() []crypto.DeviceID {
 // FetchCatalogs gets from the hosts what they have of the owner's catalogs. It
 // reports whether so many answered that no record which was safe can be missing.
 func (n *Node) FetchCatalogs(ctx context.Context) (certain bool) {
-	hosts := n.pusher.LikelyHosts(ctx)
-	devices := n.OwnDevices()
-	// The owner's other machines have their own records even if they host nothing.
-	siblings := slices.DeleteFunc(slices.Clone(devices), func(d crypto.DeviceID) bool { return !n.mesh.Online(d) || slices.Contains(hosts, d) })
-	spare := min(n.Copies(), len(hosts)) - 1 // So many may stay silent without a doubt arising.
-	answered := n.mesh.Most(ctx, slices.Concat(hosts, siblings), spare, func(ctx context.Context, host crypto.DeviceID) error {
-		for _, device := range devices {
-			if err := n.client.FetchCatalog(ctx, host, device); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-	silent := slices.DeleteFunc(slices.Clone(hosts), func(d crypto.DeviceID) bool { return slices.Contains(answered, d) })
-	return len(silent) == 0 || len(silent) < min(n.Copies(), len(hosts))
+	return !unreleased{n}.AskForCatalogs(ctx).MayHideOwn
 }
 
 // SendCatalog gives this device's catalog to the hosts that are online, without a pass.

@@ -156,20 +156,21 @@ type Rescued = heal.Rescued
 // targets that host but did not answer.
 func (v *Revocation) Rescue(ctx context.Context) (Rescued, []crypto.DeviceID, error) {
 	r := v.n.mesh.Roster()
-	rescued, silent, err := v.n.healer.Rescue(ctx, r.Devices(func(m roster.Member) bool { return v.targets(m) && m.Standing == Active }))
-	return rescued, slices.DeleteFunc(silent, func(d crypto.DeviceID) bool {
+	rescue, err := v.n.healer.Rescue(ctx, r.Devices(func(m roster.Member) bool { return v.targets(m) && m.Standing == Active }), false)
+	silent := slices.DeleteFunc(rescue.Silent, func(d crypto.DeviceID) bool {
 		m, _ := r.Member(d)
-		return !m.Hosts()
-	}), err
+		return !roster.MayHold(m)
+	})
+	return Rescued{Copied: rescue.Copied, Stranded: rescue.Stranded}, silent, err
 }
 
 // RescueOwn copies to other hosts what only this device's public space holds.
 func (n *Node) RescueOwn(ctx context.Context) (Rescued, error) {
-	rescued, silent, err := n.healer.Rescue(ctx, []crypto.DeviceID{n.mesh.Self()})
-	if err == nil && len(silent) > 0 {
+	rescue, err := n.healer.Rescue(ctx, []crypto.DeviceID{n.mesh.Self()}, false)
+	if err == nil && len(rescue.Silent) > 0 {
 		err = errors.New("the public space cannot be read")
 	}
-	return rescued, err
+	return Rescued{Copied: rescue.Copied, Stranded: rescue.Stranded}, err
 }
 
 // Publish puts the revocation in force.

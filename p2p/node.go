@@ -43,12 +43,12 @@ func (id Identity) mesh(log *slog.Logger) mesh.Config {
 func SwarmFile(home string) string { return filepath.Join(home, "swarm") }
 
 // The other files that a node keeps in its home.
-const healingFile, electionsFile = "healing", "elections"
+const healingFile, electionsFile, doubtsFile = "healing", "elections", "doubts"
 
 // CheckFormats refuses a home in which a later release has written any of a node's files.
 // Open would start some of them afresh.
 func CheckFormats(home string) error {
-	return cmp.Or(statefile.CheckVersion(SwarmFile(home)),
+	return cmp.Or(statefile.CheckVersion(SwarmFile(home)), statefile.CheckVersion(filepath.Join(home, doubtsFile)),
 		statefile.CheckVersion(filepath.Join(home, healingFile)), statefile.CheckVersion(filepath.Join(home, electionsFile)))
 }
 
@@ -139,6 +139,7 @@ type Node struct {
 
 	mu      sync.Mutex
 	profile mesh.Profile
+	hosting bool // StartHosting has been called.
 }
 
 // Open reads the device's swarm. It touches no network until Start, or until
@@ -150,7 +151,9 @@ func Open(c Config, s Settings) (*Node, error) {
 	}
 	n := &Node{config: c, mesh: m, host: transfer.NewHost(m, c.Public, c.Catalogs, c.Log)}
 	n.client = transfer.NewClient(n.host)
-	n.pusher = push.New(m, n.client, c.Private, c.Catalogs)
+	n.pusher = push.New(m, n.client, c.Private, c.Catalogs, filepath.Join(c.Home, doubtsFile))
+	self, _ := m.Roster().Member(m.Self())
+	n.profile.Serves = self.Serves
 	n.elector = prune.New(prune.Config{Mesh: m, Public: c.Public, Transfer: n.client, Path: filepath.Join(c.Home, electionsFile), Log: c.Log})
 	n.healer = heal.New(heal.Config{Mesh: m, Host: n.host, Client: n.client, Public: c.Public, Catalogs: c.Catalogs,
 		HandOver: n.elector.HandOver, Path: filepath.Join(c.Home, healingFile), Log: c.Log})
@@ -182,6 +185,16 @@ func (n *Node) Apply(s Settings) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.profile.Name, n.profile.Offered = s.Name, offered
+	return n.publishProfile()
+}
+
+// publishProfile needs n.mu.
+func (n *Node) publishProfile() error {
+	if n.profile.Offered > 0 {
+		n.profile.Serves = n.profile.Serves || n.hosting
+	} else if usage, err := n.config.Public.Usage(); err == nil && usage.Chunks == 0 {
+		n.profile.Serves = false
+	}
 	return n.mesh.SetProfile(n.profile)
 }
 
@@ -192,6 +205,13 @@ func (n *Node) Start() error { return n.mesh.Start() }
 // not mounted, so that the host is seen as away and not as having lost its chunks.
 func (n *Node) StartHosting() error {
 	if err := n.config.Public.Ready(); err != nil {
+		return err
+	}
+	n.mu.Lock()
+	n.hosting = true
+	err := n.publishProfile()
+	n.mu.Unlock()
+	if err != nil {
 		return err
 	}
 	return n.mesh.StartServing()

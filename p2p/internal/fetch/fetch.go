@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"kith/crypto"
+	"kith/internal/swarm"
 	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/transfer"
 )
@@ -46,8 +47,11 @@ type Fetcher struct {
 	// Likely connects to, and returns, the hosts that probably hold the chunks.
 	// It is called when first needed, and nothing waits for it that can do without.
 	Likely func(context.Context) []crypto.DeviceID
-	// Damaged, if set, is told of each copy that does not match its ID.
-	Damaged func(host crypto.DeviceID, id crypto.ID)
+	// Without are hosts that are never asked.
+	Without []crypto.DeviceID
+	// Faulty, if set, is told of each copy that does not match its ID, and of each host
+	// that says that its disk is not mounted.
+	Faulty func(host crypto.DeviceID, id crypto.ID, why swarm.Doubt)
 
 	window window
 

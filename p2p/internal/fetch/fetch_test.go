@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"kith/crypto"
+	"kith/internal/swarm"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/swarmtest"
 	"kith/p2p/internal/transfer"
@@ -149,7 +150,7 @@ func TestBadCopiesAreReportedAndNeverReturned(t *testing.T) {
 	})
 	f := reader.fetcher(hosts...)
 	var damaged sync.Map
-	f.Damaged = func(host crypto.DeviceID, _ crypto.ID) { damaged.Store(host, true) }
+	f.Faulty = func(host crypto.DeviceID, _ crypto.ID, _ swarm.Doubt) { damaged.Store(host, true) }
 	getAll(t, f, chunks, liar, rotten)
 
 	swarmtest.Check(sound.Close())

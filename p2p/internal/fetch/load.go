@@ -3,6 +3,7 @@ package fetch
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"kith/crypto"
@@ -43,6 +44,9 @@ func (f *Fetcher) with(host crypto.DeviceID, use func(*load)) {
 
 // inReach reports whether a host is worth a request.
 func (f *Fetcher) inReach(host crypto.DeviceID) (ok bool) {
+	if slices.Contains(f.Without, host) {
+		return false
+	}
 	f.with(host, func(l *load) {
 		ok = host == f.Mesh.Self() || (l.reached || f.Mesh.Online(host)) && !f.quietSince(host, l.deaf)
 	})

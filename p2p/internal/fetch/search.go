@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"kith/crypto"
+	"kith/internal/swarm"
 	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/transfer"
@@ -145,8 +146,12 @@ func (s *search) take(e event) {
 	default:
 		c.failures++
 	}
-	if errors.Is(e.err, transfer.ErrDamaged) && s.Damaged != nil {
-		s.Damaged(e.host, s.id)
+	switch {
+	case s.Faulty == nil:
+	case errors.Is(e.err, transfer.ErrDamaged):
+		s.Faulty(e.host, s.id, swarm.LostCopy)
+	case errors.Is(e.err, transfer.ErrUnmounted):
+		s.Faulty(e.host, s.id, swarm.Unmounted)
 	}
 }
 
@@ -195,7 +200,7 @@ func (s *search) askCircle(ctx context.Context, swept bool) (putOff bool) {
 		hosts = append(hosts, s.sweep.hosts...)
 	}
 	if !swept || s.circle == wholeSwarm {
-		hosts = append(hosts, s.Mesh.Roster().Devices(func(m roster.Member) bool { return m.Hosts() && s.Mesh.Online(m.Device) })...)
+		hosts = append(hosts, s.Mesh.Roster().Devices(func(m roster.Member) bool { return roster.MayHold(m) && s.Mesh.Online(m.Device) })...)
 	}
 	slices.SortFunc(hosts, crypto.DeviceID.Compare)
 	for _, host := range s.untried(slices.Compact(hosts)) {
@@ -246,10 +251,10 @@ func (s *search) unavailable() error {
 		switch {
 		case errors.Is(err, transfer.ErrDamaged):
 			e.Damaged = append(e.Damaged, member.Name)
-		case errors.Is(err, transfer.ErrAbsent) || !r.Admits(member.Device):
+		case errors.Is(err, transfer.ErrAbsent) || !r.Admits(member.Device) || slices.Contains(s.Without, member.Device):
 		case slices.Contains(s.holders, member.Device):
 			e.Offline = append(e.Offline, member.Name)
-		case member.Hosts():
+		case roster.MayHold(member):
 			others = append(others, member.Name)
 		}
 	}

@@ -95,6 +95,8 @@ type check struct {
 
 	mu   sync.Mutex
 	info map[crypto.DeviceID]transfer.Info
+	// unmounted are the hosts that said that their disk is gone.
+	unmounted map[crypto.DeviceID]bool
 	Report
 }
 
@@ -128,7 +130,7 @@ func (h *Healer) begin(ctx context.Context, thorough bool) (*check, error) {
 	}
 	h.checks++
 	c := &check{Healer: h, Timing: *h.timing.Load(), self: h.Mesh.Self(), roster: h.Mesh.Roster(), thorough: thorough,
-		info: map[crypto.DeviceID]transfer.Info{}}
+		info: map[crypto.DeviceID]transfer.Info{}, unmounted: map[crypto.DeviceID]bool{}}
 	c.placer = &placement.Placer{Mesh: h.Mesh, Client: h.Client, AsFellow: true, Loader: transfer.Loader{
 		Load: func(_ context.Context, id crypto.ID) (crypto.Chunk, error) { return h.Public.Get(id) },
 		Sent: func(n int64) { c.sent.Add(n) },
@@ -147,10 +149,11 @@ func (c *check) active(device crypto.DeviceID) bool {
 func (c *check) meet(ctx context.Context, hosts []crypto.DeviceID) {
 	mesh.Each(hosts, func(host crypto.DeviceID) error {
 		info, err := c.Client.Info(ctx, host)
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.unmounted[host] = errors.Is(err, transfer.ErrUnmounted)
 		if err == nil {
 			c.placer.Add(host)
-			c.mu.Lock()
-			defer c.mu.Unlock()
 			c.info[host] = info
 		}
 		return nil
@@ -167,7 +170,7 @@ func (c *check) compare(ctx context.Context) error {
 			if claimants[fellow] == nil {
 				claimants[fellow] = map[crypto.DeviceID]bool{}
 			}
-			for _, claim := range n.Claims {
+			for _, claim := range c.withKnownClaims(n).Claims {
 				claimants[fellow][claim.Device] = true
 			}
 		}
@@ -221,6 +224,9 @@ func (c *check) compareWith(ctx context.Context, fellow crypto.DeviceID, claiman
 	}
 	return errors.Join(err, c.inBatches(ranges, transfer.MaxNotes, noByteLimit, func(n space.Note) bool { return n.HeldBy(fellow) },
 		func(notes []space.Note) error {
+			for i, n := range notes {
+				notes[i] = c.withKnownClaims(n)
+			}
 			answers, err := c.Client.Share(ctx, fellow, notes)
 			if err != nil {
 				return err

@@ -2,6 +2,7 @@ package heal
 
 import (
 	"maps"
+	"reflect"
 	"slices"
 	"time"
 
@@ -20,6 +21,9 @@ type memory struct {
 	// removed owner's device has been out.
 	Away, Removed map[crypto.DeviceID]time.Duration
 	ScrubFrom     crypto.ID
+	// Damaged is how many chunks the last check could not mend, and Recheck how many
+	// bytes are still to be read in a hurry because more turned up.
+	Damaged, Recheck int64
 
 	lastCall   time.Time
 	hadCompany bool
@@ -31,6 +35,8 @@ type memoryFile struct {
 	Away      []span    `cbor:"1,keyasint,omitempty"`
 	Removed   []span    `cbor:"2,keyasint,omitempty"`
 	ScrubFrom crypto.ID `cbor:"3,keyasint"`
+	Damaged   int64     `cbor:"4,keyasint,omitempty"`
+	Recheck   int64     `cbor:"5,keyasint,omitempty"`
 }
 
 type span struct {
@@ -47,7 +53,8 @@ func loadMemory(path string) *memory {
 		}
 		return m
 	}
-	return &memory{path: path, Away: byDevice(file.Away), Removed: byDevice(file.Removed), ScrubFrom: file.ScrubFrom, saved: file}
+	return &memory{path: path, Away: byDevice(file.Away), Removed: byDevice(file.Removed), ScrubFrom: file.ScrubFrom,
+		Damaged: file.Damaged, Recheck: file.Recheck, saved: file}
 }
 
 func (m *memory) save() error {
@@ -57,8 +64,8 @@ func (m *memory) save() error {
 		}
 		return list
 	}
-	file := memoryFile{spans(m.Away), spans(m.Removed), m.ScrubFrom}
-	if slices.Equal(file.Away, m.saved.Away) && slices.Equal(file.Removed, m.saved.Removed) && file.ScrubFrom == m.saved.ScrubFrom {
+	file := memoryFile{spans(m.Away), spans(m.Removed), m.ScrubFrom, m.Damaged, m.Recheck}
+	if reflect.DeepEqual(file, m.saved) {
 		return nil
 	}
 	err := statefile.Write(m.path, file)

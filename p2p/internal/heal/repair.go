@@ -2,11 +2,16 @@ package heal
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"slices"
 
+	"kith/backup/claim"
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/redundancy"
+	"kith/internal/swarm"
+	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/placement"
 	"kith/p2p/internal/transfer"
 )
@@ -18,20 +23,40 @@ const (
 	takeOver = 4
 )
 
-// live returns the holders that count: members that are here, or away within the grace period.
+// live returns the holders that count: members that are here, or silent within the
+// grace period. One that says that its disk is gone gets no grace.
 func (c *check) live(holders []crypto.DeviceID) []crypto.DeviceID {
-	return slices.DeleteFunc(slices.Clone(holders), func(d crypto.DeviceID) bool { return !c.active(d) || c.memory.gone(d, c.AwayGrace) })
+	return slices.DeleteFunc(slices.Clone(holders), func(d crypto.DeviceID) bool {
+		return !c.active(d) || c.unmounted[d] || c.memory.gone(d, c.AwayGrace)
+	})
+}
+
+// withKnownClaims returns a note as it may be sent. A host that has joined another swarm
+// still keeps the old one's claims, for which a fellow on the first release would refuse
+// the whole batch.
+func (c *check) withKnownClaims(n space.Note) space.Note {
+	n.Claims = slices.DeleteFunc(slices.Clone(n.Claims), func(one claim.Claim) bool {
+		_, known := c.roster.Member(one.Device)
+		return !known
+	})
+	return n
 }
 
 // job is for bringing a chunk to k holders, not counting those in except.
 func (c *check) job(n space.Note, except ...crypto.DeviceID) *placement.Job {
 	k, _ := c.roster.Copies()
+	n = c.withKnownClaims(n)
 	n.Holders = c.live(n.Holders)
 	job := &placement.Job{Note: n, Avoid: slices.Clone(except), Missing: func(holders []crypto.DeviceID) int {
-		return k - len(slices.DeleteFunc(slices.Clone(holders), func(d crypto.DeviceID) bool { return slices.Contains(except, d) }))
+		staying := slices.DeleteFunc(slices.Clone(holders), func(d crypto.DeviceID) bool { return slices.Contains(except, d) })
+		return redundancy.Lacking(k, redundancy.Devices(staying))
 	}}
-	if len(n.Claims) == 1 { // A copy on the only machine that wants it is no backup.
-		job.Avoid = append(job.Avoid, n.Claims[0].Device)
+	// Released claims count here too, since an undelete brings them back.
+	claimants := slices.Collect(transfer.Claimants([]space.Note{n}))
+	for _, claimant := range claimants {
+		if !redundancy.Protects(claimant, claimants) {
+			job.Avoid = append(job.Avoid, claimant)
+		}
 	}
 	return job
 }
@@ -47,8 +72,7 @@ func (c *check) repair(ctx context.Context) error {
 	online := append(c.placer.Hosts(), c.self)
 	due := func(n space.Note) (holders int, ok bool) {
 		job := c.job(n)
-		// A chunk with no claim on record has nobody to be repaired for.
-		if len(n.Claims) == 0 && !n.Unsure || n.Spare || !c.placeable(job) {
+		if !c.repairable(n) || !c.placeable(job) {
 			return 0, false
 		}
 		awake := slices.DeleteFunc(slices.Clone(job.Holders), func(d crypto.DeviceID) bool { return !slices.Contains(online, d) })
@@ -78,7 +102,48 @@ func (c *check) repair(ctx context.Context) error {
 				return c.place(ctx, jobs)
 			})
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	return c.unrepaired()
+}
+
+// repairable reports whether a chunk is one that this host makes copies of. One with no
+// claim on record in this swarm has nobody to be repaired for.
+func (c *check) repairable(n space.Note) bool {
+	return !n.Spare && (n.Unsure || len(c.withKnownClaims(n).Claims) > 0)
+}
+
+// unrepaired returns an error if chunks still lack copies that a host which had room refused.
+func (c *check) unrepaired() error {
+	refused := map[crypto.DeviceID]bool{}
+	var chunks int64
+	failures := c.placer.Failures()
+	maps.DeleteFunc(failures, func(_ crypto.DeviceID, cause error) bool {
+		return errors.Is(cause, transfer.ErrFull) || errors.Is(cause, mesh.ErrOffline)
+	})
+	if len(failures) == 0 {
+		return nil
+	}
+	err := c.Public.Scan(space.Everything(), func(n space.Note) bool {
+		job, lacksOne := c.job(n), false
+		if !c.repairable(n) || job.Missing(job.Holders) == 0 {
+			return true
+		}
+		for host := range failures {
+			if c.info[host].Room >= n.Size && !job.HeldBy(host) && !slices.Contains(job.Avoid, host) {
+				refused[host], lacksOne = true, true
+			}
+		}
+		if lacksOne {
+			chunks++
+		}
+		return true
+	})
+	if err != nil || chunks == 0 {
+		return err
+	}
+	return &swarm.UnrepairedError{Chunks: chunks, Hosts: slices.SortedFunc(maps.Keys(refused), crypto.DeviceID.Compare)}
 }
 
 // place asks before it copies, which first corrects the list of fellows.

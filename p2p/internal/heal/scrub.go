@@ -15,6 +15,9 @@ import (
 // challenged is for how many of the chunks read in a check the fellows must prove theirs.
 const challenged = 2
 
+// hurry is how much faster a host reads its disk once that has lost something: in a day, not a month.
+const hurry = 30
+
 // scrub reads on from where the last check stopped. Get marks what is damaged.
 func (c *check) scrub(ctx context.Context) error {
 	usage, err := c.Public.Usage()
@@ -24,6 +27,9 @@ func (c *check) scrub(ctx context.Context) error {
 	r, budget := space.Everything(), int64(noByteLimit)
 	if !c.thorough {
 		r.First, budget = c.memory.ScrubFrom, usage.ScrubBudget()
+		if c.memory.Recheck > 0 {
+			budget *= hurry
+		}
 	}
 	var next crypto.ID
 	var read int
@@ -38,6 +44,8 @@ func (c *check) scrub(ctx context.Context) error {
 			c.Log.Warn("a chunk in the public space cannot be read", "chunk", n.ID, "error", err)
 			if !errors.Is(err, space.ErrDamaged) {
 				unsettled = err
+			} else {
+				budget += n.Size // It costs nothing, so a disk that has lost everything is found out in one check.
 			}
 		}
 		// A host with little reads it all each time, so it takes turns in what it asks.
@@ -45,6 +53,7 @@ func (c *check) scrub(ctx context.Context) error {
 			few = append(few, n)
 		}
 		read++
+		c.memory.Recheck = max(c.memory.Recheck-n.Size, 0)
 		return true
 	})
 	if err != nil {
@@ -101,12 +110,18 @@ func (c *check) challenge(ctx context.Context, n space.Note) {
 func (c *check) mend(ctx context.Context) error {
 	fetcher := &fetch.Fetcher{Mesh: c.Mesh, Client: c.Client, Likely: func(context.Context) []crypto.DeviceID { return c.placer.Hosts() }}
 	var storeErr error
+	var damaged int64
 	err := c.Public.ScanDamaged(func(n space.Note) bool {
+		damaged++
 		if chunk, err := fetcher.Get(ctx, n.ID, n.Holders); err == nil {
 			storeErr = c.putBack(ctx, n, chunk)
 		}
 		return storeErr == nil && ctx.Err() == nil
 	})
+	if usage, err := c.Public.Usage(); err == nil && damaged > c.memory.Damaged && !c.thorough {
+		c.memory.Recheck = usage.Bytes
+	}
+	c.memory.Damaged = damaged - c.Mended
 	return errors.Join(err, storeErr)
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/redundancy"
 	"kith/p2p/internal/placement"
 	"kith/p2p/internal/transfer"
 )
@@ -90,16 +91,8 @@ func (c *check) emptier(used int64) (to crypto.DeviceID, bytes int64) {
 
 // narrows reports whether replacing this host by another would leave one owner with every copy.
 func (c *check) narrows(holders []crypto.DeviceID, to crypto.DeviceID) bool {
-	owners := func(devices []crypto.DeviceID) int {
-		set := map[crypto.OwnerID]bool{}
-		for _, device := range devices {
-			member, _ := c.roster.Member(device)
-			set[member.Owner] = true
-		}
-		return len(set)
-	}
 	after := slices.DeleteFunc(append(slices.Clone(holders), to), func(d crypto.DeviceID) bool { return d == c.self })
-	return owners(holders) > 1 && owners(after) == 1
+	return redundancy.Narrows(placement.Holders(c.roster, holders), placement.Holders(c.roster, after))
 }
 
 // move goes through the chunks, from a random place on, until about bytes have left.
@@ -109,7 +102,8 @@ func (c *check) move(ctx context.Context, bytes int64, plan func(space.Note) *pl
 	online := append(c.placer.Hosts(), c.self)
 	var picked int64
 	chosen := func(n space.Note) bool {
-		if picked >= bytes || !n.Claims.Needed() || n.Unsure {
+		// No host vouches for a chunk that an earlier swarm claims, so such a one cannot leave.
+		if picked >= bytes || !n.Claims.Needed() || n.Unsure || len(c.withKnownClaims(n).Claims) < len(n.Claims) {
 			return false
 		}
 		// The vouchers must be here. A chunk whose fellow is only away stays put, unless

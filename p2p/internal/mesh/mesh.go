@@ -92,7 +92,7 @@ func Open(c Config) (*Mesh, error) {
 		paths: paths{of: map[network.Conn]path{}}, bound: map[string]uint16{}, changed: make(chan struct{}),
 		greeted: map[crypto.DeviceID]bool{}, shares: map[crypto.DeviceID]*share{}, silent: map[crypto.DeviceID]silence{}}
 	m.gate = gate{address.OnlyLoopback(listenOn), func(d crypto.DeviceID) bool { return m.Roster().Admits(d) }}
-	m.presence.profile, m.presence.relays = Profile{self.Name, self.Offered, self.Left}, m.relaysOf(self)
+	m.presence.profile, m.presence.relays = ProfileOf(self), m.relaysOf(self)
 	if m.host, err = newHost(c.Device, m.gate); err != nil {
 		return nil, err
 	}

@@ -17,7 +17,11 @@ type Profile struct {
 	Name    string
 	Offered int64
 	Left    bool
+	Serves  bool
 }
+
+// ProfileOf returns the profile that a member has published.
+func ProfileOf(m roster.Member) Profile { return Profile{m.Name, m.Offered, m.Left, m.Serves} }
 
 // presence is all that goes into the device's entry in the roster.
 type presence struct {
@@ -84,14 +88,14 @@ func (m *Mesh) changePresence(change func(*presence)) error {
 		old, _ := r.Member(m.Self())
 		// The clock only helps a device that was rolled back to outbid its old self.
 		next := roster.Presence{Sequence: max(old.Sequence+1, uint64(max(time.Now().Unix(), 0))),
-			Name: p.Name, Offered: p.Offered, Left: p.Left, Addresses: old.Addresses}
+			Name: p.Name, Offered: p.Offered, Left: p.Left, Serves: p.Serves, Addresses: old.Addresses}
 		if m.started.Load() {
 			// A closing host has no addresses, which is no news.
 			if addrs := m.ownAddresses(); m.ctx.Err() == nil {
 				next.Addresses = address.Strings(addrs)
 			}
 		}
-		if (Profile{old.Name, old.Offered, old.Left}) == p && slices.Equal(old.Addresses, next.Addresses) {
+		if ProfileOf(old) == p && slices.Equal(old.Addresses, next.Addresses) {
 			return r, nil
 		}
 		entry, err := roster.Sign(m.device.SigningKey, r.Swarm(), roster.Statement{Presence: &next})

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"kith/crypto"
+	"kith/internal/redundancy"
 	"kith/p2p/internal/roster"
 )
 
@@ -37,53 +38,26 @@ func Hosts(r *roster.Roster, owner crypto.OwnerID, self crypto.DeviceID) []crypt
 	return hosts[:min(len(hosts), MaxHosts)]
 }
 
-// choose picks up to n candidates in rendezvous order. If that would leave every
-// copy with one owner, the last pick goes to the first candidate of another.
-func choose(r *roster.Roster, id crypto.ID, holders, candidates []crypto.DeviceID, n int) []crypto.DeviceID {
-	ordered := Order(r, id, candidates)
-	if n >= len(ordered) {
-		return ordered
-	}
-	picks := ordered[:n]
-	all := slices.Concat(holders, picks)
-	ofAnotherOwner := func(device crypto.DeviceID) bool {
-		first, _ := r.Member(all[0])
-		other, _ := r.Member(device)
-		return first.Owner != other.Owner
-	}
-	if n > 0 && len(all) > 1 && !slices.ContainsFunc(all, ofAnotherOwner) {
-		if i := slices.IndexFunc(ordered, ofAnotherOwner); i >= 0 {
-			picks[n-1] = ordered[i]
-		}
-	}
-	return picks
-}
+// A Holder is a host with a copy, as the rule for redundancy takes it.
+type Holder = redundancy.Holder[crypto.DeviceID, crypto.OwnerID]
 
 // A Goal is how many copies a device's chunks should have.
-type Goal struct {
-	Self   crypto.DeviceID
-	Copies int // The swarm's k.
-	Others int // How many hosts the swarm has besides Self.
-}
+type Goal = redundancy.Goal[crypto.DeviceID, crypto.OwnerID]
 
-// GoalOf returns a device's goal under a roster.
-func GoalOf(r *roster.Roster, self crypto.DeviceID) Goal {
-	k, _ := r.Copies()
-	return Goal{self, k, len(r.Devices(func(m roster.Member) bool { return m.Hosts() && m.Device != self }))}
-}
-
-// Elsewhere counts the holders other than the device itself.
-func (g Goal) Elsewhere(holders []crypto.DeviceID) int {
-	if slices.Contains(holders, g.Self) {
-		return len(holders) - 1
+// Holders looks devices up in the roster.
+func Holders(r *roster.Roster, devices []crypto.DeviceID) []Holder {
+	holders := make([]Holder, len(devices))
+	for i, device := range devices {
+		member, _ := r.Member(device)
+		holders[i] = Holder{Device: device, Owner: member.Owner}
 	}
-	return len(holders)
+	return holders
 }
 
-// Missing returns how many more copies a chunk with these holders needs. The
-// device's own public copy counts, so that pushing never undoes an election, but
-// one copy must be elsewhere. With fewer than k other hosts, all of them will do.
-func (g Goal) Missing(holders []crypto.DeviceID) int {
-	elsewhere := g.Elsewhere(holders)
-	return max(0, min(g.Copies-len(holders), g.Others-elsewhere), min(g.Others, 1)-elsewhere)
+// choose picks up to n candidates, ranked in rendezvous order.
+func choose(r *roster.Roster, id crypto.ID, holders, candidates []crypto.DeviceID, n int) (picks []crypto.DeviceID) {
+	for _, pick := range redundancy.Pick(Holders(r, holders), Holders(r, Order(r, id, candidates)), n) {
+		picks = append(picks, pick.Device)
+	}
+	return picks
 }

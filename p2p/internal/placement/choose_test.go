@@ -42,24 +42,3 @@ func TestCopiesGoToTwoOwners(t *testing.T) {
 		}
 	}
 }
-
-func TestGoal(t *testing.T) {
-	self, a, b, c := crypto.DeviceID{0}, crypto.DeviceID{1}, crypto.DeviceID{2}, crypto.DeviceID{3}
-	for name, x := range map[string]struct {
-		k, others int
-		holders   []crypto.DeviceID
-		missing   int
-	}{
-		"alone":                                {3, 0, nil, 0},
-		"nothing yet":                          {3, 9, nil, 3},
-		"k elsewhere":                          {3, 9, []crypto.DeviceID{a, b, c}, 0},
-		"its own public copy counts":           {3, 9, []crypto.DeviceID{self, a, b}, 0},
-		"but not alone":                        {1, 9, []crypto.DeviceID{self}, 1},
-		"a small swarm: all the others":        {3, 2, []crypto.DeviceID{a, b}, 0},
-		"a small swarm: its own does not help": {4, 2, []crypto.DeviceID{self, a}, 1},
-	} {
-		if got := (Goal{self, x.k, x.others}).Missing(x.holders); got != x.missing {
-			t.Errorf("%s: %d missing, want %d", name, got, x.missing)
-		}
-	}
-}

@@ -1,7 +1,6 @@
 package placement
 
 import (
-	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -156,11 +155,16 @@ func (p *Placer) plan(jobs []*Job) (map[crypto.DeviceID][]*Job, map[crypto.Devic
 func (p *Placer) offer(ctx context.Context, host crypto.DeviceID, notes []space.Note) ([]space.Note, error) {
 	loader := p.Loader
 	if p.AsFellow {
-		failed, err := p.Client.SyncCatalogs(ctx, host, transfer.Claimants(notes))
+		failed, err := p.Client.SyncClaimants(ctx, host, notes)
 		if err != nil {
 			return nil, err
 		}
 		loader = withholding(loader, notes, failed)
+		for _, cause := range failed {
+			p.mu.Lock()
+			p.note(host, cause)
+			p.mu.Unlock()
+		}
 	}
 	offered, err := p.Client.Offer(ctx, host, notes, loader)
 	if offered.Full {
@@ -176,9 +180,7 @@ func (p *Placer) offer(ctx context.Context, host crypto.DeviceID, notes []space.
 func withholding(from transfer.Loader, notes []space.Note, failed map[crypto.DeviceID]error) transfer.Loader {
 	causes := map[crypto.ID]error{}
 	for _, n := range notes {
-		for _, claim := range n.Claims {
-			causes[n.ID] = cmp.Or(causes[n.ID], failed[claim.Device])
-		}
+		causes[n.ID] = transfer.FailureOf(n, failed)
 	}
 	return transfer.Loader{Sent: from.Sent, Load: func(ctx context.Context, id crypto.ID) (crypto.Chunk, error) {
 		if err := causes[id]; err != nil {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"sync"
 
 	"github.com/fxamacker/cbor/v2"
 
@@ -14,6 +15,7 @@ import (
 	"kith/crypto"
 	"kith/election"
 	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/transfer"
 	"kith/p2p/internal/wire"
 )
 
@@ -114,10 +116,13 @@ func (d *disk) Offer(nonce election.Nonce, parcels []election.Parcel) {
 		return
 	}
 	// Claims travel with their catalog records, and the records go first.
-	told := peersOf(d.sendRecords(parcels, notes))
+	unsynced := d.sendRecords(parcels, notes)
 	for i, n := range notes {
 		p := &parcels[i]
-		winners := slices.DeleteFunc(slices.Clone(p.To), func(w election.Peer) bool { return !slices.Contains(told, w) })
+		winners := slices.DeleteFunc(slices.Clone(p.To), func(w election.Peer) bool {
+			failed, reached := unsynced[w]
+			return !reached || transfer.FailureOf(n, failed) != nil
+		})
 		encoded, err := cbor.Marshal(deposit{n.Claims, winners})
 		if !electable(n) || d.failed("encode claims", err) {
 			continue
@@ -126,25 +131,33 @@ func (d *disk) Offer(nonce election.Nonce, parcels []election.Parcel) {
 	}
 }
 
-// sendRecords gives each winner the catalogs behind its chunks' claims, and
-// returns the winners that now have them.
-func (d *disk) sendRecords(parcels []election.Parcel, notes []space.Note) []crypto.DeviceID {
+// sendRecords gives each winner the catalogs behind its chunks' claims. For each winner
+// that it reached, it returns the catalogs that did not get through.
+func (d *disk) sendRecords(parcels []election.Parcel, notes []space.Note) map[election.Peer]map[crypto.DeviceID]error {
 	won := map[crypto.DeviceID][]space.Note{}
 	for i, p := range parcels {
 		for _, winner := range d.devices(p.To) {
 			won[winner] = append(won[winner], notes[i])
 		}
 	}
-	return mesh.Each(slices.Collect(maps.Keys(won)), func(winner crypto.DeviceID) error {
+	var mu sync.Mutex
+	unsynced := map[election.Peer]map[crypto.DeviceID]error{}
+	mesh.Each(slices.Collect(maps.Keys(won)), func(winner crypto.DeviceID) error {
+		var failed map[crypto.DeviceID]error
 		err := d.swarm.connect(d.ctx, winner)
 		if err == nil {
-			err = d.Transfer.SyncClaimants(d.ctx, winner, won[winner])
+			failed, err = d.Transfer.SyncClaimants(d.ctx, winner, won[winner])
 		}
 		if err != nil {
 			d.Log.Debug("a winner did not get the claimants' catalogs", "member", winner, "error", err)
+			return err
 		}
-		return err
+		mu.Lock()
+		defer mu.Unlock()
+		unsynced[peerOf(winner)] = failed
+		return nil
 	})
+	return unsynced
 }
 
 // note reads a loser's deposit. It keeps to devices that the roster knows, which

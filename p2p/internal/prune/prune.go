@@ -35,8 +35,9 @@ type Config struct {
 
 // Transfer is the part of a transfer.Client that a handover needs.
 type Transfer interface {
-	// SyncClaimants sends a host the catalogs of every device that the notes name.
-	SyncClaimants(ctx context.Context, host crypto.DeviceID, notes []space.Note) error
+	// SyncClaimants sends a host the catalogs of every device that the notes name, and
+	// returns why each that failed did. The error is for a host that no longer answers.
+	SyncClaimants(ctx context.Context, host crypto.DeviceID, notes []space.Note) (failed map[crypto.DeviceID]error, err error)
 }
 
 // A Driver is a device's part in elections. It is safe for concurrent use. It

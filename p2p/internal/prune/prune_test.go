@@ -42,7 +42,7 @@ func TestSixCopiesBecomeThreeThatCarryEveryClaimAndCatalog(t *testing.T) {
 		swarmtest.Must(owner.Catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
 		storeOnAll(hosts[3*i:3*i+3], owner, chunks)
 		for _, host := range hosts[3*i : 3*i+3] {
-			swarmtest.Check(owner.cfg.Transfer.SyncClaimants(t.Context(), host.Self(), swarmtest.Must(host.Public.Notes([]crypto.ID{chunks[0].ID()}))))
+			swarmtest.Must(owner.cfg.Transfer.SyncClaimants(t.Context(), host.Self(), swarmtest.Must(host.Public.Notes([]crypto.ID{chunks[0].ID()}))))
 		}
 	}
 	r := owners[0].elect(t)
@@ -154,7 +154,7 @@ type claimingTransfer struct {
 	loser, claimant *member
 }
 
-func (c claimingTransfer) SyncClaimants(ctx context.Context, host crypto.DeviceID, notes []space.Note) error {
+func (c claimingTransfer) SyncClaimants(ctx context.Context, host crypto.DeviceID, notes []space.Note) (map[crypto.DeviceID]error, error) {
 	for _, n := range notes {
 		swarmtest.Must(c.loser.Public.Merge(c.claimant.Self(), []space.Note{{ID: n.ID, Claims: claim.Set{{Device: c.claimant.Self(), Number: 1}}}}))
 	}
@@ -216,10 +216,25 @@ func TestAHostThatIsDrainingIsNotCountedOn(t *testing.T) {
 	}
 }
 
-type noCatalogs struct{}
+// noCatalogOf cannot send one device's catalog.
+type noCatalogOf struct{ device crypto.DeviceID }
 
-func (noCatalogs) SyncClaimants(context.Context, crypto.DeviceID, []space.Note) error {
-	return errors.New("the disk is full")
+func (n noCatalogOf) SyncClaimants(context.Context, crypto.DeviceID, []space.Note) (map[crypto.DeviceID]error, error) {
+	return map[crypto.DeviceID]error{n.device: errors.New("the disk is full")}, nil
+}
+
+func TestOneBadCatalogHoldsUpOnlyTheHandoversOfItsOwnClaims(t *testing.T) {
+	members, chunks := newSwarm(t, 4), someChunks(20)
+	storeOnAll(members, members[0], chunks[:5])
+	storeOnAll(members, members[1], chunks[5:])
+	for _, m := range members {
+		m.resign()
+		m.cfg.Transfer = noCatalogOf{members[0].Self()}
+		m.serve(t)
+	}
+	members[0].elect(t)
+	wantCopies(t, members, chunks[:5], 4, 4)
+	wantCopies(t, members, chunks[5:], 3, 3)
 }
 
 func TestAWinnerWithoutTheCatalogsIsNoVoucher(t *testing.T) {
@@ -227,7 +242,7 @@ func TestAWinnerWithoutTheCatalogsIsNoVoucher(t *testing.T) {
 	storeOnAll(members, members[0], chunks)
 	for _, m := range members {
 		m.resign()
-		m.cfg.Transfer = noCatalogs{}
+		m.cfg.Transfer = noCatalogOf{members[0].Self()}
 		m.serve(t)
 	}
 	if r := members[0].elect(t); r.PrunedCopies != 0 || r.KeptCopies != 20 {
@@ -244,7 +259,7 @@ func TestSmallChunksAndReleasedChunksSitOut(t *testing.T) {
 	swarmtest.Must(owner.Catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
 	swarmtest.Check(owner.Catalogs.Release([]crypto.ID{released[0].ID()}, nil))
 	for _, host := range hosts {
-		swarmtest.Check(owner.cfg.Transfer.SyncClaimants(t.Context(), host.Self(), swarmtest.Must(host.Public.Notes([]crypto.ID{rest[0].ID()}))))
+		swarmtest.Must(owner.cfg.Transfer.SyncClaimants(t.Context(), host.Self(), swarmtest.Must(host.Public.Notes([]crypto.ID{rest[0].ID()}))))
 	}
 	owner.SetSmallest(released[0].Size())
 	if r := owner.elect(t); r.KeptCopies != 0 {

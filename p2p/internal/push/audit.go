@@ -3,12 +3,16 @@ package push
 import (
 	"context"
 	"errors"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"sync"
 
+	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/redundancy"
+	"kith/internal/swarm"
 	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/transfer"
 )
@@ -31,11 +35,9 @@ type auditor struct {
 	*Pass
 	share    float64
 	progress func(done int64)
-	// unheard says that a host which is away has never told the ledger what it holds.
-	unheard bool
 
-	mu sync.Mutex
-	Audit
+	mu            sync.Mutex
+	checked, read space.Usage
 }
 
 // Audit checks every chunk that the snapshots need, and corrects the ledger. It
@@ -56,19 +58,55 @@ func (s *Pass) Audit(ctx context.Context, readAll bool, progress func(done int64
 		return Audit{}, err
 	}
 	a := &auditor{Pass: s, share: sampled / float64(census.All.Chunks+1), progress: progress}
-	a.Bad = map[crypto.DeviceID]int64{}
-	for host := range s.Failures() {
-		a.unheard = a.unheard || census.ByHost[host].Confirmed.IsZero()
-	}
 	if err := a.checkCatalog(ctx); err != nil {
 		return Audit{}, err
 	}
-	maxBytes := int64(1 << 30)
+	present, maxBytes := s.placer.Hosts(), int64(1<<30)
 	if readAll {
 		a.share, maxBytes = 1, batchBytes
 	}
-	err = s.inBatches(newBatches(ctx, fewAtOnce), maxBytes, a.check, func(e space.Entry) bool { return e.Number <= head })
-	return a.Audit, err
+	if err := s.inBatches(newBatches(ctx, fewAtOnce), maxBytes, a.check, func(e space.Entry) bool { return e.Number <= head }); err != nil {
+		return Audit{}, err
+	}
+	if readAll {
+		for host, d := range s.p.doubts.all() {
+			if slices.Contains(s.placer.Hosts(), host) && slices.Contains(present, host) { // It has just proved every copy.
+				s.p.doubts.end(host, d.ProveFrom)
+			}
+		}
+	}
+	s.resolveDoubts(ctx)
+	if err := ctx.Err(); err != nil {
+		return Audit{}, err
+	}
+	return a.conclude(head)
+}
+
+// conclude reads from the corrected ledger what is lost.
+func (a *auditor) conclude(head uint64) (Audit, error) {
+	result := Audit{Checked: a.checked, Read: a.read, Bad: maps.Clone(a.bad)}
+	availability, err := a.p.Availability()
+	if err != nil {
+		return result, err
+	}
+	hosts, err := a.p.Hosts()
+	if err != nil {
+		return result, err
+	}
+	// A host that has never told the ledger what it holds may have anything.
+	unheard := slices.ContainsFunc(hosts, func(h swarm.Host) bool { return !h.Met })
+	online := trust{}.including(a.placer.Hosts())
+	err = a.p.private.Scan(space.Everything(), func(e space.Entry) bool {
+		switch {
+		case e.Number > head || e.Local || redundancy.Readable(redundancy.Devices(online.among(e))):
+		case unheard || availability(e)&swarm.FromSomewhere != 0:
+			result.Unreachable = append(result.Unreachable, e.ID)
+		default:
+			result.Lost = append(result.Lost, e.ID)
+		}
+		return true
+	})
+	return result, err
 }
 
 // checkCatalog reads every copy of the device's catalog. Records are small, so a
@@ -80,9 +118,10 @@ func (a *auditor) checkCatalog(ctx context.Context) error {
 		return err
 	}
 	mesh.Each(a.placer.Hosts(), func(host crypto.DeviceID) error {
-		there, err := a.p.client.ProveCatalog(ctx, host, self)
-		if err == nil && there < here {
-			a.count(func() { a.Bad[host] += int64(here - there) })
+		there := map[catalog.RecordID]bool{}
+		err := a.p.client.ReadCatalog(ctx, host, self, func(r *catalog.Record) { there[r.ID] = true })
+		if err == nil && len(there) < here {
+			a.countBad(host, here-len(there))
 			_, err = a.p.client.SyncCatalog(ctx, host, self)
 		}
 		if err != nil {
@@ -102,9 +141,10 @@ func (a *auditor) check(ctx context.Context, batch []space.Entry) error {
 		return err
 	}
 	var read []space.Entry
-	ids := make([]crypto.ID, len(batch))
-	for i, e := range batch {
-		if ids[i] = e.ID; rand.Float64() < a.share || e.Local && !a.p.private.Present(e) {
+	var bytes int64
+	for _, e := range batch {
+		bytes += e.Size
+		if rand.Float64() < a.share || e.Local && !a.p.private.Present(e) {
 			read = append(read, e)
 		}
 	}
@@ -113,49 +153,68 @@ func (a *auditor) check(ctx context.Context, batch []space.Entry) error {
 			return err
 		}
 	}
-	after, _, err := a.p.private.Entries(ids)
-	a.compare(batch, after)
-	return errors.Join(err, ctx.Err())
+	a.count(func() {
+		a.checked.Chunks += int64(len(batch))
+		a.checked.Bytes += bytes
+		a.progress(a.checked.Bytes)
+	})
+	return ctx.Err()
 }
 
 // challenge reads chunks, from here or from one holder, and has every holder
 // prove that it has the same bytes.
-func (a *auditor) challenge(ctx context.Context, entries []space.Entry) error {
+func (a *auditor) challenge(ctx context.Context, picked []space.Entry) error {
+	ids := make([]crypto.ID, len(picked))
+	for i, e := range picked {
+		ids[i] = e.ID
+	}
+	entries, _, err := a.p.private.Entries(ids) // Their holders may have changed since.
+	if err != nil {
+		return err
+	}
 	nonce := [32]byte(crypto.NewSecret())
 	expected, asked := map[crypto.ID][32]byte{}, map[crypto.DeviceID][]crypto.ID{}
 	for _, e := range entries {
 		if e.Local {
 			if _, err := a.p.private.Get(ctx, e.ID); errors.Is(err, space.ErrDamaged) {
-				a.count(func() { a.Bad[a.p.mesh.Self()]++ })
+				a.countBad(a.p.mesh.Self(), 1)
 				a.restock(ctx, e.ID)
 			}
 		}
 		if chunk, err := a.source.Get(ctx, e.ID); err == nil {
 			expected[e.ID] = chunk.Prove(nonce)
-			a.count(func() { a.Read.Chunks, a.Read.Bytes = a.Read.Chunks+1, a.Read.Bytes+chunk.Size() })
+			a.count(func() { a.read = space.Usage{Chunks: a.read.Chunks + 1, Bytes: a.read.Bytes + chunk.Size()} })
 		}
 		for _, host := range e.Holders {
 			asked[host] = append(asked[host], e.ID)
 		}
 	}
-	var failed []space.Answer
 	mesh.Each(a.placer.Hosts(), func(host crypto.DeviceID) error {
-		if len(asked[host]) == 0 {
-			return nil
-		}
-		proofs, err := a.p.client.Prove(ctx, host, asked[host], nonce)
-		if err != nil {
-			a.placer.Fail(host, err)
-			return nil
-		}
-		for i, id := range asked[host] {
-			if want, known := expected[id]; proofs[i] == [32]byte{} || known && proofs[i] != want {
-				a.count(func() { failed = append(failed, space.Answer{Host: host, ID: id}) })
-			}
+		if err := a.compareProofs(ctx, host, asked[host], nonce, expected); err != nil {
+			a.fail(host, err)
 		}
 		return nil
 	})
-	return a.p.private.Record(failed)
+	return ctx.Err()
+}
+
+func (a *auditor) compareProofs(ctx context.Context, host crypto.DeviceID, ids []crypto.ID, nonce [32]byte, expected map[crypto.ID][32]byte) error {
+	if len(ids) == 0 {
+		return nil
+	}
+	proofs, err := a.p.client.Prove(ctx, host, ids, nonce)
+	if err != nil {
+		return err
+	}
+	var unproved, wrong []crypto.ID
+	for i, id := range ids {
+		if want, known := expected[id]; proofs[i] == [32]byte{} {
+			unproved = append(unproved, id)
+		} else if known && proofs[i] != want {
+			wrong = append(wrong, id)
+		}
+	}
+	return errors.Join(a.noteLost(host, wrong), a.noteAbsent(ctx, host, unproved))
 }
 
 func (a *auditor) restock(ctx context.Context, id crypto.ID) {
@@ -170,29 +229,6 @@ func (a *auditor) count(change func()) {
 	change()
 }
 
-func (a *auditor) compare(before, after []space.Entry) {
-	online, r := a.placer.Hosts(), a.p.mesh.Roster()
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	for _, e := range after {
-		a.Checked.Chunks, a.Checked.Bytes = a.Checked.Chunks+1, a.Checked.Bytes+e.Size
-		i, _ := slices.BinarySearchFunc(before, e.ID, func(b space.Entry, id crypto.ID) int { return b.ID.Compare(id) })
-		for _, host := range before[i].Holders {
-			if !slices.Contains(e.Holders, host) {
-				a.Bad[host]++
-			}
-		}
-		switch {
-		case e.Local || slices.ContainsFunc(e.Holders, func(d crypto.DeviceID) bool { return slices.Contains(online, d) }):
-		case a.unheard || slices.ContainsFunc(e.Holders, func(d crypto.DeviceID) bool { return isActive(r, d) }):
-			a.Unreachable = append(a.Unreachable, e.ID)
-		default:
-			a.Lost = append(a.Lost, e.ID)
-		}
-	}
-	a.progress(a.Checked.Bytes)
-}
-
 // Scrub reads a part of the private space, and challenges the holders of a few of
 // those chunks. It starts at a given ID and returns the ID to go on from.
 func (s *Pass) Scrub(ctx context.Context, from crypto.ID) (next crypto.ID, err error) {
@@ -201,9 +237,8 @@ func (s *Pass) Scrub(ctx context.Context, from crypto.ID) (next crypto.ID, err e
 		return from, err
 	}
 	budget := usage.ScrubBudget()
-	a := &auditor{Pass: s, Audit: Audit{Bad: map[crypto.DeviceID]int64{}}}
-	var few []space.Entry
-	var seen int
+	a := &auditor{Pass: s}
+	var few sample[space.Entry]
 	r := space.Everything()
 	r.First = from
 	err = s.p.private.Scan(r, func(e space.Entry) bool {
@@ -211,11 +246,7 @@ func (s *Pass) Scrub(ctx context.Context, from crypto.ID) (next crypto.ID, err e
 			next = e.ID
 			return false
 		}
-		if seen++; len(few) < 2 {
-			few = append(few, e)
-		} else if i := rand.IntN(seen); i < len(few) { // Each is as likely to be picked.
-			few[i] = e
-		}
+		few.consider(e)
 		if e.Local {
 			if _, err := s.p.private.Get(ctx, e.ID); errors.Is(err, space.ErrDamaged) {
 				a.restock(ctx, e.ID)
@@ -227,7 +258,7 @@ func (s *Pass) Scrub(ctx context.Context, from crypto.ID) (next crypto.ID, err e
 	if err = errors.Join(err, ctx.Err(), s.p.private.AdoptStrays(byte(rand.IntN(256)))); err != nil {
 		return from, err
 	}
-	return next, a.challenge(ctx, few)
+	return next, a.challenge(ctx, few.picks)
 }
 
 // Claim asks the hosts now for chunks that the device has just come to need, and

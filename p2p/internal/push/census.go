@@ -7,6 +7,7 @@ import (
 	"kith/backup/space"
 	"kith/crypto"
 	"kith/p2p/internal/placement"
+	"kith/p2p/internal/roster"
 )
 
 // A Census says how safe a device's snapshots are, by what hosts have confirmed.
@@ -40,7 +41,10 @@ func (c Census) Safe() bool { return c.Short.Chunks == 0 && !c.CatalogShort }
 
 // Census counts from the ledger alone, and uses no network.
 func (p *Pusher) Census() (Census, error) {
-	goal := placement.GoalOf(p.mesh.Roster(), p.mesh.Self())
+	goal, err := p.goal()
+	if err != nil {
+		return Census{}, err
+	}
 	c := Census{Wanted: goal.Copies, Hosts: goal.Others, ByHost: map[crypto.DeviceID]HostCensus{}}
 	head, err := p.catalogs.Head()
 	if err != nil || head == 0 {
@@ -50,13 +54,13 @@ func (p *Pusher) Census() (Census, error) {
 	if err != nil {
 		return c, err
 	}
-	t := tally{Census: &c, goal: goal, counted: counted, online: map[crypto.DeviceID]bool{}}
+	t := tally{Census: &c, goal: goal, roster: p.mesh.Roster(), counted: counted, online: map[crypto.DeviceID]bool{}}
 	c.Least, c.Elsewhere, c.Online, c.Survives = len(counted), len(counted), len(counted), len(counted)
 	var everyHost []crypto.DeviceID
 	for host := range counted {
 		t.online[host], everyHost = p.reachable(host), append(everyHost, host)
 	}
-	_, missing := t.count(slices.DeleteFunc(everyHost, func(d crypto.DeviceID) bool { return d == goal.Self }), head, true)
+	_, missing := t.count(slices.DeleteFunc(everyHost, func(d crypto.DeviceID) bool { return d == goal.Claimant }), head, true)
 	c.CatalogShort = missing > 0
 	err = p.private.Scan(space.Everything(), func(e space.Entry) bool {
 		if e.Number <= head {
@@ -79,30 +83,29 @@ type tally struct {
 	goal    placement.Goal
 	counted trust
 	online  map[crypto.DeviceID]bool
-	holders []crypto.DeviceID
+	roster  *roster.Roster
 }
 
 // count takes in one thing that the given record commits. A holder that is away
 // may have handed its copy over since, so those never lift the count past k.
 func (t *tally) count(holders []crypto.DeviceID, record uint64, local bool) (copies, missing int) {
-	t.holders = t.holders[:0]
+	counting := make([]crypto.DeviceID, 0, len(holders))
 	online := 0
 	for _, host := range holders {
-		if number, ok := t.counted[host]; ok && (number >= record || host == t.goal.Self) {
-			if t.holders = append(t.holders, host); t.online[host] {
+		if number, ok := t.counted[host]; ok && (number >= record || host == t.goal.Claimant) {
+			counting = append(counting, host)
+			if t.online[host] {
 				online++
 			}
 		}
 	}
-	copies = min(len(t.holders), max(t.goal.Copies, online))
-	own := len(t.holders) - t.goal.Elsewhere(t.holders)
-	lasting := min(copies, t.goal.Copies) // Any member's election may prune the rest at any moment.
-	elsewhere := max(lasting-own, min(len(t.holders)-own, 1))
-	t.Least, t.Elsewhere, t.Online, t.Survives = min(t.Least, lasting), min(t.Elsewhere, elsewhere), min(t.Online, online, lasting), min(t.Survives, elsewhere)
-	if !local && own == 0 {
-		t.Survives = min(t.Survives, max(elsewhere-1, 0))
-	}
-	return copies, t.goal.Missing(t.holders)
+	trusted := placement.Holders(t.roster, counting)
+	survival := t.goal.Survives(trusted, local)
+	t.Least = min(t.Least, survival.Copies)
+	t.Elsewhere = min(t.Elsewhere, survival.Elsewhere)
+	t.Survives = min(t.Survives, survival.Machines)
+	t.Online = min(t.Online, online, survival.Copies)
+	return max(survival.Copies, online), t.goal.Missing(trusted)
 }
 
 func (t *tally) add(e space.Entry) {

@@ -19,19 +19,23 @@ import (
 func (s *Pass) evict(ctx context.Context, headroom int64, listings bool) error {
 	s.evicting.Lock()
 	defer s.evicting.Unlock()
-	goal := placement.GoalOf(s.p.mesh.Roster(), s.p.mesh.Self())
+	goal, err := s.p.goal()
+	if err != nil {
+		return err
+	}
+	r := s.p.mesh.Roster()
 	for goal.Others > 0 && ctx.Err() == nil {
 		excess, err := s.p.private.Excess()
 		if excess += headroom; err != nil || excess <= 0 {
 			return err
 		}
-		online := trust{}.including(s.placer.Hosts())
+		online := trust{}.including(s.placer.Hosts()).without(s.p.doubts)
 		var nominees []space.Entry
 		err = s.p.private.ScanLocal(func(e space.Entry) bool {
 			if e.Listing && !listings {
 				return false
 			}
-			if goal.Missing(online.among(e)) == 0 {
+			if goal.MayEvict(placement.Holders(r, online.among(e))) {
 				nominees, excess = append(nominees, e), excess-e.Size
 			}
 			return excess > 0 && len(nominees) < transfer.MaxNotes
@@ -52,8 +56,15 @@ func (s *Pass) evictConfirmed(ctx context.Context, nominees []space.Entry, goal 
 		return space.Usage{}, err
 	}
 	answers := s.placer.Ask(ctx, jobs)
+	// Recording comes first, as these very answers may put a host in doubt. On a full
+	// disk it may fail, and evicting is then the cure.
+	recordErr := s.record(answers)
+	doubted := s.p.doubts.all()
 	confirmed := map[crypto.ID][]crypto.DeviceID{}
 	for _, a := range answers {
+		if _, inDoubt := doubted[a.Host]; inDoubt {
+			continue
+		}
 		for _, n := range a.Notes {
 			if s.confirms(a.Host, n) && !slices.Contains(confirmed[n.ID], a.Host) {
 				confirmed[n.ID] = append(confirmed[n.ID], a.Host)
@@ -62,11 +73,10 @@ func (s *Pass) evictConfirmed(ctx context.Context, nominees []space.Entry, goal 
 	}
 	var ids []crypto.ID
 	for id, holders := range confirmed {
-		if goal.Missing(holders) == 0 {
+		if goal.MayEvict(placement.Holders(s.p.mesh.Roster(), holders)) {
 			ids = append(ids, id)
 		}
 	}
-	recordErr := s.record(answers) // On a full disk this may fail, and evicting is then the cure.
 	freed, err := s.p.private.Evict(ids)
 	return freed, errors.Join(recordErr, err)
 }

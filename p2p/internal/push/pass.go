@@ -12,6 +12,8 @@ import (
 	"kith/backup/claim"
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/redundancy"
+	"kith/internal/swarm"
 	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/placement"
 	"kith/p2p/internal/transfer"
@@ -33,10 +35,14 @@ type Pass struct {
 	evicting sync.Mutex
 	sent     atomic.Int64
 	owed     atomic.Int64
-	// inDoubt has the hosts that wait for this device to claim again what it needs,
-	// each with the number of rounds of placeOwed that had begun at its last survey.
-	inDoubt sync.Map
-	rounds  atomic.Int64
+	// unsettled has the hosts that lost their index, and wait for this device to claim again
+	// what it needs, each with the number of rounds of placeOwed that had begun at its last survey.
+	unsettled sync.Map
+	rounds    atomic.Int64
+
+	mu sync.Mutex
+	// bad counts, by machine, the copies that should have been there and were not whole.
+	bad map[crypto.DeviceID]int64
 }
 
 // Begin waits for its turn, and surveys the hosts.
@@ -46,7 +52,7 @@ func (p *Pusher) Begin(ctx context.Context) (*Pass, error) {
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
-	s := &Pass{p: p, source: p.Source(nil)}
+	s := &Pass{p: p, source: p.Source(nil), bad: map[crypto.DeviceID]int64{}}
 	s.placer = &placement.Placer{Mesh: p.mesh, Client: p.client,
 		Loader: transfer.Loader{Load: s.source.Get, Sent: func(n int64) { s.sent.Add(n) }}}
 	err := s.join(ctx, func(crypto.DeviceID) bool { return true })
@@ -64,6 +70,21 @@ func (p *Pusher) Begin(ctx context.Context) (*Pass, error) {
 // Close lets the next pass begin.
 func (s *Pass) Close() { <-s.p.turn }
 
+// fail leaves a host out of the rest of the pass. If it said that its disk is gone, its
+// copies stop counting at once: that is not silence, and gets no grace period.
+func (s *Pass) fail(host crypto.DeviceID, err error) {
+	if errors.Is(err, transfer.ErrUnmounted) {
+		s.p.doubts.raise(host, swarm.Unmounted, crypto.ID{})
+	}
+	s.placer.Fail(host, err)
+}
+
+func (s *Pass) countBad(machine crypto.DeviceID, copies int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.bad[machine] += int64(copies)
+}
+
 // Progress returns the bytes uploaded so far, and an estimate of all that the
 // pass will upload, which is zero while a backup is still feeding it.
 func (s *Pass) Progress() (sent, total int64) { return s.sent.Load(), s.owed.Load() }
@@ -75,14 +96,27 @@ func (s *Pass) Failures() map[crypto.DeviceID]error {
 	return failures
 }
 
-func (s *Pass) trusted() trust { return s.away.including(s.placer.Hosts()) }
+// trusted returns the hosts whose copies need no replacing. A host that is in doubt is among
+// them if it is in the pass, since proving its copies is far cheaper than sending them again.
+func (s *Pass) trusted() trust {
+	return maps.Clone(s.away).without(s.p.doubts).including(s.placer.Hosts())
+}
 
 // Reliable reports whether some host that has lately confirmed holds a chunk.
 func (s *Pass) Reliable(e space.Entry) bool {
-	return slices.ContainsFunc(e.Holders, func(host crypto.DeviceID) bool {
-		_, ok := s.away[host]
-		return ok || slices.Contains(s.placer.Hosts(), host)
+	counted := s.away.including(s.placer.Hosts()).without(s.p.doubts)
+	holders := slices.DeleteFunc(slices.Clone(e.Holders), func(host crypto.DeviceID) bool {
+		_, ok := counted[host]
+		return !ok
 	})
+	return redundancy.Readable(redundancy.Devices(holders))
+}
+
+// missing returns the device's goal as the placer takes it.
+func (s *Pass) missing() (func(holders []crypto.DeviceID) int, error) {
+	goal, err := s.p.goal()
+	r := s.p.mesh.Roster()
+	return func(holders []crypto.DeviceID) int { return goal.Missing(placement.Holders(r, holders)) }, err
 }
 
 // jobs reads the entries again, as a release may have come since they were picked.
@@ -91,12 +125,15 @@ func (s *Pass) jobs(picked []space.Entry, counted trust) ([]*placement.Job, erro
 	for i, e := range picked {
 		ids[i] = e.ID
 	}
+	missing, err := s.missing()
+	if err != nil {
+		return nil, err
+	}
 	entries, head, err := s.p.private.Entries(ids)
-	goal := placement.GoalOf(s.p.mesh.Roster(), s.p.mesh.Self())
 	jobs := make([]*placement.Job, len(entries))
 	for i, e := range entries {
-		claims := claim.Set{{Device: goal.Self, Number: max(e.Number, head)}}
-		jobs[i] = &placement.Job{Note: space.Note{ID: e.ID, Size: e.Size, Claims: claims, Holders: counted.among(e)}, Missing: goal.Missing}
+		claims := claim.Set{{Device: s.p.mesh.Self(), Number: max(e.Number, head)}}
+		jobs[i] = &placement.Job{Note: space.Note{ID: e.ID, Size: e.Size, Claims: claims, Holders: counted.among(e)}, Missing: missing}
 	}
 	return jobs, err
 }
@@ -118,7 +155,25 @@ func (s *Pass) confirms(host crypto.DeviceID, n space.Note) bool {
 	return n.HeldBy(host) && n.Claims.NeededBy(s.p.mesh.Self())
 }
 
+// record enters hosts' answers in the ledger, and doubts a host that has lost a copy.
 func (s *Pass) record(answers []placement.Answer) error {
+	for _, a := range answers {
+		var notHere []crypto.ID
+		for _, n := range a.Notes {
+			if s.p.hasLost(a.Host, n) {
+				notHere = append(notHere, n.ID)
+			}
+		}
+		lost, err := s.p.confirmedBy(a.Host, notHere)
+		if err = errors.Join(err, s.noteLost(a.Host, lost)); err != nil {
+			return err
+		}
+	}
+	for host, err := range s.placer.Failures() { // A disk can go in mid-pass.
+		if _, counted := s.away[host]; counted && errors.Is(err, transfer.ErrUnmounted) {
+			s.fail(host, err)
+		}
+	}
 	// A host's last word on a chunk stands for its earlier ones.
 	type pair struct {
 		host crypto.DeviceID
@@ -143,7 +198,22 @@ func (s *Pass) Finish(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// The copies on a host that drops out before it has the record need other hosts.
+	if err := s.placeAndCommit(ctx); err != nil {
+		return err
+	}
+	// Proving can take hours, so it comes after the new work. What it finds lost is sent again.
+	if s.resolveDoubts(ctx) {
+		if err := s.placeAndCommit(ctx); err != nil {
+			return err
+		}
+	}
+	s.settle(ctx)
+	return s.evict(ctx, 0, true)
+}
+
+// placeAndCommit repeats itself when a host drops out before it has the record, since
+// the copies on that host then need other hosts.
+func (s *Pass) placeAndCommit(ctx context.Context) error {
 	for hosts := -1; hosts != len(s.placer.Hosts()) && ctx.Err() == nil; {
 		hosts = len(s.placer.Hosts())
 		if err := s.placeOwed(ctx); err != nil {
@@ -151,8 +221,7 @@ func (s *Pass) Finish(ctx context.Context) error {
 		}
 		s.Commit(ctx)
 	}
-	s.settle(ctx)
-	return s.evict(ctx, 0, true)
+	return nil
 }
 
 // settle follows placeOwed, which has asked each host that was in the pass throughout
@@ -164,7 +233,7 @@ func (s *Pass) settle(ctx context.Context) {
 	}
 	for _, host := range s.placer.Hosts() {
 		member, _ := s.p.mesh.Roster().Member(host)
-		if round, asked := s.inDoubt.Load(host); asked && round.(int64) < s.rounds.Load() && member.Hosts() && ctx.Err() == nil {
+		if round, asked := s.unsettled.Load(host); asked && round.(int64) < s.rounds.Load() && member.Hosts() && ctx.Err() == nil {
 			_ = s.p.client.Settle(ctx, host) // It asks again at the next survey.
 		}
 	}
@@ -215,10 +284,14 @@ func (s *Pass) placeOwed(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	counted, goal := s.trusted(), placement.GoalOf(s.p.mesh.Roster(), s.p.mesh.Self())
+	missingFrom, err := s.missing()
+	if err != nil {
+		return err
+	}
+	counted := s.trusted()
 	placeable := func(e space.Entry) (copies, uploads int) {
 		job := placement.Job{Note: space.Note{Holders: counted.among(e)}}
-		if missing := goal.Missing(job.Holders); missing > 0 && e.Number <= head {
+		if missing := missingFrom(job.Holders); missing > 0 && e.Number <= head {
 			uploads = min(missing, len(s.placer.Candidates(&job)))
 		}
 		return len(job.Holders), uploads

@@ -2,6 +2,7 @@ package push
 
 import (
 	"errors"
+	"path/filepath"
 	"sync"
 	"testing"
 
@@ -19,7 +20,7 @@ func TestAHostThatMissedPartOfAPassStaysInDoubt(t *testing.T) {
 	transfer.NewHost(host.Mesh, host.Public, host.Catalogs, host.Log)
 	private := swarmtest.Must(space.OpenPrivate(owner.Home, owner.Catalogs))
 	defer private.Close()
-	pusher := New(owner.Mesh, transfer.NewClient(transfer.NewHost(owner.Mesh, owner.Public, owner.Catalogs, owner.Log)), private, owner.Catalogs)
+	pusher := New(owner.Mesh, transfer.NewClient(transfer.NewHost(owner.Mesh, owner.Public, owner.Catalogs, owner.Log)), private, owner.Catalogs, filepath.Join(owner.Home, "doubts"))
 	swarmtest.Start(t, swarm)
 
 	sealer := crypto.NewSealer(owner.Secret())

@@ -5,7 +5,6 @@ package push
 import (
 	"context"
 	"maps"
-	"math"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -19,23 +18,21 @@ import (
 	"kith/p2p/internal/transfer"
 )
 
-// onlineGrace is how long the word of a host that is still connected holds at least.
-const onlineGrace = 24 * time.Hour
-
 // A Pusher is safe for concurrent use. Its passes take turns.
 type Pusher struct {
 	mesh     *mesh.Mesh
 	client   *transfer.Client
 	private  *space.Private
 	catalogs *catalog.Store
+	doubts   *doubts
 
 	grace atomic.Int64
 	turn  chan struct{}
 }
 
-// New returns the pusher of the mesh's device.
-func New(m *mesh.Mesh, client *transfer.Client, private *space.Private, catalogs *catalog.Store) *Pusher {
-	return &Pusher{mesh: m, client: client, private: private, catalogs: catalogs, turn: make(chan struct{}, 1)}
+// New returns the pusher of the mesh's device. It keeps its doubts about hosts in a file.
+func New(m *mesh.Mesh, client *transfer.Client, private *space.Private, catalogs *catalog.Store, doubtsPath string) *Pusher {
+	return &Pusher{mesh: m, client: client, private: private, catalogs: catalogs, doubts: loadDoubts(doubtsPath), turn: make(chan struct{}, 1)}
 }
 
 // SetGrace sets how long the word of a host that is away still counts.
@@ -51,6 +48,9 @@ func (p *Pusher) tracked() ([]crypto.DeviceID, error) {
 	confirmations, err := p.private.Confirmations()
 	r := p.mesh.Roster()
 	hosts := slices.AppendSeq(placement.Hosts(r, p.owner(), p.mesh.Self()), maps.Keys(confirmations))
+	if len(hosts) < placement.MaxHosts { // Those that are giving up hosting may still have some.
+		hosts = append(hosts, r.Devices(func(m roster.Member) bool { return roster.MayHold(m) && !m.Hosts() })...)
+	}
 	slices.SortFunc(hosts, crypto.DeviceID.Compare)
 	return slices.DeleteFunc(slices.Compact(hosts), func(d crypto.DeviceID) bool { return !isActive(r, d) }), err
 }
@@ -60,43 +60,8 @@ func isActive(r *roster.Roster, device crypto.DeviceID) bool {
 	return ok && member.Standing == roster.Active
 }
 
-// Trust is the hosts whose word counts, and how much of the catalog each has.
-type trust map[crypto.DeviceID]uint64
-
-// trusted doubts a confirmation from the future as it does an old one: the clock has moved.
-func (p *Pusher) trusted() (trust, error) {
-	confirmations, err := p.private.Confirmations()
-	t, r := trust{}, p.mesh.Roster()
-	for host, c := range confirmations {
-		grace := time.Duration(p.grace.Load())
-		if p.reachable(host) {
-			grace = max(grace, onlineGrace)
-		}
-		if isActive(r, host) && time.Since(c.Time).Abs() <= grace {
-			t[host] = c.Number
-		}
-	}
-	return t, err
-}
-
 func (p *Pusher) reachable(host crypto.DeviceID) bool {
 	return host == p.mesh.Self() || p.mesh.Online(host)
-}
-
-// including adds hosts that are here, and so will be sent whatever record they lack.
-func (t trust) including(hosts []crypto.DeviceID) trust {
-	all := trust{}
-	maps.Copy(all, t)
-	for _, host := range hosts {
-		all[host] = math.MaxUint64
-	}
-	return all
-}
-
-// among returns those of a chunk's holders whose word counts. A host that went away
-// before it got the record that commits the claim does not.
-func (t trust) among(e space.Entry) []crypto.DeviceID {
-	return slices.DeleteFunc(slices.Clone(e.Holders), func(d crypto.DeviceID) bool { return t[d] < e.Number })
 }
 
 // ReachHosts connects to the hosts that probably hold the owner's chunks and
@@ -109,6 +74,11 @@ func (p *Pusher) ReachHosts(ctx context.Context) (hosts, online []crypto.DeviceI
 // LikelyHosts returns the hosts that probably hold the owner's chunks and catalogs.
 func (p *Pusher) LikelyHosts(ctx context.Context) []crypto.DeviceID {
 	hosts, _ := p.tracked() // Without the ledger's part, the roster's is still right.
+	return p.locate(ctx, hosts)
+}
+
+// locate adds, in a big swarm, the hosts that have announced the owner's chunks.
+func (p *Pusher) locate(ctx context.Context, hosts []crypto.DeviceID) []crypto.DeviceID {
 	if len(hosts) >= placement.MaxHosts {
 		p.mesh.CatchUp(ctx)
 		for _, host := range p.mesh.FindHosts(ctx, p.owner()) {

@@ -6,6 +6,7 @@ import (
 
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/swarm"
 	"kith/p2p/internal/fetch"
 )
 
@@ -19,11 +20,21 @@ type Source struct {
 
 // Source returns a source for one job. damaged, if set, hears of each bad copy.
 func (p *Pusher) Source(damaged func(host crypto.DeviceID, id crypto.ID)) *Source {
-	return &Source{p.private, &fetch.Fetcher{Mesh: p.mesh, Client: p.client, Damaged: damaged,
-		Likely: func(ctx context.Context) []crypto.DeviceID {
-			hosts, _ := p.ReachHosts(ctx)
-			return hosts
-		}}, len(p.mesh.Roster().Active()) == 1}
+	fetcher := &fetch.Fetcher{Mesh: p.mesh, Client: p.client}
+	fetcher.Likely = func(ctx context.Context) []crypto.DeviceID {
+		p.mesh.CatchUp(ctx) // The chunks may have moved to hosts that joined since the last run.
+		hosts, _ := p.ReachHosts(ctx)
+		return hosts
+	}
+	fetcher.Faulty = func(host crypto.DeviceID, id crypto.ID, why swarm.Doubt) {
+		if confirmed, _ := p.confirmedBy(host, []crypto.ID{id}); len(confirmed) > 0 {
+			p.doubts.raise(host, why, crypto.ID{})
+		}
+		if damaged != nil && why == swarm.LostCopy {
+			damaged(host, id)
+		}
+	}
+	return &Source{p.private, fetcher, len(p.mesh.Roster().Active()) == 1}
 }
 
 // errLost means that a chunk is neither here nor on any host.

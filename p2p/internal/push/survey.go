@@ -2,6 +2,7 @@ package push
 
 import (
 	"context"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"time"
@@ -36,15 +37,41 @@ func (s *Pass) join(ctx context.Context, include func(crypto.DeviceID) bool) err
 	return err
 }
 
+// spotChecks is how many of its copies a host proves in each pass. A survey only reads
+// the host's index, so this is what finds a disk that has lost its files.
+const spotChecks = 2
+
+// An expectation is what the ledger says that one host holds.
+type expectation struct {
+	digest digest.Set
+	sample sample[crypto.ID]
+}
+
+// A sample keeps a few of the items that it is shown, each as likely as any other.
+type sample[T any] struct {
+	picks []T
+	seen  int
+}
+
+func (s *sample[T]) consider(item T) {
+	s.seen++
+	if len(s.picks) < spotChecks {
+		s.picks = append(s.picks, item)
+	} else if i := rand.IntN(s.seen); i < spotChecks {
+		s.picks[i] = item
+	}
+}
+
 func (s *Pass) surveyAll(ctx context.Context, hosts []crypto.DeviceID) (wentTo []crypto.DeviceID, err error) {
-	expected := make(map[crypto.DeviceID]*digest.Set, len(hosts))
+	expected := make(map[crypto.DeviceID]*expectation, len(hosts))
 	for _, host := range hosts {
-		expected[host] = new(digest.Set)
+		expected[host] = new(expectation)
 	}
 	err = s.p.private.Scan(space.Everything(), func(e space.Entry) bool {
 		for _, host := range e.Holders {
-			if set := expected[host]; set != nil {
-				set.Toggle(e.ID[0], e.ID)
+			if x := expected[host]; x != nil {
+				x.digest.Toggle(e.ID[0], e.ID)
+				x.sample.consider(e.ID)
 			}
 		}
 		return true
@@ -55,8 +82,11 @@ func (s *Pass) surveyAll(ctx context.Context, hosts []crypto.DeviceID) (wentTo [
 	var mu sync.Mutex
 	mesh.Each(hosts, func(host crypto.DeviceID) error {
 		moved, err := s.survey(ctx, host, expected[host])
-		if err != nil {
-			s.placer.Fail(host, err)
+		if err != nil && expected[host].sample.seen == 0 {
+			s.placer.Fail(host, err) // It has no copies to be in doubt.
+			return nil
+		} else if err != nil {
+			s.fail(host, err)
 			return nil
 		}
 		s.placer.Add(host)
@@ -70,26 +100,29 @@ func (s *Pass) surveyAll(ctx context.Context, hosts []crypto.DeviceID) (wentTo [
 
 // survey makes the ledger agree with one host about what it holds for this
 // device. When they agree already, it costs the same for any number of chunks.
-func (s *Pass) survey(ctx context.Context, host crypto.DeviceID, expected *digest.Set) ([]crypto.DeviceID, error) {
+func (s *Pass) survey(ctx context.Context, host crypto.DeviceID, expected *expectation) ([]crypto.DeviceID, error) {
 	// The catalog goes first, so that the host's claims reflect every release.
 	number, err := s.p.client.SyncCatalog(ctx, host, s.p.mesh.Self())
 	if err != nil {
 		return nil, err
 	}
-	found, err := s.p.client.Compare(ctx, host, transfer.Claimed, expected)
+	found, err := s.p.client.Compare(ctx, host, transfer.Claimed, &expected.digest)
 	if err != nil {
 		return nil, err
 	}
 	buckets, wentTo := found.Buckets, found.WentTo
 	if found.InDoubt {
-		s.inDoubt.Store(host, s.rounds.Load())
+		s.unsettled.Store(host, s.rounds.Load())
 	}
 	for group := range slices.Chunk(buckets, 64) { // A quarter of the list is in memory at most.
 		if err := s.reconcile(ctx, host, group, number); err != nil {
 			return nil, err
 		}
 	}
-	if host == s.p.mesh.Self() && len(buckets) == 0 && *expected == (digest.Set{}) {
+	if err := s.demandProofs(ctx, host, expected.sample.picks); err != nil {
+		return nil, err
+	}
+	if host == s.p.mesh.Self() && len(buckets) == 0 && expected.sample.seen == 0 {
 		return wentTo, nil // It holds nothing for itself, which is not worth a write.
 	}
 	return wentTo, s.p.private.Confirm(host, space.Confirmation{Time: time.Now(), Number: number})
@@ -105,7 +138,7 @@ func (s *Pass) reconcile(ctx context.Context, host crypto.DeviceID, buckets []by
 		}
 		return nil
 	})
-	var answers []space.Answer
+	var absent []crypto.ID
 	for _, bucket := range buckets {
 		if err != nil {
 			return err
@@ -114,12 +147,18 @@ func (s *Pass) reconcile(ctx context.Context, host crypto.DeviceID, buckets []by
 			if _, held := listed[e.ID]; !slices.Contains(e.Holders, host) {
 				return true
 			} else if !held {
-				answers = append(answers, space.Answer{Host: host, ID: e.ID})
+				absent = append(absent, e.ID)
 			}
 			delete(listed, e.ID)
 			return true
 		})
 	}
+	for part := range slices.Chunk(absent, 1<<14) {
+		if err == nil {
+			err = s.noteAbsent(ctx, host, part)
+		}
+	}
+	var answers []space.Answer
 	for id, size := range listed {
 		answers = append(answers, space.Answer{Host: host, ID: id, Size: size, Held: true})
 	}

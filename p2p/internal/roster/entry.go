@@ -72,6 +72,9 @@ type Presence struct {
 	Addresses []string `cbor:"3,keyasint,omitempty"`
 	Offered   int64    `cbor:"4,keyasint,omitempty"` // Bytes of public space.
 	Left      bool     `cbor:"5,keyasint,omitempty"`
+	// Serves says that the device has run its daemon as a host, and still offers space
+	// or holds chunks. The first release never says so.
+	Serves bool `cbor:"6,keyasint,omitempty"`
 }
 
 // Invite lets whoever has Key's private half bring in Uses owners until Expires.

@@ -40,6 +40,9 @@ type Member struct {
 // Hosts reports whether the member takes chunks.
 func (m Member) Hosts() bool { return m.Standing == Active && m.Offered > 0 }
 
+// MayHold reports whether a member may have chunks and catalogs, even if it takes no more.
+func MayHold(m Member) bool { return m.Hosts() || m.Standing == Active && m.Serves }
+
 // A Roster is one copy of the record. It is immutable: With returns another.
 type Roster struct {
 	genesis *Entry

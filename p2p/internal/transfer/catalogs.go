@@ -7,10 +7,12 @@ import (
 	"iter"
 	"maps"
 	"os"
+	"slices"
 
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wire"
 )
@@ -70,21 +72,23 @@ func (h *Host) receiveRecords(conn *wire.Conn, device crypto.DeviceID) (refused,
 			return errors.Join(refused, h.ApplyReleases(device)), nil
 		}
 		if refused == nil {
-			refused = h.addRecord(device, encoded)
+			_, refused = h.addRecord(device, encoded)
 		}
 	}
-	return nil, errors.New("too many catalog records")
+	return nil, errTooManyRecords
 }
 
-func (h *Host) addRecord(device crypto.DeviceID, encoded []byte) error {
+var errTooManyRecords = errors.New("too many catalog records")
+
+func (h *Host) addRecord(device crypto.DeviceID, encoded []byte) (*catalog.Record, error) {
 	r, err := catalog.Parse(encoded)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if r.Device != device {
-		return ErrBadRequest
+		return nil, ErrBadRequest
 	}
-	return h.catalogs.Add(r)
+	return r, h.catalogs.Add(r)
 }
 
 // ApplyReleases carries out, in the public space, the releases that a device's
@@ -181,34 +185,55 @@ func (c *Client) pushIf(wanted bool, conn *wire.Conn, device crypto.DeviceID, th
 	return err
 }
 
-// ProveCatalog has a host send every record that it has of a device, and returns
-// how many are whole. The host finds a damaged one by reading it, and counts it as
-// missing from then on.
-func (c *Client) ProveCatalog(ctx context.Context, host, device crypto.DeviceID) (whole int, err error) {
-	err = c.exchange(ctx, host, func(conn *wire.Conn) error {
-		_, err := ask(conn, request{Op: opPull, Device: device})
-		for whole = 0; err == nil && whole < maxRecords; whole++ {
-			var encoded []byte
-			if encoded, err = conn.ReceiveBytes(catalog.MaxRecordSize); len(encoded) == 0 {
-				break
-			}
-			err = c.host.addRecord(device, encoded)
+// FetchCatalogs is FetchCatalog for several devices. One that fails stops no other.
+func (c *Client) FetchCatalogs(ctx context.Context, host crypto.DeviceID, devices []crypto.DeviceID) error {
+	failed, err := c.eachCatalog(ctx, host, slices.Values(devices), false)
+	return errors.Join(append(slices.Collect(maps.Values(failed)), err)...)
+}
+
+// Summary asks a host how much it has of a device's catalog.
+func (c *Client) Summary(ctx context.Context, host, device crypto.DeviceID) (catalog.Summary, error) {
+	r, err := c.call(ctx, host, request{Op: opSummary, Device: device})
+	return r.Summary, err
+}
+
+// ReadCatalog has a host send every record that it has of a device, and stores those that
+// are new here. The host finds a damaged one by reading it, and counts it as missing from
+// then on. After a broken connection, visit may be given a record again.
+func (c *Client) ReadCatalog(ctx context.Context, host, device crypto.DeviceID, visit func(*catalog.Record)) error {
+	return c.exchange(ctx, host, func(conn *wire.Conn) error {
+		if _, err := ask(conn, request{Op: opPull, Device: device}); err != nil {
+			return err
 		}
-		return err
+		for range maxRecords {
+			encoded, err := conn.ReceiveBytes(catalog.MaxRecordSize)
+			if len(encoded) == 0 {
+				return err
+			}
+			r, err := c.host.addRecord(device, encoded)
+			if err != nil {
+				return err
+			}
+			visit(r)
+		}
+		return errTooManyRecords
 	})
-	return whole, err
 }
 
 // SyncCatalogs syncs several devices' catalogs, and returns why each that failed did.
 // The error is for a host that no longer answers: one bad catalog stops no other.
 func (c *Client) SyncCatalogs(ctx context.Context, host crypto.DeviceID, devices iter.Seq[crypto.DeviceID]) (failed map[crypto.DeviceID]error, err error) {
+	return c.eachCatalog(ctx, host, devices, true)
+}
+
+func (c *Client) eachCatalog(ctx context.Context, host crypto.DeviceID, devices iter.Seq[crypto.DeviceID], give bool) (failed map[crypto.DeviceID]error, err error) {
 	failed = map[crypto.DeviceID]error{}
 	for device := range devices {
-		_, err := c.SyncCatalog(ctx, host, device)
+		_, err := c.syncCatalog(ctx, host, device, give)
 		if err == nil {
 			continue
 		}
-		if os.IsTimeout(err) {
+		if os.IsTimeout(err) || errors.Is(err, mesh.ErrOffline) {
 			return nil, err
 		}
 		if _, infoErr := c.Info(ctx, host); infoErr != nil {
@@ -230,11 +255,17 @@ func Claimants(notes []space.Note) iter.Seq[crypto.DeviceID] {
 	return maps.Keys(named)
 }
 
-// SyncClaimants sends a host the catalogs of every device that the notes name.
-// Claims travel with their records, so this comes before a handover.
-func (c *Client) SyncClaimants(ctx context.Context, host crypto.DeviceID, notes []space.Note) error {
-	for device := range Claimants(notes) {
-		if _, err := c.SyncCatalog(ctx, host, device); err != nil {
+// SyncClaimants is SyncCatalogs for every device that the notes name. Claims travel with
+// their records, so this comes before a chunk is copied or handed over.
+func (c *Client) SyncClaimants(ctx context.Context, host crypto.DeviceID, notes []space.Note) (failed map[crypto.DeviceID]error, err error) {
+	return c.SyncCatalogs(ctx, host, Claimants(notes))
+}
+
+// FailureOf returns why a chunk's claims cannot travel, given the catalogs that could
+// not be synced, or nil if they can.
+func FailureOf(n space.Note, failed map[crypto.DeviceID]error) error {
+	for _, claim := range n.Claims {
+		if err := failed[claim.Device]; err != nil {
 			return err
 		}
 	}

@@ -48,9 +48,18 @@ func (c *Client) Info(ctx context.Context, host crypto.DeviceID) (Info, error) {
 	return r.Info, err
 }
 
+// Ask returns a host's notes of some chunks, in the same order, and changes nothing.
+func (c *Client) Ask(ctx context.Context, host crypto.DeviceID, ids []crypto.ID) ([]space.Note, error) {
+	notes := make([]space.Note, len(ids))
+	for i, id := range ids {
+		notes[i].ID = id
+	}
+	return c.notes(ctx, host, opAsk, notes)
+}
+
 // Holds asks whether a host lists a chunk, and changes nothing.
 func (c *Client) Holds(ctx context.Context, host crypto.DeviceID, id crypto.ID) (bool, error) {
-	notes, err := c.notes(ctx, host, opAsk, []space.Note{{ID: id}})
+	notes, err := c.Ask(ctx, host, []crypto.ID{id})
 	return err == nil && notes[0].HeldBy(host), err
 }
 
@@ -64,7 +73,7 @@ func (c *Client) Claim(ctx context.Context, host crypto.DeviceID, notes []space.
 func (c *Client) Share(ctx context.Context, host crypto.DeviceID, notes []space.Note) ([]space.Note, error) {
 	answers, err := c.notes(ctx, host, opShare, notes)
 	if err == nil {
-		err = c.host.clean(ctx, host, answers)
+		_, err = c.host.clean(ctx, host, answers)
 	}
 	if err != nil {
 		return nil, err

@@ -162,31 +162,39 @@ func (h *Host) info(x exchange) error {
 	return wire.Send(x.conn, reply{Info: Info{usage.Bytes, room}})
 }
 
-// clean keeps notes to devices that the roster knows, which bounds what a member
-// can make a host remember. An unknown fellow is dropped. An unknown claim must
-// not be, so it fails the request if the sender's roster does not explain it.
-func (h *Host) clean(ctx context.Context, from crypto.DeviceID, notes []space.Note) error {
+// clean keeps notes to devices that the roster knows, which bounds what a member can
+// make a host remember. An unknown fellow is dropped. An unknown claim may only be news,
+// so the sender's roster is fetched first, and the request fails if it cannot be.
+//
+// A claim that the sender's roster does not explain either is left from an earlier swarm.
+// It is dropped too, and fails no other chunk. clean returns the chunks that had no other claim.
+func (h *Host) clean(ctx context.Context, from crypto.DeviceID, notes []space.Note) (foreign map[crypto.ID]bool, err error) {
 	unknown := func(d crypto.DeviceID) bool {
 		_, ok := h.mesh.Roster().Member(d)
 		return !ok
 	}
 	unknownClaim := func(c claim.Claim) bool { return unknown(c.Device) }
-	disowned := *h.disowned.Load()
-	for i, n := range notes {
-		if slices.ContainsFunc(n.Claims, unknownClaim) {
-			if h.mesh.SyncRoster(ctx, from) != nil || slices.ContainsFunc(n.Claims, unknownClaim) {
-				return ErrUnknownDevice
-			}
-		}
-		notes[i].Holders = slices.DeleteFunc(n.Holders, unknown)
-		notes[i].Claims = slices.DeleteFunc(n.Claims, func(c claim.Claim) bool { return slices.Contains(disowned, c.Device) })
+	hasUnknownClaim := func(n space.Note) bool { return slices.ContainsFunc(n.Claims, unknownClaim) }
+	if from != h.mesh.Self() && slices.ContainsFunc(notes, hasUnknownClaim) && h.mesh.SyncRoster(ctx, from) != nil {
+		return nil, ErrUnknownDevice
 	}
-	return nil
+	foreign = map[crypto.ID]bool{}
+	disowned := *h.disowned.Load()
+	for i := range notes {
+		n := &notes[i]
+		if hasUnknownClaim(*n) {
+			n.Claims = slices.DeleteFunc(n.Claims, unknownClaim)
+			foreign[n.ID] = len(n.Claims) == 0
+		}
+		n.Holders = slices.DeleteFunc(n.Holders, unknown)
+		n.Claims = slices.DeleteFunc(n.Claims, func(c claim.Claim) bool { return slices.Contains(disowned, c.Device) })
+	}
+	return foreign, nil
 }
 
 func (h *Host) merge(x exchange) error {
 	var own []space.Note
-	err := h.clean(x.ctx, x.from, x.Notes)
+	_, err := h.clean(x.ctx, x.from, x.Notes)
 	if x.Op == opAsk {
 		ids := make([]crypto.ID, len(x.Notes))
 		for i, n := range x.Notes {

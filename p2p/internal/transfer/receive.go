@@ -18,10 +18,13 @@ func (h *Host) receive(x exchange) error {
 	if len(x.Notes) > MaxOffer {
 		return h.refuse(x, ErrBadRequest)
 	}
-	allow, err := h.withinCap()
-	if err = errors.Join(err, h.clean(x.ctx, x.from, x.Notes)); err != nil {
+	withinCap, capErr := h.withinCap()
+	foreign, err := h.clean(x.ctx, x.from, x.Notes)
+	if err = errors.Join(capErr, err); err != nil {
 		return h.refuse(x, err)
 	}
+	// A chunk that only an earlier swarm claims would be kept here for nobody, and deleted in time.
+	allow := func(n space.Note) bool { return !foreign[n.ID] && withinCap(n) }
 	// The notes go in as this host's own. An owner's lists only its own claim, and
 	// so must not end a doubt about the others.
 	intake, err := h.public.Offer(x.ctx, h.mesh.Self(), x.Notes, allow)

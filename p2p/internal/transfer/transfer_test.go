@@ -134,7 +134,9 @@ func TestCatalogsMeetWhoeverIsAhead(t *testing.T) {
 	}
 	swarmtest.Must(owner.host.catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
 	swarmtest.Check(owner.mesh.Start())
-	if got := swarmtest.Must(other.SyncCatalog(t.Context(), device, device)); got != 3 || swarmtest.Must(owner.ProveCatalog(t.Context(), host, device)) != 3 {
+	got, records := swarmtest.Must(other.SyncCatalog(t.Context(), device, device)), 0
+	swarmtest.Check(owner.ReadCatalog(t.Context(), host, device, func(*catalog.Record) { records++ }))
+	if got != 3 || records != 3 {
 		t.Errorf("the host fetched up to record %d", got)
 	}
 }
