@@ -33,6 +33,7 @@ var (
 	Invite        = Method[InviteRequest, InviteResult]{"invite"}
 	ListMembers   = Method[None, []Member]{"members"}
 	RemoveMember  = Method[MemberRequest, MemberResult]{"members/remove"}
+	PlanRemoval   = Method[MemberRequest, MemberResult]{"members/remove/plan"} // Gives only the costs, and needs no phrase.
 	PromoteMember = Method[MemberRequest, MemberResult]{"members/promote"}
 	RestoreMember = Method[MemberRequest, MemberResult]{"members/restore"}
 	Leave         = Method[LeaveRequest, LeaveResult]{"leave"}

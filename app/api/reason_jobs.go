@@ -16,6 +16,8 @@ const (
 	ReasonSpaceNotFreed ReasonCode = "space_not_freed"
 	// ReasonHostsSilent: the hosts in Names did not answer, so there may be snapshots that are not known here.
 	ReasonHostsSilent ReasonCode = "hosts_silent"
+	// ReasonTooManyAway: so many hosts, those in Names, are away that nothing can be released.
+	ReasonTooManyAway ReasonCode = "too_many_away"
 	// ReasonHostsNotAsked: the hosts could not be asked, for Cause, so the status is what was last known.
 	ReasonHostsNotAsked ReasonCode = "hosts_not_asked"
 	// ReasonLedgerIncomplete: the ledger could not be rebuilt yet, for Cause.
@@ -42,6 +44,8 @@ const (
 	ReasonNotOnHosts ReasonCode = "not_on_hosts"
 	// ReasonRecordNotOnHosts: no host has the record of Snapshot, so a recovery would not find it.
 	ReasonRecordNotOnHosts ReasonCode = "record_not_on_hosts"
+	// ReasonNothingToDrill: the owner has no snapshot.
+	ReasonNothingToDrill ReasonCode = "nothing_to_drill"
 	// ReasonDrillPassed: a drill got back all the Count files, and Bytes, that it tried.
 	ReasonDrillPassed ReasonCode = "drill_passed"
 	// ReasonDrillInconclusive: a drill could not try Count files, as the hosts in Names are away.

@@ -101,8 +101,6 @@ type MemberRequest struct {
 	Phrase Text `json:"phrase,omitempty"`
 	// Force removes a member even if some chunks have no other copy.
 	Force bool `json:"force,omitempty"`
-	// DryRun only works out what a removal would cost.
-	DryRun bool `json:"dry_run,omitempty"`
 }
 
 // A MemberResult lists the devices that were affected.

@@ -41,6 +41,8 @@ type Host struct {
 	Device crypto.DeviceID
 	// Expected says that it is one of the hosts that should have copies.
 	Expected bool
+	// MayHold says that it offers space, or says that it still has chunks.
+	MayHold bool
 	// Met says that it has answered this device at some time.
 	Met   bool
 	Doubt Doubt

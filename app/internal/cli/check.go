@@ -62,6 +62,8 @@ func (s session) runCheck(req api.CheckRequest) error {
 	case result.UnreachableChunks > 0:
 		complain("%s could not be checked, being only on hosts that are away", plural(result.UnreachableChunks, "chunk"))
 		return outcome(exitShort)
+	case result.UnrepairedChunks > 0: // A warning has named the hosts.
+		return outcome(exitShort)
 	case result.Short && !req.Repair:
 		result.Advice = "`kith repair` replaces what it can. " + result.Advice
 	}

@@ -116,7 +116,7 @@ read or restored; 4 saved, but short of its copies; 130 interrupted.`,
 		{"Getting started", []*cobra.Command{c.demo(), c.init(), c.join(), c.recover(), c.phrase(), c.serve(), c.service()}},
 		{"Backing up", []*cobra.Command{c.backup(), c.folder(), c.status(), c.activity(), c.pause(), c.resume()}},
 		{"Getting files back", []*cobra.Command{c.snapshots(), c.restore(), c.ls(), c.find(), c.history(), c.diff(), c.dump(), c.mount()}},
-		{"Looking after backups", []*cobra.Command{c.check(), c.repair(), c.forget(), c.undelete()}},
+		{"Looking after backups", []*cobra.Command{c.drill(), c.check(), c.repair(), c.accept(), c.forget(), c.undelete()}},
 		{"The swarm", []*cobra.Command{c.invite(), c.member(), c.doctor(), c.leave(), c.elect(), c.simulate()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})

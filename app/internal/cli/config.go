@@ -31,6 +31,9 @@ func (c *cli) config() *cobra.Command {
 }
 
 func (s session) getSettings(args []string) error {
+	if len(args) == 1 && strings.EqualFold(args[0], "copies") { // It is the swarm's, and may have changed since the last command.
+		_, _ = call(s, api.ListMembers, api.None{})
+	}
 	all, err := call(s, api.GetSettings, api.None{})
 	if err != nil {
 		return err

@@ -14,8 +14,8 @@ func (c *cli) forget() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "forget [SNAPSHOT...]", Short: "Drop snapshots, and free the space that only they need",
 		Long: `Forget the named snapshots, or those that no --keep rule keeps. Rules apply to each device's
-snapshots of each set of folders, and never drop the newest complete one. With neither, the
-configured folders' rules apply. Each machine keeps the freed chunks for its undo window,
+snapshots of each folder, and never drop the newest that the hosts can give back. With neither,
+the configured folders' rules apply. Each machine keeps the freed chunks for its undo window,
 seven days unless it chose otherwise, and until then ` + "`kith undelete`" + ` takes this back.`,
 		Example:           "  kith forget 3fa85f64\n  kith forget --keep-daily 7 --keep-monthly 12 --dry-run",
 		ValidArgsFunction: c.completeSnapshots(-1),

@@ -86,6 +86,17 @@ func readPhrase(ctx context.Context, path string) (api.Text, error) {
 	return api.Text(words), err
 }
 
+// confirm asks a question on the terminal. Only a clear yes is one.
+func confirm(ctx context.Context, question string) (bool, error) {
+	fmt.Fprint(os.Stderr, question, " [y/N] ")
+	answer, err := interruptibly(ctx, func() (string, error) {
+		line, _ := bufio.NewReader(io.LimitReader(os.Stdin, 1<<10)).ReadString('\n') // An end of input is a no.
+		return line, nil
+	})
+	answer = strings.ToLower(strings.TrimSpace(answer))
+	return answer == "y" || answer == "yes", err
+}
+
 // absolute makes paths whole, as a daemon has another working folder.
 func absolute(paths ...string) ([]api.Text, error) {
 	whole := make([]api.Text, len(paths))

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -36,12 +37,15 @@ func (c *cli) member() *cobra.Command {
 	}
 	remove := c.memberAction(api.RemoveMember, &cobra.Command{
 		Use: "remove NAME_OR_DEVICE", Short: "Remove an owner, or retire one device",
-		Long: `Given a name, remove that device's owner with all their devices. Given a device ID, or the
-name of one of your own devices, retire just that device, as after a theft. What only they
-hold is copied off first. A retired device's snapshots stay, and if it was yours, this device
-looks after them. A removed owner's chunks stay for 30 days, and ` + "`kith member restore`" + ` undoes it.
+		Long: `Given a name, remove that device's owner with all their devices: the hosts delete that owner's
+backups after 30 days, unless ` + "`kith member restore`" + ` undoes it. Given a device ID, or the name
+of one of your own devices, retire just that device, as after a theft. Its snapshots stay, and
+if it was yours, this device looks after them; name it again to take them over once more.
+
+What only they hold is copied off first. It says what the removal costs, and whom, and on a
+terminal asks before it acts. It needs --force if that may be somebody's last copy.
 Removal ends access, but takes back no secret that they already have.`,
-		Example: "  kith member remove old-laptop\n  kith member remove 3fa85f64 --phrase-file phrase.txt",
+		Example: "  kith member remove old-laptop\n  kith member remove desktop --dry-run\n  kith member remove 3fa85f64 --phrase-file phrase.txt",
 	})
 	promote := c.memberAction(api.PromoteMember, &cobra.Command{
 		Use: "promote NAME_OR_DEVICE", Short: "Make an owner an admin, who can invite and remove", Example: "  kith member promote nas",
@@ -56,37 +60,78 @@ Removal ends access, but takes back no secret that they already have.`,
 func (c *cli) memberAction(m api.Method[api.MemberRequest, api.MemberResult], cmd *cobra.Command) *cobra.Command {
 	var req api.MemberRequest
 	var phraseFile string
+	var dryRun bool
 	cmd.Flags().StringVar(&phraseFile, "phrase-file", "", "a `file` with your recovery phrase, or - for standard input")
 	if m == api.RemoveMember {
 		cmd.Flags().BoolVar(&req.Force, "force", false, "remove even if some chunks have no other copy")
+		cmd.Flags().BoolVar(&req.WholeOwner, "owner", false, "have a device ID stand for its owner, as a name does")
+		cmd.Flags().BoolVarP(&dryRun, "dry-run", "n", false, "say what it would cost, and change nothing")
 	}
 	cmd.Args, cmd.ValidArgsFunction = takes(1, 1), c.completeMembers()
 	cmd.RunE = c.connected(lengthy, func(s session, args []string) error {
-		var stored api.PhraseResult
+		req.Member = api.Text(args[0])
+		if dryRun {
+			return simply(s, api.PlanRemoval, req, printCosts)
+		}
+		asks := m == api.RemoveMember && interactive() && phraseFile != "-" && !c.json
+		if asks {
+			if err := s.confirmRemoval(req); err != nil {
+				return err
+			}
+		}
 		var err error
-		if phraseFile == "" {
-			stored, err = call(s, api.GetPhrase, api.None{})
-		}
-		if err == nil && stored.Phrase == "" {
-			req.Phrase, err = readPhrase(s.ctx, phraseFile)
-		}
-		if err != nil {
+		if req.Phrase, err = s.phraseUnlessStored(phraseFile); err != nil {
 			return err
 		}
-		req.Member = api.Text(args[0])
 		return simply(s, m, req, func(r api.MemberResult) {
-			for _, member := range r.Members {
-				c.say("%s (%s) is now %s.", member.Name, short(member.Device), role(member))
+			if !asks {
+				printCosts(r)
 			}
-			if r.CopiedBytes > 0 {
-				c.say("Copied %s to other hosts first.", size(r.CopiedBytes))
-			}
-			if r.Snapshots > 0 {
-				c.say("This device now looks after its %s.", plural(r.Snapshots, "snapshot"))
-			}
+			c.sayMembersChanged(r)
 		})
 	})
 	return cmd
+}
+
+func (s session) phraseUnlessStored(phraseFile string) (api.Text, error) {
+	if phraseFile == "" {
+		if stored, err := call(s, api.GetPhrase, api.None{}); err != nil || stored.Phrase != "" {
+			return "", err
+		}
+	}
+	return readPhrase(s.ctx, phraseFile)
+}
+
+// printCosts ignores --quiet, since a removal must never be silent about what it deletes.
+func printCosts(r api.MemberResult) {
+	for _, cost := range r.Costs {
+		fmt.Println(cost.Text)
+	}
+}
+
+func (s session) confirmRemoval(req api.MemberRequest) error {
+	planned, err := call(s, api.PlanRemoval, req)
+	if err != nil || len(planned.Costs) == 0 {
+		return err
+	}
+	printCosts(planned)
+	yes, err := confirm(s.ctx, "Go ahead?")
+	if err == nil && !yes {
+		err = errors.New("nothing was removed")
+	}
+	return err
+}
+
+func (c *cli) sayMembersChanged(r api.MemberResult) {
+	for _, member := range r.Members {
+		c.say("%s (%s) is now %s.", member.Name, short(member.Device), role(member))
+	}
+	if r.CopiedBytes > 0 {
+		c.say("Copied %s to other hosts first.", size(r.CopiedBytes))
+	}
+	if r.Snapshots > 0 {
+		c.say("This device now looks after its %s.", plural(r.Snapshots, "snapshot"))
+	}
 }
 
 func role(m api.Member) string {

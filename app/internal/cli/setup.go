@@ -66,6 +66,7 @@ func (c *cli) join() *cobra.Command {
 			return c.with(cmd.Context(), lengthy, func(s session) error { return s.runJoin(req) })
 		},
 	}
+	cmd.Flags().BoolVar(&req.Force, "force", false, "join although this machine keeps backups for members of its old swarm")
 	setupFlags(cmd, &req.Setup)
 	return cmd
 }
@@ -122,6 +123,7 @@ and to add a second machine of your own.`,
 					}
 					c.say("Next: `kith restore latest --target DIR`. If the old machine is gone for good, retire it with")
 					c.say("`kith member remove DEVICE`; this one then looks after its snapshots.")
+					c.say("Nothing is backed up here until you choose folders with `kith folder add DIR`.")
 				})
 			})
 		},

@@ -42,6 +42,9 @@ func (c *cli) printStatus(s api.Status) {
 	}
 	add(!s.LastBackup.IsZero(), "Last backup", "%s (%s), %s in all", when(s.LastBackup), humanize.Time(s.LastBackup), plural(s.Snapshots, "snapshot"))
 	add(!s.NextBackup.IsZero(), "Next backup", "%s", when(s.NextBackup))
+	if d := s.LastDrill; d != nil {
+		add(true, "Last drill", "%s (%s), %s", when(d.Time), humanize.Time(d.Time), d.Outcome)
+	}
 	add(s.Needed.Chunks > 0, "Copies", "%d confirmed of %d wanted, %d online now", s.Copies.Least, s.Copies.Wanted, s.Copies.Online)
 	add(s.Owed.Chunks > 0, "Lacking copies", "%s of %s", size(s.Owed.Bytes), size(s.Needed.Bytes))
 	add(true, "Private space", "%s", fullness(s.Private))

@@ -13,11 +13,14 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"kith/app/api"
+	"kith/app/internal/cause"
 	"kith/app/internal/journal"
-	"kith/app/internal/settings"
+	"kith/app/internal/lossguard"
+	"kith/app/internal/wording"
 	"kith/backup"
 	"kith/backup/catalog"
 	"kith/backup/space"
+	"kith/internal/redundancy"
 	"kith/p2p"
 )
 
@@ -32,8 +35,8 @@ type backupJob struct {
 	report Reporter
 	pass   *p2p.Pass
 	result api.BackupResult
-	// whole are the groups of configured folders of which none failed.
-	whole [][]settings.Folder
+	// retains says that some configured folder was saved, so that retention is to be applied.
+	retains bool
 }
 
 // Backup takes a snapshot of the request's paths or stream, or else of all the
@@ -41,7 +44,7 @@ type backupJob struct {
 func (d *Device) Backup(ctx context.Context, req api.BackupRequest, stream io.Reader, report Reporter) (api.BackupResult, error) {
 	if len(req.Paths) == 0 && req.StreamName == "" {
 		if len(d.Settings().Folders) == 0 {
-			return api.BackupResult{}, api.Errorf(api.BadRequest, "there is nothing to back up: name a folder, or configure one with `kith folder add`")
+			return api.BackupResult{}, wording.Error(api.BadRequest, api.Reason{Code: api.ReasonNothingToBackUp})
 		}
 		return d.BackupFolders(ctx, req, d.Settings().Folders, report)
 	}
@@ -76,13 +79,14 @@ func (d *Device) runBackup(ctx context.Context, req api.BackupRequest, report Re
 		}
 		j.freeUnneeded(ctx) // First, so that an abandoned backup's leftovers are not sent.
 		if !req.NoWait {
-			if _, err := d.finish(ctx, pass); err != nil {
+			if err := d.sendOwed(ctx, pass); err != nil {
 				return err
 			}
 		}
 		j.applyRetention(ctx)
 		pass.Commit(ctx)
 		j.result.PushResult, err = d.standing(pass)
+		j.warnOfLosses()
 		return errors.Join(err, ctx.Err())
 	})
 	return j.result, err
@@ -90,20 +94,46 @@ func (d *Device) runBackup(ctx context.Context, req api.BackupRequest, report Re
 
 // applyRetention only warns, as the backup has succeeded whatever comes of it.
 func (j *backupJob) applyRetention(ctx context.Context) {
-	for _, group := range j.whole {
-		forgotten, err := j.retain(group)
-		if j.result.Forgotten += forgotten; err != nil {
-			j.report.warn("old snapshots were not forgotten: %v", err)
-		}
+	if !j.retains {
+		return
+	}
+	j.pass.Commit(ctx) // A copy counts only once its host has the record.
+	var err error
+	if j.result.Forgotten, err = j.retain(ctx); err != nil && ctx.Err() == nil {
+		j.report.caution(api.Reason{Code: api.ReasonNotForgotten, Cause: cause.Of(err)})
 	}
 	if j.result.Forgotten > 0 {
 		j.freeUnneeded(ctx)
 	}
 }
 
+// warnOfLosses repeats at each backup what waits for the user to look, as the first warning may go unread.
+func (j *backupJob) warnOfLosses() {
+	for _, reason := range j.result.Reasons {
+		if slices.Contains(acceptable, reason.Code) {
+			j.report.caution(reason)
+		}
+	}
+}
+
+// guard has the guard against sudden loss look at a new snapshot, and notes what it finds.
+func (j *backupJob) guard(ctx context.Context, made lossguard.Backup) {
+	j.deciding.Lock()
+	defer j.deciding.Unlock()
+	known := j.journal.Read().Guard.Holds
+	state, _, _ := retainer{j.Device}.examine(ctx, &made) // If it fails, retention examines the snapshot first.
+	for _, hold := range state.Holds {
+		if !slices.ContainsFunc(known, func(h lossguard.Hold) bool {
+			return h.Loss.Snapshot == hold.Loss.Snapshot && h.Loss.Path == hold.Loss.Path
+		}) {
+			j.note(api.Happening{Kind: "backup", Failed: true, Cause: &hold.Loss})
+		}
+	}
+}
+
 func (j *backupJob) freeUnneeded(ctx context.Context) {
 	if _, err := j.tidy(ctx); err != nil && ctx.Err() == nil {
-		j.report.warn("space that is no longer needed was not freed: %v", err)
+		j.report.caution(api.Reason{Code: api.ReasonSpaceNotFreed, Cause: cause.Of(err)})
 	}
 }
 
@@ -113,12 +143,12 @@ func (j *backupJob) noteOutcome(ctx context.Context, folders []string, err error
 		return
 	}
 	if err != nil {
-		j.note(api.Happening{Kind: "backup", Failed: true, Message: api.Text("Backup failed: " + err.Error())})
+		j.note(api.Happening{Kind: "backup", Failed: true, Cause: &api.Reason{Code: api.ReasonBackupFailed, Cause: cause.Of(err)}})
 	}
 	j.remember(func(c *journal.Contents) {
 		for _, folder := range folders {
 			if delete(c.Failures, folder); err != nil {
-				c.Failures[folder] = api.Error{Code: failureCode(folder, err), Message: api.Text(err.Error())}
+				c.Failures[folder] = api.Error{Code: failureCode(folder, err), Message: api.Text(err.Error()), Cause: cause.Of(err)}
 			}
 		}
 		if err == nil {
@@ -152,14 +182,17 @@ func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) er
 	contents := catalog.Contents{UnixNano: time.Now().UnixNano(), Machine: j.Settings().Name, Paths: sourceNames(options)}
 	j.complete(&options, history, contents.Paths)
 	if j.req.DryRun {
-		options.Changed = func(path string, bytes int64) { j.report.notice("would read %s (%s)", path, size(bytes)) }
-		run := j.private.Begin(func(e space.Entry) bool { return len(e.Holders) > 0 })
+		options.Changed = func(path string, bytes int64) {
+			j.report.tell(api.Reason{Code: api.ReasonWouldRead, Path: api.Text(path), Bytes: bytes})
+		}
+		run := j.private.Begin(func(e space.Entry) bool { return redundancy.Readable(redundancy.Devices(e.Holders)) })
 		defer run.Close()
 		saved, err := backup.Save(ctx, runSpace{run, j.Node.Source(nil)}, options)
 		j.add(saved, 0)
 		return err
 	}
 
+	made := lossguard.Backup{Mounted: lossguard.Mounted(), AllowEmpty: j.req.AllowEmpty}
 	run := j.private.Begin(j.pass.Reliable)
 	defer run.Close()
 	pushCtx, stopPushing := context.WithCancel(ctx)
@@ -180,10 +213,11 @@ func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) er
 	if err != nil {
 		return err
 	}
-	if err := j.record(run, contents, saved); err != nil {
+	if made.Snapshot, err = j.record(run, contents, saved); err != nil {
 		return err
 	}
 	j.add(saved, added)
+	j.guard(ctx, made)
 	if !j.req.NoWait {
 		_ = pushing.Wait() // The same failure will meet the push of what is owed.
 	}
@@ -245,27 +279,23 @@ func covers(s catalog.Snapshot, source string) bool {
 	return slices.ContainsFunc(s.Paths, func(path []byte) bool { return string(path) == source })
 }
 
-func (j *backupJob) record(run *space.Run, contents catalog.Contents, saved backup.Saved) (err error) {
+func (j *backupJob) record(run *space.Run, contents catalog.Contents, saved backup.Saved) (id catalog.RecordID, err error) {
 	contents.Files, contents.Bytes, contents.Skipped = saved.Files, saved.Bytes, int64(saved.Skipped.Count)
 	if contents.Root, err = saved.Root.MarshalBinary(); err != nil {
-		return err
+		return id, err
 	}
 	history, err := j.history()
 	if err != nil {
-		return err
+		return id, err
 	}
-	id, err := j.catalogs.AddSnapshot(contents, history)
-	if err != nil {
-		return fmt.Errorf("recording the snapshot: %w", err)
+	if id, err = j.catalogs.AddSnapshot(contents, history); err != nil {
+		return id, fmt.Errorf("recording the snapshot: %w", err)
 	}
 	j.result.Snapshot, j.result.Snapshots = id.String(), append(j.result.Snapshots, id.String())
-	message := fmt.Sprintf("Backed up %s (%s) as snapshot %.8s.", plural(saved.Files, "file"), size(saved.Bytes), id)
-	if saved.Skipped.Count > 0 {
-		message += fmt.Sprintf(" %s could not be read.", plural(saved.Skipped.Count, "path"))
-	}
-	j.note(api.Happening{Kind: "backup", Message: api.Text(message), Problems: problems(saved.Skipped)})
+	j.note(api.Happening{Kind: "backup", Problems: problems(saved.Skipped),
+		Cause: &api.Reason{Code: api.ReasonBackedUp, Snapshot: id.String(), Count: saved.Files, Bytes: saved.Bytes, Total: contents.Skipped}})
 	_ = run.Recorded() // If this fails, the next backup only looks for leftovers in vain.
-	return nil
+	return id, nil
 }
 
 func (j *backupJob) add(saved backup.Saved, added int64) {

@@ -3,11 +3,12 @@ package device
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"sync/atomic"
 
 	"kith/app/api"
+	"kith/app/internal/cause"
+	"kith/app/internal/wording"
 	"kith/backup"
 	"kith/backup/catalog"
 	"kith/crypto"
@@ -16,8 +17,6 @@ import (
 
 // maxDamageListed bounds the files that are named, for each snapshot.
 const maxDamageListed = 1000
-
-const catalogDamaged = "a record in this device's catalog is damaged and no host online has it, so a snapshot may be missing from the list"
 
 // Check audits this device's snapshots across the swarm and, if asked, repairs them.
 func (d *Device) Check(ctx context.Context, req api.CheckRequest, report Reporter) (result api.CheckResult, err error) {
@@ -28,8 +27,7 @@ func (d *Device) Check(ctx context.Context, req api.CheckRequest, report Reporte
 	own := keptBy(history, d.keys.ID())
 	result = api.CheckResult{Snapshots: len(own), Damage: []api.Damage{}}
 	if others := len(live(history)) - len(own); others > 0 {
-		report.notice("%s of your other devices not checked: check there or, for a machine that is gone, take them over with `kith member remove`",
-			plural(others, "snapshot"))
+		report.tell(api.Reason{Code: api.ReasonNotChecked, Count: int64(others)})
 	}
 	err = d.withPass(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) (err error) {
 		if err := d.audit(ctx, pass, own, req.ReadData || req.Repair, report, &result); err != nil {
@@ -43,27 +41,31 @@ func (d *Device) Check(ctx context.Context, req api.CheckRequest, report Reporte
 		return err
 	})
 	if err == nil && req.Repair {
-		var healed p2p.Healed
-		healed, err = d.Heal(ctx, true)
-		result.MendedChunks = healed.Mended
+		err = d.repairHosted(ctx, report, &result)
 	}
 	if err == nil {
 		d.note(api.Happening{Kind: map[bool]string{false: "check", true: "repair"}[req.Repair], Failed: len(result.Damage) > 0,
-			Message: api.Text(fmt.Sprintf("Checked %s: %s found, %s damaged.",
-				plural(result.Snapshots, "snapshot"), plural(result.BadCopies, "bad copy"), plural(len(result.Damage), "snapshot")))})
+			Cause: &api.Reason{Code: api.ReasonChecked, Total: int64(result.Snapshots), Count: int64(len(result.Damage)),
+				Cause: &api.Reason{Code: api.ReasonBadCopies, Count: result.BadCopies}}})
 	}
 	return result, err
 }
 
+// repairHosted mends and copies what the public space keeps for others.
+func (d *Device) repairHosted(ctx context.Context, report Reporter, result *api.CheckResult) error {
+	healed, err := d.Heal(ctx, true)
+	result.MendedChunks = healed.Mended
+	unrepaired, err := splitUnrepaired(err)
+	if unrepaired != nil {
+		result.UnrepairedChunks = unrepaired.Chunks
+		report.caution(api.Reason{Code: api.ReasonUnrepaired, Count: unrepaired.Chunks, Names: api.Texts(d.namesOf(unrepaired.Hosts))})
+	}
+	return err
+}
+
 func (d *Device) audit(ctx context.Context, pass *p2p.Pass, own []catalog.Snapshot, readAll bool, report Reporter, result *api.CheckResult) error {
 	// Going through the listings proves them, and that the ledger lacks nothing.
-	run := d.private.Begin(nil)
-	if _, err := d.inherit(ctx, run, own, true); err != nil {
-		for _, s := range own { // One bad listing must not hide the other snapshots' chunks.
-			_, _ = d.inherit(ctx, run, []catalog.Snapshot{s}, true) // The audit finds that listing lost.
-		}
-	}
-	run.Close()
+	_ = d.inheritEach(ctx, own) // The audit finds a listing that is lost.
 	census, err := d.Node.Census()
 	if err != nil {
 		return err
@@ -80,8 +82,8 @@ func (d *Device) audit(ctx context.Context, pass *p2p.Pass, own []catalog.Snapsh
 	for _, m := range d.Node.Members() {
 		if n := audit.Bad[m.Device]; n > 0 {
 			result.BadCopies += n
-			result.Bad = append(result.Bad, api.HostProblem{Name: api.Text(m.Name), Device: m.Device.String(),
-				Reason: api.Text(plural(n, "copy") + " missing or damaged")})
+			why := wording.Filled(api.Reason{Code: api.ReasonBadCopies, Count: n})
+			result.Bad = append(result.Bad, api.HostProblem{Name: api.Text(m.Name), Device: m.Device.String(), Reason: why.Text, Cause: why})
 		}
 	}
 	if len(audit.Lost) > 0 {
@@ -91,7 +93,7 @@ func (d *Device) audit(ctx context.Context, pass *p2p.Pass, own []catalog.Snapsh
 	}
 	history, err := d.history()
 	if slices.Contains(history.Incomplete, d.keys.ID()) {
-		result.Damage = append(result.Damage, api.Damage{Count: 1, Files: []api.Problem{{Reason: catalogDamaged}}})
+		result.Damage = append(result.Damage, api.Damage{Count: 1, Files: []api.Problem{problemAt("", api.Reason{Code: api.ReasonCatalogDamaged})}})
 	}
 	return err
 }
@@ -105,22 +107,22 @@ func (d *Device) damage(ctx context.Context, snapshots []catalog.Snapshot, lost 
 	source, all := d.Node.Source(nil), []api.Damage{}
 	for _, s := range snapshots {
 		damage := api.Damage{Snapshot: s.ID.String()}
-		add := func(path, reason string) {
+		add := func(path string, reason api.Reason) {
 			if damage.Count++; len(damage.Files) < maxDamageListed {
-				damage.Files = append(damage.Files, api.Problem{Path: api.Text(path), Reason: api.Text(reason)})
+				damage.Files = append(damage.Files, problemAt(path, reason))
 			}
 		}
 		tree, err := open(ctx, source, s)
 		if err != nil {
-			add("", "its listing cannot be read: "+err.Error())
+			add("", api.Reason{Code: api.ReasonListingUnreadable, Cause: cause.Of(err)})
 		} else {
 			for entry, err := range tree.Needing(ctx, func(id crypto.ID) bool { return isLost[id] }) {
 				if problem, ok := errors.AsType[backup.Problem](err); ok {
-					add(problem.Path, problem.Err.Error())
+					add(problem.Path, *cause.Of(problem.Err))
 				} else if err != nil {
-					add(entry.Path, err.Error())
+					add(entry.Path, *cause.Of(err))
 				} else {
-					add(entry.Path, "a part of it is lost")
+					add(entry.Path, api.Reason{Code: api.ReasonPartLost})
 				}
 			}
 		}

@@ -21,6 +21,7 @@ import (
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/swarm"
 	"kith/p2p"
 )
 
@@ -50,6 +51,8 @@ type Config struct {
 // A Device is safe for concurrent use.
 type Device struct {
 	Node *p2p.Node
+	// swarm is the part of Node that is not released.
+	swarm swarm.Node
 
 	home     home.Dir
 	journal  *journal.Journal
@@ -66,6 +69,7 @@ type Device struct {
 	// deciding keeps forgets, undeletes and releases apart. Backups do not take it.
 	deciding sync.Mutex
 	passes   passes
+	fresh    freshness
 	healing  healing
 	leaving  atomic.Bool
 	cache    historyCache
@@ -121,9 +125,16 @@ func Open(c Config) (_ *Device, err error) {
 	if d.public, err = space.OpenPublic(string(c.Home), d.keys.ID()); err != nil {
 		return nil, err
 	}
+	if c.Serving {
+		d.remember(func(c *journal.Contents) { c.Served = true })
+	}
 	d.Node, err = p2p.Open(p2p.Config{Identity: identity(c.Home, d.keys, c.Settings),
 		Catalogs: d.catalogs, Private: d.private, Public: d.public, Log: c.Log}, d.adopt(c.Settings))
-	return d, err
+	if err != nil {
+		return nil, err
+	}
+	d.swarm = swarm.Of(d.Node)
+	return d, nil
 }
 
 func identity(dir home.Dir, keys *crypto.Device, s *settings.Settings) p2p.Identity {
@@ -144,6 +155,9 @@ func (d *Device) adopt(s *settings.Settings) p2p.Settings {
 	node := p2p.Settings{Name: s.Name, Public: space.Limits{Bytes: s.Public, MinFree: s.MinFree}, AwayGrace: s.AwayGrace,
 		UndoWindow: s.UndoWindow, Upload: s.UploadLimit, Download: s.DownloadLimit, SmallestElected: s.ElectionMinSize,
 		UploadHours: s.UploadHours, DownloadHours: s.DownloadHours, Announce: s.Announce, PortMapping: s.PortMapping}
+	if !d.hasHosted() {
+		node.Public.Bytes = 0
+	}
 	if s.OwnerCap != settings.Unlimited {
 		node.OwnerCap = max(s.OwnerCap, 1)
 	}

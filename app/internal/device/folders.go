@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/app/internal/cause"
 	"kith/app/internal/journal"
 	"kith/app/internal/settings"
 	"kith/backup"
@@ -51,7 +52,7 @@ func (d *Device) BackupFolders(ctx context.Context, req api.BackupRequest, folde
 		if failed := j.result.FailedFolders; len(failed) == len(folders) {
 			var errs []error
 			for _, f := range failed {
-				errs = append(errs, errors.New(string(f.Reason)))
+				errs = append(errs, &api.Error{Code: api.Failed, Message: f.Reason, Cause: f.Cause})
 			}
 			return errors.Join(errs...)
 		}
@@ -79,13 +80,10 @@ func (j *backupJob) backUpGroup(ctx context.Context, group []settings.Folder) {
 		outcome := map[bool]string{true: "ok", false: "failed"}[slices.Contains(saved, f.Path)]
 		// It undoes what "before" did, so it runs even after an interruption.
 		if err := runHook(context.WithoutCancel(ctx), "after", f.After, f.Path, outcome); err != nil {
-			j.report.warn("%v", err)
+			j.report.caution(*cause.Of(err))
 		}
 	}
-	// While a folder is missing, its last good snapshots must not age out.
-	if len(saved) == len(group) {
-		j.whole = append(j.whole, group)
-	}
+	j.retains = j.retains || len(saved) > 0
 }
 
 // saveGroup takes one snapshot of as many of the paths as it can, and returns those.
@@ -110,7 +108,7 @@ func (j *backupJob) saveGroup(ctx context.Context, options backup.SaveOptions, p
 func (j *backupJob) fail(ctx context.Context, paths []string, err error) {
 	j.noteOutcome(ctx, paths, err)
 	for _, path := range paths {
-		j.result.FailedFolders = append(j.result.FailedFolders, api.Problem{Path: api.Text(path), Reason: api.Text(err.Error())})
+		j.result.FailedFolders = append(j.result.FailedFolders, api.Problem{Path: api.Text(path), Reason: api.Text(err.Error()), Cause: cause.Of(err)})
 	}
 }
 
@@ -127,27 +125,30 @@ func folderChoices(f settings.Folder) (backup.Choices, error) {
 	return choices, nil
 }
 
-// governed returns the snapshots to which a group's retention applies: those of
-// nothing but its folders.
-func governed(snapshots []catalog.Snapshot, group []settings.Folder) []catalog.Snapshot {
+// ofAny returns the snapshots that have any of the folders.
+func ofAny(snapshots []catalog.Snapshot, folders []settings.Folder) []catalog.Snapshot {
 	return slices.DeleteFunc(slices.Clone(snapshots), func(s catalog.Snapshot) bool {
-		return slices.ContainsFunc(s.Paths, func(path []byte) bool { return !slices.Contains(pathsOf(group), string(path)) })
+		return !slices.ContainsFunc(folders, func(f settings.Folder) bool { return covers(s, f.Path) })
 	})
 }
 
-// retain forgets what a group's policy does not keep, and returns how many.
-func (d *Device) retain(group []settings.Folder) (int, error) {
-	d.deciding.Lock()
-	defer d.deciding.Unlock()
-	history, err := d.history()
+// retain forgets what the configured folders' policies do not keep, and returns how many.
+func (j *backupJob) retain(ctx context.Context) (int, error) {
+	j.deciding.Lock()
+	defer j.deciding.Unlock()
+	history, err := j.history()
 	if err != nil {
 		return 0, err
 	}
-	dropped, _, err := d.applyPolicy(group[0].Kept(), governed(keptBy(history, d.keys.ID()), group))
+	policyOf, err := retainer{j.Device}.configured()
 	if err != nil {
 		return 0, err
 	}
-	return len(dropped), d.drop(dropped)
+	dropped, _, err := retainer{j.Device}.decide(ctx, ofAny(keptBy(history, j.keys.ID()), j.Settings().Folders), policyOf)
+	if err != nil {
+		return 0, err
+	}
+	return len(dropped), j.drop(dropped)
 }
 
 // Folders lists the configured folders, with when each was and will be backed up.
@@ -169,6 +170,7 @@ func (d *Device) Folders() ([]api.Folder, error) {
 	folders, failures := DescribeFolders(configured), d.journal.Read().Failures
 	for i, f := range configured {
 		folders[i].Failure, folders[i].FailureCode = failures[f.Path].Message, failures[f.Path].Code
+		folders[i].FailureCause = failureCause(failures[f.Path])
 		// A forgotten snapshot counts for the schedule, or forgetting it would bring on
 		// another at once. It does not count as a backup.
 		var lastRun time.Time

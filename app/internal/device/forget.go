@@ -7,6 +7,9 @@ import (
 	"slices"
 
 	"kith/app/api"
+	"kith/app/internal/cause"
+	"kith/app/internal/journal"
+	"kith/app/internal/wording"
 	"kith/backup"
 	"kith/backup/catalog"
 	"kith/backup/space"
@@ -20,7 +23,7 @@ func (d *Device) speaksFor() []crypto.DeviceID { return append(d.retired(), d.ke
 // Forget drops snapshots, and releases the chunks that only they needed.
 func (d *Device) Forget(ctx context.Context, req api.ForgetRequest, report Reporter) (api.ForgetResult, error) {
 	space.TendReserve(string(d.home))
-	result, err := d.forget(ctx, req)
+	result, err := d.forget(ctx, req, report)
 	if err != nil || req.DryRun {
 		return result, err
 	}
@@ -28,7 +31,7 @@ func (d *Device) Forget(ctx context.Context, req api.ForgetRequest, report Repor
 		released, err := d.tidy(ctx)
 		result.Released.Chunks += released.Chunks
 		if result.Released.Bytes += released.Bytes; err != nil && ctx.Err() == nil {
-			report.warn("their space is not freed yet; the next backup or forget tries again: %v", err)
+			report.caution(api.Reason{Code: api.ReasonSpaceNotFreed, Cause: cause.Of(err)})
 		}
 		return err == nil
 	}
@@ -48,9 +51,16 @@ func (d *Device) Forget(ctx context.Context, req api.ForgetRequest, report Repor
 	return result, err
 }
 
-func (d *Device) forget(ctx context.Context, req api.ForgetRequest) (result api.ForgetResult, err error) {
+func (d *Device) forget(ctx context.Context, req api.ForgetRequest, report Reporter) (result api.ForgetResult, err error) {
 	if _, _, err := d.currentHistory(ctx); err != nil {
 		return result, err
+	}
+	// A policy goes by what the hosts hold now. If they cannot be asked, it goes by what
+	// they last said, since a full disk must not stop a forget.
+	if len(req.Snapshots) == 0 {
+		if err := d.surveyHosts(ctx, report); err != nil && ctx.Err() == nil {
+			report.caution(api.Reason{Code: api.ReasonHostsNotAsked, Cause: cause.Of(err)})
+		}
 	}
 	d.deciding.Lock()
 	defer d.deciding.Unlock()
@@ -58,7 +68,7 @@ func (d *Device) forget(ctx context.Context, req api.ForgetRequest) (result api.
 	if err != nil {
 		return result, err
 	}
-	dropped, kept, err := d.choose(history, req)
+	dropped, kept, err := d.choose(ctx, history, req)
 	if err != nil {
 		return result, err
 	}
@@ -71,28 +81,43 @@ func (d *Device) forget(ctx context.Context, req api.ForgetRequest) (result api.
 		run := d.private.Begin(nil)
 		_, _ = d.inherit(ctx, run, foreign, false) // What cannot be read stays claimed.
 		run.Close()
+		d.sweepLater(foreign)
 	}
 	return result, errors.Join(ctx.Err(), d.drop(dropped))
 }
 
-func (d *Device) choose(history catalog.History, req api.ForgetRequest) (dropped []catalog.Snapshot, kept []api.Snapshot, err error) {
+// sweepLater sees to it that the claims of retired devices on forgotten snapshots end, where
+// they cannot be released yet.
+func (d *Device) sweepLater(forgotten []catalog.Snapshot) {
+	t := takeovers{d}
+	for _, s := range forgotten {
+		for _, keeper := range s.Keepers {
+			if slices.Contains(d.retired(), keeper) && !t.state(keeper).Closed {
+				t.change(keeper, func(state *journal.Retirement) { state.TakingOver = true })
+			}
+		}
+	}
+}
+
+func (d *Device) choose(ctx context.Context, history catalog.History, req api.ForgetRequest) (dropped []catalog.Snapshot, kept []api.Snapshot, err error) {
 	own := keptBy(history, d.speaksFor()...)
 	switch hasPolicy := req.Keep != (api.Keep{}); {
 	case len(req.Snapshots) > 0 && hasPolicy:
 		return nil, nil, api.Errorf(api.BadRequest, "name snapshots or give --keep rules, not both")
 	case hasPolicy:
-		return d.applyPolicy(req.Keep, own)
+		policyOf, err := everywhere(req.Keep)
+		if err != nil {
+			return nil, nil, err
+		}
+		return retainer{d}.decide(ctx, own, policyOf)
 	case len(req.Snapshots) == 0 && len(d.Settings().Folders) == 0:
 		return nil, nil, api.Errorf(api.BadRequest, "name the snapshots to forget, or say which to keep, as in --keep-daily 7")
 	case len(req.Snapshots) == 0:
-		for _, group := range groups(d.Settings().Folders) {
-			moreDropped, moreKept, err := d.applyPolicy(group[0].Kept(), governed(own, group))
-			if err != nil {
-				return nil, nil, err
-			}
-			dropped, kept = append(dropped, moreDropped...), append(kept, moreKept...)
+		policyOf, err := retainer{d}.configured()
+		if err != nil {
+			return nil, nil, err
 		}
-		return dropped, kept, nil
+		return retainer{d}.decide(ctx, ofAny(own, d.Settings().Folders), policyOf)
 	}
 	for _, name := range req.Snapshots {
 		s, err := pick(live(history), name)
@@ -100,8 +125,7 @@ func (d *Device) choose(history catalog.History, req api.ForgetRequest) (dropped
 			return nil, nil, err
 		}
 		if !slices.Contains(idsOf(own), s.ID) {
-			return nil, nil, fmt.Errorf("snapshot %.8s is kept by another of your devices: forget it there or, if that machine is gone, "+
-				"first retire it with `kith member remove %.8s`", s.ID, s.Keepers[0])
+			return nil, nil, wording.Error(api.Failed, api.Reason{Code: api.ReasonKeptElsewhere, Snapshot: s.ID.String(), Names: []api.Text{api.Text(s.Keepers[0].String())}})
 		}
 		if !slices.Contains(idsOf(dropped), s.ID) {
 			dropped = append(dropped, s)
@@ -121,7 +145,7 @@ func (d *Device) drop(snapshots []catalog.Snapshot) error {
 	if err := d.catalogs.Forget(idsOf(snapshots), d.retired()); err != nil {
 		return err
 	}
-	d.notef("forget", "Forgot %s.", plural(len(snapshots), "snapshot"))
+	d.note(api.Happening{Kind: "forget", Cause: &api.Reason{Code: api.ReasonForgot, Count: int64(len(snapshots))}})
 	return nil
 }
 
@@ -139,18 +163,19 @@ func (d *Device) tidy(ctx context.Context) (released space.Usage, err error) {
 }
 
 // release goes ahead only on full knowledge. Whatever is unknown, be it a listing,
-// a catalog record or a silent host's catalog, may be what needs a chunk.
+// a catalog record or a silent host's catalog, may be what needs a chunk. It speaks for
+// a retired device only once every host has been heard about that one.
 func (d *Device) release(ctx context.Context) (space.Usage, error) {
 	if !d.Node.Alone() {
 		if err := d.connect(ctx); err != nil {
 			return space.Usage{}, err
 		}
-		if !d.Node.FetchCatalogs(ctx) {
-			return space.Usage{}, errors.New("too many hosts are away to be sure that nothing else needs it: `kith member remove` any that are gone for good")
-		}
+	}
+	if answers := (takeovers{d}).askForCatalogs(ctx); answers.MayHideOwn {
+		return space.Usage{}, wording.Error(api.Offline, api.Reason{Code: api.ReasonTooManyAway, Names: api.Texts(d.namesOf(answers.Silent))})
 	}
 	retired := d.retired()
-	return d.private.Release(retired, func(need func(crypto.ID)) error {
+	return d.private.Release(takeovers{d}.closed(), func(need func(crypto.ID)) error {
 		// The history is read only now, when backups that end are sure to be spared.
 		history, err := d.history()
 		if err != nil {

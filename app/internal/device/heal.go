@@ -2,11 +2,14 @@ package device
 
 import (
 	"context"
+	"errors"
+	"slices"
 	"sync"
 	"time"
 
 	"kith/app/api"
 	"kith/backup/space"
+	"kith/internal/swarm"
 	"kith/p2p"
 )
 
@@ -26,6 +29,17 @@ func (d *Device) Heal(ctx context.Context, thorough bool) (p2p.Healed, error) {
 	h.Healing = api.Healing{Checks: h.Checks + 1, LastCheck: time.Now(), SentBytes: h.SentBytes + healed.Sent,
 		MendedChunks: h.MendedChunks + healed.Mended, ExpiredBytes: h.ExpiredBytes + healed.Expired.Bytes}
 	return healed, err
+}
+
+// splitUnrepaired takes out of the errors of a round of healing the one that only says
+// that some hosts refused copies.
+func splitUnrepaired(err error) (unrepaired *swarm.UnrepairedError, rest error) {
+	all := []error{err}
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
+		all = slices.Clone(joined.Unwrap())
+	}
+	unrepaired, _ = errors.AsType[*swarm.UnrepairedError](err)
+	return unrepaired, errors.Join(slices.DeleteFunc(all, func(one error) bool { return errors.Is(one, unrepaired) })...)
 }
 
 func (h *healing) read() api.Healing {

@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"kith/app/api"
+	"kith/app/internal/wording"
 	"kith/backup"
 	"kith/backup/catalog"
 	"kith/crypto"
@@ -54,31 +55,39 @@ func (d *Device) history() (_ catalog.History, err error) {
 	return c.history, nil
 }
 
-// currentHistory first asks the hosts, if they could know more than this machine.
-// certain is false if so many are away that a snapshot may be missing.
-func (d *Device) currentHistory(ctx context.Context) (history catalog.History, certain bool, err error) {
+// currentHistory first catches up with the swarm, and asks the hosts if they could know
+// more than this machine. silent are the hosts that may have snapshots which are not known here.
+func (d *Device) currentHistory(ctx context.Context) (history catalog.History, silent []crypto.DeviceID, err error) {
+	d.catchUp(ctx)
 	history, err = d.history()
 	complete := len(history.Snapshots) > 0 && len(history.Incomplete) == 0
-	if err != nil || d.Node.Alone() {
-		return history, true, err
+	if err != nil || d.Node.Alone() || complete && len(d.Node.OwnDevices()) == 1 {
+		return history, nil, err
 	}
-	if !d.serving && (!complete || len(d.Node.OwnDevices()) > 1) {
-		if err := d.Node.Start(); err != nil {
-			return history, false, err
-		}
-		d.Node.CatchUp(ctx)
-	}
-	if complete && len(d.Node.OwnDevices()) == 1 {
-		return history, true, nil
-	}
-	certain = d.Node.FetchCatalogs(ctx)
+	answers := takeovers{d}.askForCatalogs(ctx)
 	if history, err = d.history(); err == nil {
 		err = ctx.Err()
 	}
-	return history, certain, err
+	// Another device's last backup may have reached just one host, so any that is silent may hide it.
+	closed := takeovers{d}.closed()
+	mayHaveMore := func(device crypto.DeviceID) bool {
+		known := device == d.keys.ID() || slices.Contains(answers.Heard, device) || slices.Contains(closed, device)
+		return !known || slices.Contains(history.Incomplete, device)
+	}
+	if slices.ContainsFunc(d.Node.OwnDevices(), mayHaveMore) {
+		silent = answers.Silent
+	}
+	return history, silent, err
 }
 
-const hostsAway = "some hosts are away, so there may be snapshots that are not known here yet"
+// knownHistory is currentHistory with a warning that names the silent hosts.
+func (d *Device) knownHistory(ctx context.Context, report Reporter) (catalog.History, error) {
+	history, silent, err := d.currentHistory(ctx)
+	if len(silent) > 0 && err == nil {
+		report.caution(api.Reason{Code: api.ReasonHostsSilent, Names: api.Texts(d.namesOf(silent))})
+	}
+	return history, err
+}
 
 func live(h catalog.History) []catalog.Snapshot {
 	return slices.DeleteFunc(slices.Clone(h.Snapshots), catalog.Snapshot.Forgotten)
@@ -128,10 +137,7 @@ func rootsOf(snapshots ...catalog.Snapshot) ([]backup.Root, error) {
 
 // Snapshots lists the owner's snapshots, oldest first.
 func (d *Device) Snapshots(ctx context.Context, req api.SnapshotsRequest, report Reporter) ([]api.Snapshot, error) {
-	history, certain, err := d.currentHistory(ctx)
-	if !certain && err == nil {
-		report.warn(hostsAway)
-	}
+	history, err := d.knownHistory(ctx, report)
 	if req.Forgotten {
 		return describeAll(forgotten(history)), err
 	}
@@ -153,7 +159,7 @@ func pick(among []catalog.Snapshot, name string) (catalog.Snapshot, error) {
 	case len(among) == 0:
 		return catalog.Snapshot{}, api.Errorf(api.NotFound, "there is no snapshot %q, nor any other: see `kith snapshots`", name)
 	}
-	return catalog.Snapshot{}, api.Errorf(api.NotFound, "there is no snapshot %q: see `kith snapshots`", name)
+	return catalog.Snapshot{}, wording.Error(api.NotFound, api.Reason{Code: api.ReasonNoSuchSnapshot, Path: api.Text(name)})
 }
 
 // find resolves a snapshot's name, and asks the hosts only if it has to.
@@ -162,16 +168,13 @@ func (d *Device) find(ctx context.Context, name string, report Reporter) (catalo
 	if s, pickErr := pick(live(history), name); err == nil && pickErr == nil && !strings.EqualFold(name, "latest") {
 		return s, nil
 	}
-	history, certain, err := d.currentHistory(ctx)
+	history, err = d.knownHistory(ctx, report)
 	if err != nil {
 		return catalog.Snapshot{}, err
 	}
-	if !certain {
-		report.warn(hostsAway)
-	}
 	s, err := pick(live(history), name)
 	if gone, goneErr := pick(forgotten(history), name); err != nil && goneErr == nil {
-		err = api.Errorf(api.NotFound, "snapshot %.8s was forgotten: `kith undelete %.8[1]s` brings it back if its undo window is still open", gone.ID)
+		err = wording.Error(api.NotFound, api.Reason{Code: api.ReasonSnapshotForgotten, Snapshot: gone.ID.String()})
 	}
 	return s, err
 }

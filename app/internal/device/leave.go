@@ -71,7 +71,7 @@ func (d *Device) drain(ctx context.Context, report Reporter) (int64, error) {
 	defer report.poll(api.Moving, func() (int64, int64) { return left(), before.Bytes })()
 	for err == nil {
 		healed, healErr := d.Heal(ctx, false)
-		if err = healErr; healed.Moved.Chunks == 0 {
+		if _, err = splitUnrepaired(healErr); healed.Moved.Chunks == 0 {
 			break
 		}
 	}

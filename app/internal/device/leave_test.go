@@ -36,7 +36,9 @@ func offering(dir home.Dir, public string) *settings.Settings {
 }
 
 func start(t *testing.T, dir home.Dir, public string) *Device {
-	d := must(Open(Config{Home: dir, Settings: offering(dir, public), Journal: must(journal.Open(dir.Path("journal.json"))),
+	remembered := must(journal.Open(dir.Path("journal.json")))
+	check(remembered.Update(func(c *journal.Contents) { c.Served = true })) // It stands in for a daemon.
+	d := must(Open(Config{Home: dir, Settings: offering(dir, public), Journal: remembered,
 		Log: slog.New(slog.DiscardHandler)}))
 	t.Cleanup(func() { _ = d.Close() }) // It may be closed already.
 	check(d.connect(t.Context()))

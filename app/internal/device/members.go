@@ -9,6 +9,7 @@ import (
 
 	"kith/app/api"
 	"kith/app/internal/settings"
+	"kith/app/internal/wording"
 	"kith/crypto"
 	"kith/election"
 	"kith/p2p"
@@ -56,9 +57,9 @@ func (d *Device) members(census p2p.Census, former bool) ([]api.Member, error) {
 }
 
 // Members lists every device that is or was in the swarm.
-func (d *Device) Members(ctx context.Context, _ api.None, _ Reporter) ([]api.Member, error) {
+func (d *Device) Members(ctx context.Context, _ api.None, report Reporter) ([]api.Member, error) {
 	if !d.serving {
-		if err := d.connect(ctx); err != nil {
+		if err := d.surveyHosts(ctx, report); err != nil {
 			return nil, err
 		}
 	}
@@ -87,10 +88,10 @@ func (d *Device) Invite(ctx context.Context, req api.InviteRequest, report Repor
 	}
 	result.Invite, err = d.Node.Invite(ctx, result.Uses, result.Expires)
 	if err == nil && !d.serving && len(d.onlineMembers()) == 1 {
-		report.notice("The invitation works only while `kith serve` runs on this machine, as no other member is online to hear of it")
+		report.tell(api.Reason{Code: api.ReasonInviteNeedsDaemon})
 	}
 	if err == nil && d.Node.Enclosed() {
-		report.notice("The invitation works only inside this home or VPN, as no member can be reached from outside. %s", p2p.Remedies)
+		report.tell(api.Reason{Code: api.ReasonInviteLocal})
 	}
 	return result, err
 }
@@ -111,7 +112,7 @@ func (d *Device) Elect(ctx context.Context, req api.ElectRequest, _ Reporter) (a
 // NoteElection adds an election that pruned something to the journal.
 func (d *Device) NoteElection(e p2p.Election) {
 	if e.PrunedCopies > 0 {
-		d.notef("election", "Tidied up: the swarm pruned %s and freed %s.", plural(e.PrunedCopies, "surplus copy"), size(e.FreedBytes))
+		d.note(api.Happening{Kind: "election", Cause: &api.Reason{Code: api.ReasonPruned, Count: e.PrunedCopies, Bytes: e.FreedBytes}})
 	}
 }
 
@@ -135,27 +136,31 @@ func (d *Device) lookUpMember(text api.Text, among ...p2p.Standing) (member p2p.
 	if byName = len(found) == 0; byName {
 		found = matching(func(m p2p.Member) bool { return strings.EqualFold(m.Name, wanted) })
 	}
-	if len(found) > 1 { // A recovered device often has the name of the one that it replaces.
+	// A recovered device often has the name of the one that it replaces.
+	if len(found) > 1 {
 		found = slices.DeleteFunc(found, func(m p2p.Member) bool { return m.Device == d.keys.ID() })
+	}
+	if slices.ContainsFunc(found, func(m p2p.Member) bool { return m.Standing != p2p.Retired }) {
+		found = slices.DeleteFunc(found, func(m p2p.Member) bool { return m.Standing == p2p.Retired })
 	}
 	switch {
 	case len(found) == 0:
-		return member, byName, api.Errorf(api.NotFound, "no such member is called %q or has that device ID: see `kith member list`", wanted)
+		return member, byName, wording.Error(api.NotFound, api.Reason{Code: api.ReasonNoSuchMember, Names: []api.Text{api.Text(wanted)}})
 	case len(found) > 1:
-		return member, byName, fmt.Errorf("%d devices answer to %q: give the device ID from `kith member list`", len(found), wanted)
+		return member, byName, wording.Error(api.Failed, api.Reason{Code: api.ReasonAmbiguousMember, Names: []api.Text{api.Text(wanted)}, Count: int64(len(found))})
 	}
 	return found[0], byName, nil
 }
 
 // actOn prepares to act on a member with the owner's key.
-func (d *Device) actOn(ctx context.Context, req api.MemberRequest, among ...p2p.Standing) (m p2p.Member, byName bool, by crypto.Owner, err error) {
+func (d *Device) actOn(ctx context.Context, req api.MemberRequest, among ...p2p.Standing) (m p2p.Member, by crypto.Owner, err error) {
 	if err = d.connect(ctx); err == nil {
-		m, byName, err = d.lookUpMember(req.Member, among...)
+		m, _, err = d.lookUpMember(req.Member, among...)
 	}
 	if err == nil {
 		by, err = d.owner(req.Phrase)
 	}
-	return m, byName, by, err
+	return m, by, err
 }
 
 func (d *Device) affected(match func(api.Member) bool) (api.MemberResult, error) {
@@ -165,10 +170,10 @@ func (d *Device) affected(match func(api.Member) bool) (api.MemberResult, error)
 
 // Promote makes a member's owner an admin.
 func (d *Device) Promote(ctx context.Context, req api.MemberRequest, _ Reporter) (api.MemberResult, error) {
-	m, _, by, err := d.actOn(ctx, req, p2p.Active)
+	m, by, err := d.actOn(ctx, req, p2p.Active)
 	if err == nil && !m.Admin {
 		if err = d.Node.Promote(ctx, by, m.Owner); err == nil {
-			d.notef("member", "Made %s an admin.", m.Name)
+			d.note(api.Happening{Kind: "member", Cause: &api.Reason{Code: api.ReasonPromoted, Names: []api.Text{api.Text(m.Name)}}})
 		}
 	}
 	if err != nil {
@@ -179,13 +184,13 @@ func (d *Device) Promote(ctx context.Context, req api.MemberRequest, _ Reporter)
 
 // Reinstate undoes the removal of a member's owner.
 func (d *Device) Reinstate(ctx context.Context, req api.MemberRequest, _ Reporter) (api.MemberResult, error) {
-	m, _, by, err := d.actOn(ctx, req, p2p.Removed)
+	m, by, err := d.actOn(ctx, req, p2p.Removed)
 	if err == nil {
 		err = d.Node.Reinstate(ctx, by, m.Owner)
 	}
 	if err != nil {
 		return api.MemberResult{}, err
 	}
-	d.notef("member", "Undid the removal of %s.", m.Name)
+	d.note(api.Happening{Kind: "member", Cause: &api.Reason{Code: api.ReasonReinstated, Names: []api.Text{api.Text(m.Name)}}})
 	return d.affected(func(other api.Member) bool { return other.Owner == m.Owner.String() })
 }

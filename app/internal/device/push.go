@@ -7,7 +7,9 @@ import (
 	"sync"
 
 	"kith/app/api"
+	"kith/app/internal/cause"
 	"kith/app/internal/journal"
+	"kith/app/internal/wording"
 	"kith/backup"
 	"kith/backup/catalog"
 	"kith/backup/space"
@@ -91,7 +93,10 @@ func (d *Device) withPass(ctx context.Context, how priority, report Reporter, wo
 	defer pass.Close()
 	defer report.poll(api.Sending, pass.Progress)()
 	if err := d.completeLedger(ctx); err != nil && ctx.Err() == nil {
-		report.warn("the record of what your snapshots need is being rebuilt, and is not complete yet: %v", err)
+		report.caution(api.Reason{Code: api.ReasonLedgerIncomplete, Cause: cause.Of(err)})
+	}
+	if err := (takeovers{d}).resume(ctx, pass, report); err != nil && ctx.Err() == nil {
+		d.log.Warn("a takeover could not go on", "error", err)
 	}
 	return work(ctx, pass)
 }
@@ -105,15 +110,25 @@ func (d *Device) completeLedger(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	run := d.private.Begin(nil)
-	defer run.Close()
-	if _, err := d.inherit(ctx, run, keptBy(history, d.keys.ID()), true); err != nil {
+	if err := d.inheritEach(ctx, keptBy(history, d.keys.ID())); err != nil {
 		return err
 	}
 	if slices.Contains(history.Incomplete, d.keys.ID()) { // The record may come back, and need more.
-		return errors.New(catalogDamaged)
+		return wording.Error(api.Failed, api.Reason{Code: api.ReasonCatalogDamaged})
 	}
 	return d.private.Complete()
+}
+
+// inheritEach enters in the ledger the chunks of snapshots that the device keeps already.
+// One bad listing does not hide the other snapshots' chunks.
+func (d *Device) inheritEach(ctx context.Context, snapshots []catalog.Snapshot) error {
+	run := d.private.Begin(nil)
+	defer run.Close()
+	_, err := d.inherit(ctx, run, snapshots, true)
+	for i := 0; err != nil && i < len(snapshots) && len(snapshots) > 1; i++ {
+		_, _ = d.inherit(ctx, run, snapshots[i:i+1], true) // err says already that one fails.
+	}
+	return err
 }
 
 // inherit enters all the snapshots' chunks in the ledger, and returns them. After
@@ -148,29 +163,30 @@ func enter(run *space.Run, ids []crypto.ID, listing, committed bool) error {
 
 // finish sends all that is owed, and says how things then stand.
 func (d *Device) finish(ctx context.Context, pass *p2p.Pass) (api.PushResult, error) {
-	if err := pass.Finish(ctx); err != nil {
+	if err := d.sendOwed(ctx, pass); err != nil {
 		return api.PushResult{}, err
 	}
 	return d.standing(pass)
 }
 
-// standing describes the copies at the end of a pass.
-func (d *Device) standing(pass *p2p.Pass) (api.PushResult, error) {
-	head, headErr := d.catalogs.Head() // Before the census, which covers at least as much.
-	safety, err := d.safety(pass.Failures())
-	if err = errors.Join(headErr, err); err == nil && safety.census.Elsewhere > 0 {
-		d.remember(func(c *journal.Contents) {
-			if c.Copied = head; safety.census.Safe() {
-				c.Safe = head
-			}
-		})
+// sendOwed also repeats a drill that had found damage, once that is mended.
+func (d *Device) sendOwed(ctx context.Context, pass *p2p.Pass) error {
+	if err := pass.Finish(ctx); err != nil {
+		return err
 	}
+	return drills{d}.repeatIfMended(ctx, func(api.Frame) {})
+}
+
+// standing gives the verdict at the end of a pass.
+func (d *Device) standing(pass *p2p.Pass) (api.PushResult, error) {
+	failures := pass.Failures()
+	a, err := d.assess(failures)
 	sent, _ := pass.Progress()
-	result := api.PushResult{SentBytes: sent, Copies: safety.census.Least, WantedCopies: safety.census.Wanted,
-		Short: safety.short(), Summary: api.Text(safety.summary), Advice: api.Text(safety.advice)}
+	result := api.PushResult{SentBytes: sent, Copies: a.census.Least, WantedCopies: a.census.Wanted, Short: a.Short,
+		Verdict: a.Verdict, Reasons: a.Reasons, Summary: a.words.Summary, Advice: a.words.Advice}
 	for _, m := range d.Node.Members() {
-		if cause := pass.Failures()[m.Device]; cause != nil && (m.Offered > 0 || safety.census.ByHost[m.Device].Chunks > 0) {
-			result.Hosts = append(result.Hosts, api.HostProblem{Name: api.Text(m.Name), Device: m.Device.String(), Reason: api.Text(cause.Error())})
+		if why := cause.Of(failures[m.Device]); why != nil && (m.Offered > 0 || a.census.ByHost[m.Device].Chunks > 0) {
+			result.Hosts = append(result.Hosts, api.HostProblem{Name: api.Text(m.Name), Device: m.Device.String(), Reason: why.Text, Cause: why})
 		}
 	}
 	return result, err
@@ -187,9 +203,9 @@ func (d *Device) Push(ctx context.Context, _ api.None, report Reporter) (result 
 
 // Tend is Push for the background: it gives way to other jobs, and then reports
 // that it is not done. If scrub is set, it also reads a part of the private space
-// and frees what is no longer needed.
+// and frees what is no longer needed, and drills if that is due.
 func (d *Device) Tend(ctx context.Context, scrub bool, report Reporter) (done bool, err error) {
-	if head, err := d.catalogs.Head(); err != nil || head == 0 {
+	if idle, err := d.hasNothingOnHosts(); err != nil || idle {
 		return true, err
 	}
 	err = d.withPass(ctx, background, report, func(ctx context.Context, pass *p2p.Pass) error {
@@ -204,7 +220,13 @@ func (d *Device) Tend(ctx context.Context, scrub bool, report Reporter) (done bo
 				return err
 			}
 		}
-		_, err := d.finish(ctx, pass)
+		if err := d.sendOwed(ctx, pass); err != nil || !scrub {
+			return err
+		}
+		faulty, err := drills{d}.runIfDue(ctx, report)
+		if err == nil && faulty {
+			err = d.sendOwed(ctx, pass)
+		}
 		return err
 	})
 	if errors.Is(err, errBusy) || errors.Is(err, context.Canceled) {

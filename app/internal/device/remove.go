@@ -1,119 +1,221 @@
 package device
 
 import (
+	"cmp"
 	"context"
-	"errors"
+	"maps"
 	"slices"
 
 	"kith/app/api"
+	"kith/app/internal/wording"
+	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/redundancy"
 	"kith/p2p"
 )
 
-// Remove removes an owner or retires a device, after copying off what only they
-// hold. The snapshots of a retired device of this owner become this device's to keep.
+// removedClaimsDays is how long hosts keep the backups of an owner who was removed.
+const removedClaimsDays = 30
+
+// A removal is the removal of an owner, or the retirement of one device.
+type removal struct {
+	*Device
+	dryRun     bool
+	member     p2p.Member
+	wholeOwner bool
+	// costs are all that it costs. risks are those of them that only force accepts.
+	costs, risks []api.Reason
+}
+
+// Remove removes an owner or retires a device, after copying off what only they hold, and
+// says what that costs. The snapshots of a retired device of this owner become this device's to keep.
 func (d *Device) Remove(ctx context.Context, req api.MemberRequest, report Reporter) (api.MemberResult, error) {
-	m, byName, by, err := d.actOn(ctx, req, p2p.Active, p2p.Left)
+	return (&removal{Device: d}).run(ctx, req, report)
+}
+
+// PlanRemoval says what Remove would cost, and changes nothing.
+func (d *Device) PlanRemoval(ctx context.Context, req api.MemberRequest, report Reporter) (api.MemberResult, error) {
+	return (&removal{Device: d, dryRun: true}).run(ctx, req, report)
+}
+
+func (r *removal) run(ctx context.Context, req api.MemberRequest, report Reporter) (result api.MemberResult, err error) {
+	d := r.Device
+	if err := d.surveyHosts(ctx, report); err != nil {
+		return result, err
+	}
+	member, byName, err := d.lookUpMember(req.Member, p2p.Active, p2p.Left, p2p.Retired)
 	if err != nil {
-		return api.MemberResult{}, err
+		return result, err
 	}
-	mine := m.Owner == by.ID()
-	wholeOwner := (byName || req.WholeOwner) && !mine
-	revocation, err := d.Node.Retire(by, m.Device)
-	if wholeOwner {
-		revocation, err = d.Node.Remove(by, m.Owner)
-	}
-	if err != nil {
-		return api.MemberResult{}, err
-	}
-	rescued, silent, err := revocation.Rescue(ctx)
-	if err == nil && rescued.Stranded.Chunks > 0 && !req.Force {
-		err = api.Errorf(api.NeedForce, "%s has the only copy in reach of %s, and no other host could take it: bring more hosts online, or use --force",
-			m.Name, size(rescued.Stranded.Bytes))
-	}
-	if err == nil && !req.Force {
-		err = d.needsNoneOf(silent)
-	}
-	if err == nil {
-		err = revocation.Publish(ctx)
+	mine := member.Owner == d.keys.Certificate().Owner
+	r.member, r.wholeOwner = member, (byName || req.WholeOwner) && !mine
+	var copied int64
+	switch {
+	case r.wholeOwner || member.Standing != p2p.Retired:
+		copied, err = r.carryOut(ctx, req)
+	case !mine:
+		err = wording.Error(api.NotFound, api.Reason{Code: api.ReasonAlreadyRetired, Names: r.names()})
 	}
 	if err != nil {
-		return api.MemberResult{}, err
+		return result, err
 	}
-	for _, device := range silent {
-		report.notice("%s is offline, so nothing was copied off it; what other hosts also have, they copy again", d.nameOf(device))
-	}
-	d.notef("member", "%s %s.", map[bool]string{true: "Removed the owner of", false: "Retired"}[wholeOwner], m.Name)
-	result, err := d.affected(func(other api.Member) bool {
-		return other.Device == m.Device.String() || wholeOwner && other.Owner == m.Owner.String()
+	result, err = d.affected(func(other api.Member) bool {
+		return other.Device == member.Device.String() || r.wholeOwner && other.Owner == member.Owner.String()
 	})
-	if result.CopiedBytes = rescued.Copied.Bytes; err == nil && mine {
-		result.Snapshots, err = d.succeed(ctx, m.Device, report)
+	result.CopiedBytes, result.Costs = copied, r.costs
+	if err == nil && mine && !r.dryRun {
+		result.Snapshots, err = takeovers{d}.begin(ctx, member.Device, report)
 	}
 	return result, err
 }
 
-// needsNoneOf refuses to cut off hosts that have, or may have, the only copy of some of this device's chunks.
-func (d *Device) needsNoneOf(hosts []crypto.DeviceID) error {
-	if len(hosts) == 0 {
-		return nil
+func (r *removal) names() []api.Text { return []api.Text{api.Text(r.member.Name)} }
+
+func (r *removal) targets(m p2p.Member) bool {
+	return m.Device == r.member.Device || r.wholeOwner && m.Owner == r.member.Owner
+}
+
+// carryOut returns how many bytes it copied off the targets first.
+func (r *removal) carryOut(ctx context.Context, req api.MemberRequest) (copied int64, err error) {
+	revocation, err := r.sign(req.Phrase)
+	if err != nil && (!r.dryRun || api.CodeOf(err) != api.NeedPhrase) { // Asking what it would cost takes no phrase.
+		return 0, err
 	}
-	active := d.activeMembers()
-	remains := func(holder crypto.DeviceID) bool {
-		return !slices.Contains(hosts, holder) && slices.ContainsFunc(active, func(m p2p.Member) bool { return m.Device == holder })
+	if copied, err = r.rescue(ctx); err != nil || r.dryRun {
+		return copied, err
 	}
-	unknown, err := d.private.Partial()
+	if len(r.risks) > 0 && !req.Force {
+		return copied, wording.Error(api.NeedForce, api.Reason{Code: api.ReasonRemovalRefused, Names: r.names(), Cause: &r.risks[0]})
+	}
+	if err := revocation.Publish(ctx); err != nil {
+		return copied, err
+	}
+	done := api.Reason{Code: api.ReasonDeviceRetired, Names: r.names()}
+	if r.wholeOwner {
+		done.Code = api.ReasonOwnerRemoved
+	}
+	r.note(api.Happening{Kind: "member", Cause: &done})
+	return copied, nil
+}
+
+func (r *removal) sign(phrase api.Text) (*p2p.Revocation, error) {
+	by, err := r.owner(phrase)
+	switch {
+	case err != nil:
+		return nil, err
+	case r.wholeOwner:
+		return r.Node.Remove(by, r.member.Owner)
+	}
+	return r.Node.Retire(by, r.member.Device)
+}
+
+func (r *removal) cost(reason api.Reason) { r.costs = append(r.costs, *wording.Filled(reason)) }
+
+func (r *removal) risk(reason api.Reason) {
+	r.cost(reason)
+	r.risks = append(r.risks, r.costs[len(r.costs)-1])
+}
+
+// rescue copies off what only the targets hold, and works out the costs.
+func (r *removal) rescue(ctx context.Context) (copied int64, err error) {
+	var all, active []crypto.DeviceID
+	for _, m := range r.Node.Members() {
+		if r.targets(m) {
+			all = append(all, m.Device)
+		}
+		if r.targets(m) && m.Standing == p2p.Active {
+			active = append(active, m.Device)
+		}
+	}
+	if r.wholeOwner {
+		r.cost(api.Reason{Code: api.ReasonCostOwner, Names: api.Texts(r.namesOf(all)), Count: removedClaimsDays})
+	} else {
+		r.cost(api.Reason{Code: api.ReasonCostDevice, Names: r.names()})
+	}
+	rescue, err := r.swarm.Rescue(ctx, active, r.dryRun)
+	if err != nil {
+		return 0, err
+	}
+	byName := func(a, b crypto.DeviceID) int { return cmp.Compare(r.nameOf(a), r.nameOf(b)) }
+	for _, claimant := range slices.SortedFunc(maps.Keys(rescue.Held), byName) {
+		name := []api.Text{api.Text(r.nameOf(claimant))}
+		if bytes := rescue.LastCopy[claimant]; bytes > 0 {
+			r.risk(api.Reason{Code: api.ReasonCostLastCopy, Names: name, Bytes: bytes})
+		} else {
+			r.cost(api.Reason{Code: api.ReasonCostCopies, Names: name, Bytes: rescue.Held[claimant]})
+		}
+	}
+	return rescue.Copied.Bytes, r.costOfSilence(ctx, rescue.Silent)
+}
+
+// costOfSilence covers the targets that may hold chunks, and could not be asked.
+func (r *removal) costOfSilence(ctx context.Context, targets []crypto.DeviceID) error {
+	hosts, err := r.swarm.Hosts()
 	if err != nil {
 		return err
 	}
-	var only int64
-	err = d.private.Scan(space.Everything(), func(e space.Entry) bool {
-		switch {
-		case e.Local || slices.ContainsFunc(e.Holders, remains):
-		case slices.ContainsFunc(e.Holders, func(h crypto.DeviceID) bool { return slices.Contains(hosts, h) }):
+	census, err := r.Node.Census()
+	if err != nil {
+		return err
+	}
+	var silent []crypto.DeviceID
+	for _, host := range hosts {
+		if slices.Contains(targets, host.Device) && (host.MayHold || census.ByHost[host.Device].Chunks > 0) {
+			silent = append(silent, host.Device)
+		}
+	}
+	if len(silent) == 0 {
+		return nil
+	}
+	r.cost(api.Reason{Code: api.ReasonCostUnknown, Names: api.Texts(r.namesOf(silent))})
+	if err := r.costToThisDevice(silent); err != nil {
+		return err
+	}
+	history, err := r.history()
+	dependents := slices.DeleteFunc(r.swarm.MayDependOn(ctx, silent), func(device crypto.DeviceID) bool {
+		// What this device has taken over is in its own ledger, which was looked at just above.
+		notTaken := func(s catalog.Snapshot) bool { return !slices.Contains(s.Keepers, r.keys.ID()) }
+		return slices.Contains(takeovers{r.Device}.closed(), device) && !slices.ContainsFunc(keptBy(history, device), notTaken)
+	})
+	if len(dependents) > 0 {
+		r.risk(api.Reason{Code: api.ReasonCostMaybeLastCopy, Names: api.Texts(slices.Sorted(slices.Values(r.namesOf(dependents))))})
+	}
+	return err
+}
+
+// costToThisDevice reads from the ledger what the silent hosts hold for this device.
+func (r *removal) costToThisDevice(silent []crypto.DeviceID) error {
+	unknown, err := r.private.Partial()
+	if err != nil {
+		return err
+	}
+	active := r.activeMembers()
+	goes := func(holder crypto.DeviceID) bool { return slices.Contains(silent, holder) }
+	gone := func(holder crypto.DeviceID) bool {
+		return goes(holder) || !slices.ContainsFunc(active, func(m p2p.Member) bool { return m.Device == holder })
+	}
+	var held, only int64
+	err = r.private.Scan(space.Everything(), func(e space.Entry) bool {
+		there, staying := slices.ContainsFunc(e.Holders, goes), slices.DeleteFunc(slices.Clone(e.Holders), gone)
+		switch readable := e.Local || redundancy.Readable(redundancy.Devices(staying)); {
+		case there && readable:
+			held += e.Size
+		case there:
 			only += e.Size
-		default:
+		case !readable:
 			unknown = true
 		}
 		return true
 	})
-	const remedy = "try again when it is on, or use --force if it is gone for good"
+	self := []api.Text{api.Text(r.Settings().Name)}
 	switch {
-	case err != nil:
-		return err
 	case only > 0:
-		return api.Errorf(api.NeedForce, "%s is offline, and has the only copy of %s of your backups: "+remedy, list(d.namesOf(hosts)), size(only))
+		r.risk(api.Reason{Code: api.ReasonCostLastCopy, Names: self, Bytes: only})
 	case unknown:
-		return api.Errorf(api.NeedForce, "%s is offline, and may have the only copy of a part of your backups: "+remedy, list(d.namesOf(hosts)))
+		r.risk(api.Reason{Code: api.ReasonCostMaybeLastCopy, Names: self})
+	case held > 0:
+		r.cost(api.Reason{Code: api.ReasonCostCopies, Names: self, Bytes: held})
 	}
-	return nil
-}
-
-// succeed takes over the snapshots that a retired device kept, and returns how many.
-// It releases what the device claimed besides, such as a backup that it never finished.
-func (d *Device) succeed(ctx context.Context, retired crypto.DeviceID, report Reporter) (n int, err error) {
-	history, _, err := d.currentHistory(ctx)
-	if err != nil {
-		return 0, err
-	}
-	snapshots := keptBy(history, retired)
-	err = d.withPass(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) error {
-		run := d.private.Begin(nil)
-		err := enter(run, pass.ClaimsOf(ctx, retired), false, false)
-		if run.Close(); err != nil {
-			return err
-		}
-		taken, err := d.take(ctx, pass, snapshots, true, report)
-		if n = len(taken); err != nil {
-			return err
-		}
-		if n < len(snapshots) {
-			report.warn("%s could not be opened just now, and stay under the retired device's claims", plural(len(snapshots)-n, "snapshot"))
-		}
-		_, _ = d.tidy(ctx) // The next backup tries again, and says why if it cannot.
-		_, err = d.finish(ctx, pass)
-		return err
-	})
-	return n, errors.Join(err, ctx.Err())
+	return err
 }

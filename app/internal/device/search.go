@@ -1,6 +1,7 @@
 package device
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"io/fs"
@@ -22,6 +23,11 @@ func inSnapshot(e backup.Entry, s catalog.Snapshot) api.Entry {
 	entry := describeEntry(e)
 	entry.Snapshot, entry.SnapshotTime = s.ID.String(), s.Time()
 	return entry
+}
+
+// seriesOf is the same for one device's snapshots of one set of folders.
+func seriesOf(s catalog.Snapshot) string {
+	return s.Device.String() + string(bytes.Join(s.Paths, []byte{0}))
 }
 
 // fold lets a name match however it is capitalised and its accents are encoded.
@@ -76,10 +82,7 @@ func (d *Device) searched(ctx context.Context, name string, report Reporter) ([]
 		s, err := d.find(ctx, name, report)
 		return []catalog.Snapshot{s}, err
 	}
-	history, certain, err := d.currentHistory(ctx)
-	if !certain && err == nil {
-		report.warn(hostsAway)
-	}
+	history, err := d.knownHistory(ctx, report)
 	return live(history), err
 }
 

@@ -196,24 +196,11 @@ func (d *Device) Introduce(ctx context.Context) (api.SetupResult, error) {
 	if err := d.connect(ctx); err != nil {
 		return api.SetupResult{}, err
 	}
-	history, certain, err := d.currentHistory(ctx)
-	return api.SetupResult{HostsAway: !certain && len(d.Node.OwnDevices()) > 1,
+	history, silent, err := d.currentHistory(ctx)
+	return api.SetupResult{HostsAway: len(silent) > 0 && len(d.Node.OwnDevices()) > 1,
 		Device: d.keys.ID().String(), Name: api.Text(d.Settings().Name),
 		Members: len(d.activeMembers()), Snapshots: len(live(history))}, err
 }
 
 // Announce tells the members that are online of a change in this device's settings.
 func (d *Device) Announce(ctx context.Context) error { return d.connect(ctx) }
-
-// connect starts the node and catches up with the swarm. A device that is alone,
-// and was not told where to listen, stays off the network until it serves or invites.
-func (d *Device) connect(ctx context.Context) error {
-	if d.Node.Alone() && len(d.Settings().Listen) == 0 {
-		return nil
-	}
-	if err := d.Node.Start(); err != nil {
-		return err
-	}
-	d.Node.Refresh(ctx)
-	return ctx.Err()
-}

@@ -16,12 +16,9 @@ import (
 // Undelete makes this device keep forgotten snapshots again, whichever of the
 // owner's devices made or forgot them.
 func (d *Device) Undelete(ctx context.Context, req api.UndeleteRequest, report Reporter) (result api.UndeleteResult, err error) {
-	history, certain, err := d.currentHistory(ctx)
+	history, err := d.knownHistory(ctx, report)
 	if err != nil {
 		return result, err
-	}
-	if !certain {
-		report.warn(hostsAway)
 	}
 	wanted := forgotten(history)
 	if len(wanted) == 0 {
@@ -39,7 +36,7 @@ func (d *Device) Undelete(ctx context.Context, req api.UndeleteRequest, report R
 	}
 	err = d.withPass(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) error {
 		// Someone who names a snapshot wants whatever is left of it.
-		taken, err := d.take(ctx, pass, wanted, len(req.Snapshots) > 0, report)
+		taken, _, err := d.take(ctx, pass, wanted, len(req.Snapshots) > 0, report)
 		if err != nil {
 			return err
 		}
@@ -54,21 +51,22 @@ func (d *Device) Undelete(ctx context.Context, req api.UndeleteRequest, report R
 }
 
 // take claims the snapshots' chunks, and then records that this device keeps
-// those that are whole or, if partly is set, can be opened at all.
-func (d *Device) take(ctx context.Context, pass *p2p.Pass, snapshots []catalog.Snapshot, partly bool, report Reporter) ([]catalog.Snapshot, error) {
+// those that are whole or, if partly is set, can be opened at all. allWhole says that
+// nothing was lacking from those that could be opened.
+func (d *Device) take(ctx context.Context, pass *p2p.Pass, snapshots []catalog.Snapshot, partly bool, report Reporter) (taken []catalog.Snapshot, allWhole bool, err error) {
 	d.deciding.Lock()
 	defer d.deciding.Unlock()
 	run := d.private.Begin(nil)
 	defer run.Close()
 	source := d.Node.Source(nil)
-	taken := slices.DeleteFunc(slices.Clone(snapshots), func(s catalog.Snapshot) bool {
+	taken = slices.DeleteFunc(slices.Clone(snapshots), func(s catalog.Snapshot) bool {
 		roots, err := rootsOf(s)
 		if err == nil {
 			_, err = backup.Open(ctx, source, roots[0])
 		}
 		return err != nil
 	})
-	allWhole := d.claim(ctx, pass, run, taken) == nil
+	allWhole = d.claim(ctx, pass, run, taken) == nil
 	if !allWhole {
 		taken = slices.DeleteFunc(taken, func(s catalog.Snapshot) bool {
 			err := d.claim(ctx, pass, run, []catalog.Snapshot{s})
@@ -79,12 +77,12 @@ func (d *Device) take(ctx context.Context, pass *p2p.Pass, snapshots []catalog.S
 		})
 	}
 	if err := ctx.Err(); err != nil {
-		return nil, err
+		return nil, false, err
 	}
 	if err := d.catalogs.Undelete(taken); err != nil || !allWhole {
-		return taken, err // The run's mark stays, so the chunks of those left out are released again.
+		return taken, allWhole, err // The run's mark stays, so the chunks of those left out are released again.
 	}
-	return taken, run.Recorded()
+	return taken, true, run.Recorded()
 }
 
 // claim returns an error unless every chunk of the snapshots is still to be had.

@@ -1,5 +1,5 @@
 // Package journal keeps what the service has lately done, and whether it is paused.
-// No claim or chunk rests on it, so a damaged file starts afresh.
+// A damaged file starts afresh: without it kith keeps more, and asks the user again.
 package journal
 
 import (
@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/app/internal/lossguard"
 	"kith/backup/durable"
 	"kith/crypto"
 )
@@ -32,12 +33,37 @@ type Contents struct {
 	Failures map[string]api.Error `json:"failures,omitempty"`
 	// FirstSeen is when each configured folder was first noticed.
 	FirstSeen map[string]time.Time `json:"first_seen,omitempty"`
-	// Copied is the last catalog record up to which everything was seen to have a
-	// copy on another machine, and Safe the last up to which it had all its copies.
-	Copied uint64 `json:"copied,omitempty"`
-	Safe   uint64 `json:"safe,omitempty"`
 	// ScrubFrom is where reading the private space goes on.
 	ScrubFrom string `json:"scrub_from,omitempty"`
+	// Served says that the daemon has run here. Until it has, the device offers no space.
+	Served bool `json:"served,omitempty"`
+
+	Guard  lossguard.State `json:"guard,omitzero"`
+	Drills Drills          `json:"drills,omitzero"`
+	// Retired is, by device ID, what is known of the owner's retired devices.
+	Retired map[string]Retirement `json:"retired,omitempty"`
+}
+
+// Drills is what drills have found.
+type Drills struct {
+	Last *api.DrillResult `json:"last,omitempty"`
+	// Bad is the last that found something wrong, unless one has passed since.
+	Bad *api.DrillResult `json:"bad,omitempty"`
+	// Repeated is when a drill last ran unasked because of Bad.
+	Repeated time.Time `json:"repeated,omitzero"`
+}
+
+// A Retirement is how far this device has come in dealing with a retired one. The zero
+// value releases nothing in that device's name.
+type Retirement struct {
+	// Heard are the hosts, by device ID, that have given what they have of its catalog since it was retired.
+	Heard []string `json:"heard,omitempty"`
+	// Closed says that all hosts have, so no snapshot of it can be unknown.
+	Closed bool `json:"closed,omitempty"`
+	// TakingOver says that this device is to keep its snapshots, and then to release its other claims.
+	TakingOver bool `json:"taking_over,omitempty"`
+	// Unread says that a part of the snapshots taken over could not be found yet.
+	Unread bool `json:"unread,omitempty"`
 }
 
 // IsPaused reports whether a pause is in force.
@@ -81,6 +107,9 @@ func (j *Journal) decode() (c Contents) {
 	}
 	if c.FirstSeen == nil {
 		c.FirstSeen = map[string]time.Time{}
+	}
+	if c.Retired == nil {
+		c.Retired = map[string]Retirement{}
 	}
 	return c
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
@@ -99,7 +100,10 @@ func (g *gauges) health(w http.ResponseWriter, _ *http.Request) {
 		http.Error(w, "error", http.StatusInternalServerError)
 		return
 	}
-	if s.Overdue || !s.Safe && s.Verdict != api.NoBackup {
+	needsAttention := func(r api.Reason) bool {
+		return r.Verdict != "" && r.Code != api.ReasonNoSnapshot && r.Code != api.ReasonFolderNew
+	}
+	if slices.ContainsFunc(s.Reasons, needsAttention) {
 		w.WriteHeader(http.StatusServiceUnavailable)
 	}
 	fmt.Fprintln(w, s.Verdict)

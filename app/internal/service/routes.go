@@ -70,6 +70,15 @@ func act[Q, R any](r router, m api.Method[Q, R], handle func(*device.Device, con
 	})
 }
 
+// probe serves a method of the device that may find copies to be gone. A daemon then
+// counts them again, and replaces what is lacking.
+func probe[Q, R any](r router, m api.Method[Q, R], handle func(*device.Device, context.Context, Q, device.Reporter) (R, error)) {
+	ask(r, m, func(d *device.Device, ctx context.Context, req Q, report device.Reporter) (R, error) {
+		defer r.s.wake()
+		return handle(d, ctx, req, report)
+	})
+}
+
 // each serves a method of the device that has any number of results.
 func each[Q, R any](r router, m api.Method[Q, R], handle func(*device.Device, context.Context, Q, device.Reporter, func(R) error) error) {
 	rpc.Handle(r.mux, m, func(ctx context.Context, req Q, call rpc.Call[R]) error {
@@ -110,16 +119,16 @@ func (r router) routeService() {
 func (r router) routeJobs() {
 	single(r, api.Backup, r.s.backup)
 	act(r, api.Push, (*device.Device).Push)
-	act(r, api.Restore, (*device.Device).Restore)
+	probe(r, api.Restore, (*device.Device).Restore)
 	act(r, api.Forget, (*device.Device).Forget)
 	act(r, api.Undelete, (*device.Device).Undelete)
 	act(r, api.Check, (*device.Device).Check)
-	act(r, api.Elect, func(d *device.Device, ctx context.Context, req api.ElectRequest, report device.Reporter) (api.Election, error) {
-		defer r.s.wake() // A daemon counts the copies again, or its status would include the pruned ones.
-		return d.Elect(ctx, req, report)
-	})
+	probe(r, api.Drill, (*device.Device).Drill)
+	act(r, api.Accept, (*device.Device).Accept)
+	probe(r, api.Elect, (*device.Device).Elect)
 	act(r, api.Invite, (*device.Device).Invite)
 	act(r, api.RemoveMember, (*device.Device).Remove)
+	ask(r, api.PlanRemoval, (*device.Device).PlanRemoval)
 	act(r, api.PromoteMember, (*device.Device).Promote)
 	act(r, api.RestoreMember, (*device.Device).Reinstate)
 }

@@ -105,7 +105,10 @@ func (s *Service) join(ctx context.Context, req api.JoinRequest) (api.SetupResul
 			if !d.Node.Alone() {
 				return errors.New("this device is already in a swarm with others: `kith leave` it first, or give another --home")
 			}
-			return nil
+			if req.Force {
+				return nil
+			}
+			return d.CheckStrandsNobody()
 		})
 		if err != nil {
 			return api.SetupResult{}, err

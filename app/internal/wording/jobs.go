@@ -28,6 +28,8 @@ func jobText(r api.Reason) string {
 	case api.ReasonHostsSilent:
 		return fmt.Sprintf("some hosts are away (%s), so there may be snapshots that are not known here yet: "+
 			"try again when they are on, or `kith member remove` any that are gone for good", names(r))
+	case api.ReasonTooManyAway:
+		return fmt.Sprintf("too many hosts are away (%s) to be sure that nothing else needs it: `kith member remove` any that are gone for good", names(r))
 	case api.ReasonHostsNotAsked:
 		return "the hosts could not be asked, so this is what was last known: " + because(r)
 	case api.ReasonLedgerIncomplete:
@@ -70,6 +72,8 @@ func checkText(r api.Reason) string {
 		return "the hosts do not have all of it"
 	case api.ReasonRecordNotOnHosts:
 		return "no host has its record, so a recovery would not find it"
+	case api.ReasonNothingToDrill:
+		return "there is no snapshot to drill: make one with `kith backup DIR`"
 	case api.ReasonDrillPassed:
 		return fmt.Sprintf("The drill passed: %s (%s) came back from the hosts alone.", plural(r.Count, "file"), size(r.Bytes))
 	case api.ReasonDrillInconclusive:

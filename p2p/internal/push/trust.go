@@ -86,7 +86,7 @@ func (p *Pusher) Hosts() ([]swarm.Host, error) {
 	for _, m := range p.mesh.Roster().Members() {
 		_, met := confirmations[m.Device]
 		if m.Device != p.mesh.Self() && m.Standing == roster.Active && (roster.MayHold(m) || met) {
-			hosts = append(hosts, swarm.Host{Device: m.Device, Expected: expected(m, met), Met: met, Doubt: doubted[m.Device].Why})
+			hosts = append(hosts, swarm.Host{Device: m.Device, Expected: expected(m, met), MayHold: roster.MayHold(m), Met: met, Doubt: doubted[m.Device].Why})
 		}
 	}
 	return hosts, err

@@ -184,6 +184,7 @@ func (h *Host) clean(ctx context.Context, from crypto.DeviceID, notes []space.No
 		n := &notes[i]
 		if hasUnknownClaim(*n) {
 			n.Claims = slices.DeleteFunc(n.Claims, unknownClaim)
+			n.Unsure = true // The note no longer lists every claim.
 			foreign[n.ID] = len(n.Claims) == 0
 		}
 		n.Holders = slices.DeleteFunc(n.Holders, unknown)

@@ -49,11 +49,31 @@ func TestHostChecksEachChunkAgainstItsID(t *testing.T) {
 	}
 }
 
-func TestClaimOfAnUnknownDeviceIsRefusedNotDropped(t *testing.T) {
+func TestAChunkThatOnlyAStrangerClaimsIsDeclinedAndFailsNoOther(t *testing.T) {
 	sender, _, host := pair(t)
-	c := chunkOf("x")
-	if _, err := sender.Offer(t.Context(), host, claimed(c, crypto.DeviceID{7}), giving(c)); !errors.Is(err, ErrUnknownDevice) {
-		t.Error(err)
+	chunks := map[crypto.ID]crypto.Chunk{}
+	foreign, ours := chunkOf("of an earlier swarm"), chunkOf("of this one")
+	chunks[foreign.ID()], chunks[ours.ID()] = foreign, ours
+	notes := slices.Concat(claimed(foreign, crypto.DeviceID{7}), claimed(ours, sender.mesh.Self()))
+	offered := swarmtest.Must(sender.Offer(t.Context(), host, notes,
+		Loader{Load: func(_ context.Context, id crypto.ID) (crypto.Chunk, error) { return chunks[id], nil }}))
+	if offered.Notes[0].HeldBy(host) || !offered.Notes[1].HeldBy(host) {
+		t.Errorf("the host answered %+v", offered.Notes)
+	}
+}
+
+// A host that lost its index deletes, in time, a chunk of which it believes that it knows every claim.
+func TestANoteWithAStrangersClaimDoesNotEndAHostsDoubt(t *testing.T) {
+	swarm, c := swarmtest.New(t, 2), chunkOf("a stranger claims it too")
+	host, fellow := swarm[0], swarm[1]
+	hostOf(host)
+	host.Stray(c)
+	notes := claimed(c, fellow.Self())
+	notes[0].Claims = notes[0].Claims.Adopt(claim.Set{{Device: crypto.DeviceID{7}, Number: 1}})
+	notes[0].Holders = []crypto.DeviceID{fellow.Self()}
+	answers := swarmtest.Must(NewClient(hostOf(fellow)).Share(t.Context(), host.Self(), notes))
+	if n := answers[0]; !n.Unsure || len(n.Claims) != 1 || !n.Claims.NeededBy(fellow.Self()) {
+		t.Errorf("the host has %+v", n)
 	}
 }
 
@@ -92,19 +112,14 @@ func TestWrongAnswersAreNotPassedOn(t *testing.T) {
 	sender, other, host := pair(t)
 	asked := claimed(chunkOf("x"), sender.mesh.Self())
 	for name, answers := range map[string][]space.Note{
-		"one too many":        slices.Concat(asked, asked),
-		"another chunk":       claimed(chunkOf("y"), host),
-		"an unknown claimant": claimed(chunkOf("x"), crypto.DeviceID{7}),
+		"one too many":  slices.Concat(asked, asked),
+		"another chunk": claimed(chunkOf("y"), host),
 	} {
 		other.mesh.Handle(protocolID, func(_ context.Context, _ crypto.DeviceID, conn *wire.Conn) error {
 			_, err := wire.Receive[request](conn)
 			return errors.Join(err, sendNotes(conn, answers, false))
 		})
-		ask := sender.Claim
-		if name == "an unknown claimant" {
-			ask = sender.Share
-		}
-		if got, err := ask(t.Context(), host, asked); err == nil || len(got) > 0 {
+		if got, err := sender.Claim(t.Context(), host, asked); err == nil || len(got) > 0 {
 			t.Errorf("%s: %d answers, and %v", name, len(got), err)
 		}
 	}

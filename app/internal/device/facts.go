@@ -1,0 +1,216 @@
+package device
+
+import (
+	"cmp"
+	"errors"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"kith/app/api"
+	"kith/app/internal/cause"
+	"kith/app/internal/journal"
+	"kith/app/internal/settings"
+	"kith/app/internal/verdict"
+	"kith/app/internal/wording"
+	"kith/backup/catalog"
+	"kith/crypto"
+	"kith/internal/swarm"
+	"kith/p2p"
+)
+
+// An assessment is the verdict on a device, with what it was made from.
+type assessment struct {
+	verdict.Judgement
+	facts   verdict.Facts
+	census  p2p.Census
+	folders []api.Folder
+	words   wording.Status
+}
+
+// assess is the only way to a verdict. It uses no network. failures, if known, say why hosts took no more.
+func (d *Device) assess(failures map[crypto.DeviceID]error) (a assessment, err error) {
+	g := gatherer{Device: d}
+	if g.census, err = d.Node.Census(); err != nil {
+		return a, err
+	}
+	if g.catalog, err = d.history(); err != nil {
+		return a, err
+	}
+	if g.folders, err = d.Folders(); err != nil {
+		return a, err
+	}
+	g.kept, g.remembered = keptBy(g.catalog, d.keys.ID()), d.journal.Read()
+	if a.facts, err = g.gather(failures); err != nil {
+		return a, err
+	}
+	a.Judgement, a.census, a.folders = verdict.Judge(a.facts), g.census, g.folders
+	for i, reason := range a.Reasons {
+		a.Reasons[i] = *wording.Filled(reason)
+	}
+	a.words = wording.OfVerdict(a.Verdict, a.Reasons, a.copies(), d.serving)
+	return a, nil
+}
+
+func (a assessment) copies() api.Copies {
+	c := a.census
+	return api.Copies{Wanted: c.Wanted, Least: c.Least, Online: c.Online, Survives: c.Survives, SpareHosts: a.SpareHosts,
+		Chunks: append([]int64{}, c.ByCopies...)}
+}
+
+// A gatherer collects the facts for one verdict. It decides nothing.
+type gatherer struct {
+	*Device
+	census     p2p.Census
+	catalog    catalog.History
+	kept       []catalog.Snapshot // By this device, oldest first.
+	folders    []api.Folder
+	remembered journal.Contents
+}
+
+func (g gatherer) gather(failures map[crypto.DeviceID]error) (verdict.Facts, error) {
+	c := g.census
+	f := verdict.Facts{
+		Revoked:        g.Node.Revoked(),
+		Snapshots:      len(g.kept),
+		OtherDevices:   len(g.Node.OwnDevices()) - 1,
+		OtherSnapshots: len(live(g.catalog)) - len(g.kept),
+		OtherMembers:   max(len(g.activeMembers())-1, 0),
+		Copies: verdict.Copies{Wanted: c.Wanted, Hosts: c.Hosts, Least: c.Least, Elsewhere: c.Elsewhere, Online: c.Online,
+			Survives: c.Survives, Complete: c.Safe(), Missing: c.Missing.Chunks},
+		Losses:   g.remembered.Guard.Losses(g.kept, time.Now()),
+		BadDrill: g.remembered.Drills.Bad,
+	}
+	if len(g.kept) > 0 {
+		f.LastBackup = g.kept[len(g.kept)-1].Time()
+	}
+	f.Folders, f.Skipped = g.folderFacts()
+	var partialErr, hostsErr, machineErr error
+	f.Copies.Rebuilding, partialErr = g.private.Partial()
+	f.Hosts, hostsErr = g.hostFacts(failures)
+	f.Machine, machineErr = g.machineFacts()
+	return f, errors.Join(partialErr, hostsErr, machineErr)
+}
+
+func (g gatherer) hostFacts(failures map[crypto.DeviceID]error) (facts []verdict.Host, err error) {
+	hosts, err := g.swarm.Hosts()
+	online := g.onlineMembers()
+	for _, h := range hosts {
+		if h.Expected || h.Doubt != swarm.NoDoubt {
+			facts = append(facts, verdict.Host{Name: api.Text(g.nameOf(h.Device)), Met: h.Met, Online: slices.Contains(online, h.Device),
+				Unmounted: h.Doubt == swarm.Unmounted, LostCopy: h.Doubt == swarm.LostCopy,
+				Full: errors.Is(failures[h.Device], p2p.ErrFull), Failure: cause.Of(failures[h.Device])})
+		}
+	}
+	return facts, err
+}
+
+// folderFacts covers the configured folders, those of the last backup, and those that were
+// taken over. It also counts the paths that the newest snapshots of the first two skipped.
+func (g gatherer) folderFacts() (folders []verdict.Folder, skipped int64) {
+	newest := map[string]catalog.Snapshot{}
+	var paths []string // In the order in which they were first saved.
+	for _, s := range g.kept {
+		for _, path := range api.Strings(api.Texts(s.Paths)) {
+			if _, seen := newest[path]; !seen {
+				paths = append(paths, path)
+			}
+			newest[path] = s
+		}
+	}
+	current := map[catalog.RecordID]int64{} // What each skipped.
+	for _, f := range g.folders {
+		facts := verdict.Folder{Path: f.Path, LastBackup: f.LastBackup, Configured: true, Scheduled: !f.NextBackup.IsZero(),
+			Overdue: f.Overdue, Failure: f.FailureCause}
+		if s, saved := newest[string(f.Path)]; saved && s.Device == g.keys.ID() {
+			facts.Empty, current[s.ID] = g.isEmpty(s, string(f.Path)), s.Skipped
+		}
+		folders = append(folders, facts)
+	}
+	for _, path := range paths {
+		s := newest[path]
+		facts := verdict.Folder{Path: api.Text(path), LastBackup: s.Time()}
+		switch {
+		case slices.ContainsFunc(g.folders, func(f api.Folder) bool { return f.Path == facts.Path }):
+			continue
+		case g.isUnattended(s, path):
+			facts.LeftBy = api.Text(cmp.Or(s.Machine, g.nameOf(s.Device)))
+		case s.ID == g.kept[len(g.kept)-1].ID && !g.remembered.Guard.Folder(path).Accepted:
+			facts.Empty, current[s.ID] = g.isEmpty(s, path), s.Skipped
+		default:
+			continue
+		}
+		folders = append(folders, facts)
+	}
+	for _, paths := range current {
+		skipped += paths
+	}
+	return folders, skipped
+}
+
+func (g gatherer) isEmpty(s catalog.Snapshot, path string) bool {
+	known := g.remembered.Guard.Folder(path)
+	return (known.Empty || s.Files == 0) && !known.Accepted
+}
+
+// isUnattended reports whether a folder's newest snapshot is that of a device which is
+// gone, and this one has not taken the folder up. A restore puts a folder under its
+// base name, so a folder of that name, or one above it, counts as the same.
+func (g gatherer) isUnattended(newest catalog.Snapshot, path string) bool {
+	present := func(m p2p.Member) bool { return m.Device == newest.Device && m.Standing != p2p.Retired }
+	if slices.ContainsFunc(g.Node.Members(), present) || g.remembered.Guard.Folder(path).Accepted {
+		return false
+	}
+	takesUp := func(source string) bool { return within(path, source) || baseName(source) == baseName(path) }
+	if slices.ContainsFunc(g.folders, func(f api.Folder) bool { return takesUp(string(f.Path)) }) {
+		return false
+	}
+	later := g.kept[slices.Index(idsOf(g.kept), newest.ID)+1:]
+	return !slices.ContainsFunc(later, func(s catalog.Snapshot) bool {
+		return s.Device == g.keys.ID() && slices.ContainsFunc(api.Strings(api.Texts(s.Paths)), takesUp)
+	})
+}
+
+// baseName is filepath.Base for a path that another operating system may have written.
+func baseName(path string) string { return filepath.Base(path[strings.LastIndexByte(path, '\\')+1:]) }
+
+func (g gatherer) machineFacts() (verdict.Machine, error) {
+	config := g.Settings()
+	_, phraseErr := os.Stat(g.home.Path(phraseFile))
+	m := verdict.Machine{
+		Enclosed:          g.Node.Enclosed(),
+		PhraseUnconfirmed: phraseErr == nil,
+		Cloned:            g.catalogs.Cloned(),
+		Paused:            g.remembered.IsPaused(),
+		CatalogDamaged:    slices.Contains(g.catalog.Incomplete, g.keys.ID()),
+		StoppedServing:    !g.serving && config.Public != 0 && g.hasHosted() && !g.Node.Alone(),
+		NotHosting:        cause.Of(g.public.Ready()),
+		BackupFailure:     failureCause(g.remembered.Failures[""]),
+	}
+	used, usageErr := g.public.Usage()
+	if config.Public != settings.Unlimited {
+		m.OverLimit = used.Bytes - config.Public
+	}
+	awaited, hostsErr := takeovers{g.Device}.awaitedHosts()
+	m.AwaitedHosts = api.Texts(g.namesOf(awaited))
+
+	members := g.Node.Members()
+	claims, claimsErr := g.claimsOfOthers()
+	for device, bytes := range claims {
+		if !slices.ContainsFunc(members, func(m p2p.Member) bool { return m.Device == device }) {
+			m.OldSwarmBytes += bytes
+			m.OldSwarmDevices++
+		}
+	}
+	return m, errors.Join(usageErr, hostsErr, claimsErr)
+}
+
+// failureCause also reads a failure that the first release remembered, which has only its message.
+func failureCause(failure api.Error) *api.Reason {
+	if failure.Message == "" {
+		return nil
+	}
+	return cause.Of(&failure)
+}

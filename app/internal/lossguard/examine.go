@@ -1,0 +1,216 @@
+package lossguard
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"kith/app/api"
+	"kith/app/internal/keeping"
+	"kith/backup"
+	"kith/backup/catalog"
+)
+
+// An Opener opens a snapshot's listing.
+type Opener func(context.Context, catalog.Snapshot) (*backup.Snapshot, error)
+
+// A Backup is what only the job that made a snapshot knows of it.
+type Backup struct {
+	Snapshot catalog.RecordID
+	// Mounted are the machine's mount points as it began.
+	Mounted []string
+	// AllowEmpty says that the user has accepted a folder that is empty where it had files.
+	AllowEmpty bool
+}
+
+// Examine compares each recent snapshot that it has not yet with the one before, and holds
+// that one if much was lost. kept are the snapshots that the device keeps, oldest first.
+// made, if not nil, is the backup that has just ended.
+//
+// A snapshot that cannot be read now is left for next time, and Held covers it until then.
+// Examine reports whether there was any to examine.
+func (s *State) Examine(ctx context.Context, kept []catalog.Snapshot, open Opener, made *Backup, now time.Time) bool {
+	pending := s.unexamined(kept, now)
+	if len(pending) == 0 {
+		return false
+	}
+	s.tidy(kept, now)
+	mounted := Mounted()
+	for _, i := range pending {
+		e := examination{State: s, open: open, kept: kept, index: i, mounted: mounted}
+		if made != nil && made.Snapshot == kept[i].ID {
+			e.made = made
+		}
+		if e.run(ctx) == nil {
+			s.Holds = append(s.Holds, e.holds...)
+			s.Examined = append(s.Examined, kept[i].ID.String())
+		}
+	}
+	return true
+}
+
+// An examination looks at one snapshot.
+type examination struct {
+	*State
+	open  Opener
+	kept  []catalog.Snapshot
+	index int
+	made  *Backup
+	// mounted are the mount points as they are now.
+	mounted []string
+	holds   []Hold
+}
+
+func (e *examination) run(ctx context.Context) error {
+	before := predecessors(e.kept, e.index)
+	if len(before) == 0 && e.made == nil {
+		return nil
+	}
+	tree, err := e.open(ctx, e.kept[e.index])
+	if err != nil {
+		return err
+	}
+	for _, i := range slices.Sorted(maps.Keys(before)) {
+		if err := e.compare(ctx, e.kept[i], tree, before[i]); err != nil {
+			return err
+		}
+	}
+	if e.made != nil {
+		for _, origin := range tree.Origins() {
+			folder := keeping.FolderOf(origin)
+			hadBackup := slices.ContainsFunc(slices.Collect(maps.Values(before)), func(folders []string) bool { return slices.Contains(folders, folder) })
+			e.remember(origin, hadBackup)
+		}
+	}
+	return nil
+}
+
+// remember notes what the backup that has just ended found in a source.
+func (e *examination) remember(origin backup.Origin, hadBackup bool) {
+	folder := e.Folder(keeping.FolderOf(origin))
+	emptiedOnPurpose := e.made.AllowEmpty && hadBackup && !folder.Empty
+	folder.Empty = origin.Files == 0
+	folder.Accepted = folder.Empty && (folder.Accepted || emptiedOnPurpose)
+	// A disk that went while the backup ran may still be whole in it, so the next one must look too.
+	folder.Mounts = api.Texts(mountsOf(origin.OnDisk, slices.Concat(e.made.Mounted, e.mounted)))
+	e.put(folder)
+	for i, hold := range e.Holds {
+		back := hold.Loss.Code == api.ReasonDiskUnmounted && slices.Contains(e.mounted, string(hold.Loss.Path))
+		if back && hold.Folder == folder.Path {
+			e.Holds[i].Mended = true
+		}
+	}
+}
+
+// A tally counts what one folder has lost.
+type tally struct {
+	before backup.Origin
+	// changed files are gone or rewritten.
+	changed int64
+	// unmounted are the disks that are no longer there.
+	unmounted []disk
+}
+
+// A disk is a mount point, with the files that are gone from it.
+type disk struct {
+	mount string
+	path  string // In the earlier snapshot.
+	gone  int64
+}
+
+func (e *examination) compare(ctx context.Context, earlier catalog.Snapshot, tree *backup.Snapshot, folders []string) error {
+	old, err := e.open(ctx, earlier)
+	if err != nil {
+		return err
+	}
+	var tallies, toDiff []*tally
+	for _, before := range old.Origins() {
+		if !slices.Contains(folders, keeping.FolderOf(before)) {
+			continue
+		}
+		t := &tally{before: before, unmounted: e.unmounted(before)}
+		tallies = append(tallies, t)
+		if after := originOf(tree, keeping.FolderOf(before)); after.Path != before.Path {
+			t.countRoughly(after)
+		} else if before.Files >= minChanged || len(t.unmounted) > 0 {
+			toDiff = append(toDiff, t)
+		}
+	}
+	if err := countChanges(ctx, old, tree, toDiff); err != nil {
+		return err
+	}
+	for _, t := range tallies {
+		e.conclude(t, earlier)
+	}
+	return nil
+}
+
+func originOf(tree *backup.Snapshot, folder string) backup.Origin {
+	for _, origin := range tree.Origins() {
+		if keeping.FolderOf(origin) == folder {
+			return origin
+		}
+	}
+	return backup.Origin{}
+}
+
+// countRoughly goes by totals, for a folder that is missing from the later snapshot, or has
+// another name in it because a source of the same name was added.
+func (t *tally) countRoughly(after backup.Origin) {
+	t.changed = max(t.before.Files-after.Files, 0)
+	for i := range t.unmounted {
+		t.unmounted[i].gone = t.changed
+	}
+}
+
+func countChanges(ctx context.Context, before, after *backup.Snapshot, tallies []*tally) error {
+	if len(tallies) == 0 {
+		return nil
+	}
+	for change, err := range before.Diff(ctx, after) {
+		if err != nil {
+			return err
+		}
+		if change.Before == nil || change.Before.Mode.IsDir() || change.After != nil && change.Before.SameContent(*change.After) {
+			continue
+		}
+		for _, t := range tallies {
+			t.count(change)
+		}
+	}
+	return nil
+}
+
+func (t *tally) count(change backup.Change) {
+	if inside(change.Path, t.before.Path) {
+		t.changed++
+	}
+	for i, d := range t.unmounted {
+		if change.After == nil && inside(change.Path, d.path) {
+			t.unmounted[i].gone++
+		}
+	}
+}
+
+func inside(path, folder string) bool { return path == folder || strings.HasPrefix(path, folder+"/") }
+
+func (e *examination) conclude(t *tally, earlier catalog.Snapshot) {
+	folder := api.Text(keeping.FolderOf(t.before))
+	hold := func(loss api.Reason) {
+		loss.Snapshot, loss.Time = earlier.ID.String(), e.kept[e.index].Time().Add(holdFor)
+		e.holds = append(e.holds, Hold{Folder: folder, Loss: loss})
+	}
+	unexplained := t.changed
+	for _, d := range t.unmounted {
+		// Two processes can see different mounts above a folder, so there it takes most of the files.
+		if d.gone > 0 && (d.path != t.before.Path || 2*d.gone > t.before.Files) {
+			hold(api.Reason{Code: api.ReasonDiskUnmounted, Path: api.Text(d.mount), Count: d.gone})
+			unexplained -= d.gone
+		}
+	}
+	if unexplained >= minChanged && 2*unexplained > t.before.Files {
+		hold(api.Reason{Code: api.ReasonSuddenChange, Path: folder, Count: t.changed, Total: t.before.Files})
+	}
+}
