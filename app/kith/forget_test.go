@@ -88,6 +88,7 @@ func TestRecoveredDeviceTakesOver(t *testing.T) {
 	if result := ask[api.MemberResult](replacement, 0, "member", "remove", "laptop", "--phrase-file", m.phraseFile()); result.Snapshots != 2 {
 		t.Fatalf("%+v", result)
 	}
+	replacement.run("accept") // Nothing backs those folders up any more, and that is meant.
 	if status := replacement.status(); !status.Safe || status.Needed.Chunks != int64(all) {
 		t.Errorf("%+v", status)
 	}
