@@ -16,7 +16,7 @@ type State struct {
 	Paused bool `json:"paused"`
 	// PausedUntil is zero if the pause lasts until it is resumed.
 	PausedUntil time.Time `json:"paused_until,omitzero"`
-	// Waiting says why a backup that is due has not begun.
+	// Waiting says why a backup that is due has not begun: WaitingPaused or WaitingOnBattery.
 	Waiting string `json:"waiting,omitempty"`
 	// BackingUp says that a backup is running. Running has its stages, or those
 	// of sending what an earlier one still owes.
@@ -25,6 +25,12 @@ type State struct {
 	// Changes grows whenever the status may have changed.
 	Changes int64 `json:"changes"`
 }
+
+// The values of State.Waiting. Programs may go by them.
+const (
+	WaitingPaused    = "paused"
+	WaitingOnBattery = "on battery"
+)
 
 // A PauseRequest holds back scheduled backups and sending, for a time or until resumed.
 type PauseRequest struct {

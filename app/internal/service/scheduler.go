@@ -50,7 +50,7 @@ func (m *daemon) holdUp(due []settings.Folder) string {
 	case len(due) == 0:
 		return ""
 	case m.s.journal.Read().IsPaused():
-		return "paused"
+		return api.WaitingPaused
 	case !m.d.Settings().WaitOnBattery || !schedule.OnBattery():
 		return ""
 	}
@@ -61,7 +61,7 @@ func (m *daemon) holdUp(due []settings.Folder) string {
 			return ""
 		}
 	}
-	return "on battery"
+	return api.WaitingOnBattery
 }
 
 func (m *daemon) backUp(ctx context.Context, due []settings.Folder, held map[string]time.Time) {

@@ -42,7 +42,7 @@ func Save(folder, phrase, name string, members []string) (string, error) {
 			}
 		}
 		if err != nil {
-			return "", fmt.Errorf("the kit was not saved, so choose another folder: %w", err)
+			return "", err
 		}
 		return path, nil
 	}

@@ -1,10 +1,7 @@
 // Package login has the system start the desktop app, hidden, when its user logs in.
 package login
 
-import (
-	"fmt"
-	"os"
-)
+import "os"
 
 // Set turns starting at login on or off. A user has one such entry, for one home.
 func Set(home string, on bool) error {
@@ -12,11 +9,8 @@ func Set(home string, on bool) error {
 		return remove()
 	}
 	program, err := os.Executable()
-	if err == nil {
-		err = install([]string{program, "--hidden", "--home", home})
-	}
 	if err != nil {
-		return fmt.Errorf("kith could not be set to start at login: %w", err)
+		return err
 	}
-	return nil
+	return install([]string{program, "--hidden", "--home", home})
 }

@@ -74,7 +74,7 @@ func (a *Activity) row() (fyne.CanvasObject, func(api.Happening)) {
 			tone = look.Warn
 		}
 		badge.Set(tone.Badge())
-		message.Set(words.Plain(h.Message))
+		message.Set(words.Happening(h))
 		when.Set(words.Capital(words.When(h.Time)))
 		part.Show(which, len(problems) > 0)
 	}

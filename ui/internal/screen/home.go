@@ -23,10 +23,11 @@ type Home struct {
 	tint             *part.Surface
 	badge            *part.Picture
 	headline, detail *part.Text
-	step             *part.Button
+	step, accept     *part.Button
 
 	backups               *fyne.Container
 	last, next, keptBy    *part.Text
+	drill                 *part.Text
 	backUp, pause, cancel *part.Button
 	gauges                *part.Rows[api.Progress]
 	notice                *part.Notice
@@ -42,7 +43,8 @@ type Home struct {
 // NewHome returns the screen.
 func NewHome(e Env) *Home {
 	h := &Home{env: e, tint: part.NewSurface(look.Idle.Tint(), 12), badge: part.NewPicture(nil, 56), headline: part.Title(""), detail: part.Body(""),
-		step: part.NewButton("", nil), last: part.Body(""), next: part.Body(""), keptBy: part.Body(""), notice: part.NewNotice()}
+		step: part.NewButton("", nil), accept: part.NewButton("", nil),
+		last: part.Body(""), next: part.Body(""), keptBy: part.Body(""), drill: part.Small(""), notice: part.NewNotice()}
 	h.backUp = part.NewButton("Back up now", h.BackUp).With(theme.UploadIcon()).Primary()
 	h.pause = part.NewButton("Pause", h.TogglePause)
 	h.cancel = part.NewButton("Cancel", func() { link.Call(e.Link, api.Cancel, api.None{}, report[api.None](e, h.notice)) })
@@ -53,13 +55,13 @@ func NewHome(e Env) *Home {
 	h.reminders = part.NewRows(part.Column(part.Near), h.reminderRow)
 
 	verdict := container.NewStack(h.tint, part.Pad(part.Edge, part.Edge,
-		part.Row(part.Edge, h.badge, part.Grow(part.Column(part.Near, h.headline, h.detail, part.Row(0, h.step))))))
+		part.Row(part.Edge, h.badge, part.Grow(part.Column(part.Near, h.headline, h.detail, part.Row(part.Near, h.step, h.accept))))))
 	fact := func(name string, value *part.Text) fyne.CanvasObject {
 		return part.Column(part.Tight, part.Small(name), value)
 	}
 	h.backups = part.Panel(part.Pad(part.Apart, part.Apart, part.Column(part.Apart,
 		container.NewGridWithColumns(3, fact("Last backup", h.last), fact("Next backup", h.next), fact("Copies on", h.keptBy)),
-		h.gauges.Container, part.Row(part.Near, h.backUp, h.pause, h.cancel), h.notice)))
+		h.drill, h.gauges.Container, part.Row(part.Near, h.backUp, h.pause, h.cancel), h.notice)))
 	h.folders = part.NewRows(part.Column(part.Near), func() (fyne.CanvasObject, func(api.Folder)) {
 		name, state := part.Body("").Clipped(), part.Muted("").Whole()
 		return part.Row(part.Near, part.NewPicture(folderIcon(), 20), part.Grow(name), state), func(f api.Folder) {
@@ -73,18 +75,29 @@ func NewHome(e Env) *Home {
 }
 
 func (h *Home) reminderRow() (fyne.CanvasObject, func(words.Message)) {
-	badge, headline, detail, step := part.NewPicture(nil, 24), part.Strong(""), part.Muted(""), part.NewButton("", nil)
-	return part.Card(part.Row(part.Apart, badge, part.Grow(part.Column(part.Tight, headline, detail)), step)), func(m words.Message) {
+	badge, headline, detail := part.NewPicture(nil, 24), part.Strong(""), part.Muted("")
+	step, accept := part.NewButton("", nil), part.NewButton("", nil)
+	text := part.Grow(part.Column(part.Tight, headline, detail))
+	return part.Card(part.Row(part.Apart, badge, text, part.Column(part.Near, step, accept))), func(m words.Message) {
 		badge.Set(m.Tone.Badge())
 		headline.Set(m.Headline)
 		detail.Set(m.Detail)
-		h.offer(step, m.Step)
+		h.offer(step, accept, m)
 	}
 }
 
-func (h *Home) offer(b *part.Button, step words.Step) {
-	b.OnTapped = func() { h.env.Take(step) }
-	b.Set(string(step))
+// offer has two buttons do what can be done about a message. One that has nothing to do is hidden.
+func (h *Home) offer(step, accept *part.Button, m words.Message) {
+	step.OnTapped = func() { h.env.Take(m.Step) }
+	step.Set(string(m.Step))
+	accept.OnTapped = func() { h.askToAccept(m.Acceptance) }
+	accept.Set(m.Acceptance.Label)
+}
+
+func (h *Home) askToAccept(a words.Acceptance) {
+	h.env.confirm(a.Question, a.Consequence, "Accept it", func() {
+		link.Call(h.env.Link, api.Accept, api.AcceptRequest{Paths: []api.Text{a.Path}}, report[api.AcceptResult](h.env, h.notice))
+	})
 }
 
 // Update implements Screen.
@@ -94,13 +107,14 @@ func (h *Home) Update(v link.View) {
 	h.badge.Set(m.Tone.Badge())
 	h.headline.Set(m.Headline)
 	h.detail.Set(m.Detail)
-	h.offer(h.step, m.Step)
+	h.offer(h.step, h.accept, m)
 	h.reminders.Set(words.Reminders(v))
 	h.folders.Set(v.Folders)
 	part.Show(h.backups, v.Loaded)
 	part.Show(h.contents, v.Loaded && len(v.Folders) > 0)
 
-	if !v.Status.LastBackup.Equal(h.lastBackup) || h.failed && words.BackupTrouble(v).Step == words.SeeFolders { // The verdict says it too.
+	folderFailed := slices.ContainsFunc(v.Folders, func(f api.Folder) bool { return f.Failure != "" })
+	if !v.Status.LastBackup.Equal(h.lastBackup) || h.failed && folderFailed { // The verdict says it too.
 		h.notice.Clear()
 	}
 	h.lastBackup = v.Status.LastBackup
@@ -111,6 +125,8 @@ func (h *Home) Update(v link.View) {
 	h.last.Set(last)
 	h.next.Set(words.NextBackup(v))
 	h.keptBy.Set(keepers(v.Status.Members))
+	h.drill.Set(words.LastDrill(v.Status.LastDrill))
+	part.Show(h.drill, v.Status.LastDrill != nil)
 	h.gauges.Set(slices.DeleteFunc(slices.Clone(v.State.Running), func(p api.Progress) bool { return p.Stage == api.Checking }))
 
 	backingUp := v.State.BackingUp || h.asked

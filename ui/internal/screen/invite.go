@@ -9,6 +9,7 @@ import (
 	"fyne.io/fyne/v2/container"
 	qrcode "github.com/skip2/go-qrcode"
 
+	"kith/app"
 	"kith/app/api"
 	"kith/ui/internal/part"
 	"kith/ui/internal/words"
@@ -53,11 +54,20 @@ func (s *Swarm) askInvitation() {
 	sheet := part.Open(s.env.Canvas, "Join another swarm", part.Column(part.Near,
 		part.Body("You keep your backups and your recovery phrase."), invitation, task), "Cancel", join)
 	sheet.OnClosed = task.stop
-	join.OnTapped = func() {
-		perform(task, "Looking for the swarm", api.Join, api.JoinRequest{Invite: api.Text(invitation.Text)}, func(_ api.SetupResult, err error) {
-			if !task.failed(err) {
-				sheet.Close()
-			}
-		})
-	}
+	join.OnTapped = func() { s.enter(task, api.JoinRequest{Invite: api.Text(invitation.Text)}, sheet.Close) }
+}
+
+// enter joins another swarm. If that would strand what is kept here for the old one, it says so, and asks.
+func (s *Swarm) enter(t *task, request api.JoinRequest, joined func()) {
+	perform(t, "Looking for the swarm", api.Join, request, func(_ api.SetupResult, err error) {
+		switch {
+		case err == nil:
+			joined()
+		case app.CauseOf(err).Code == api.ReasonJoinStrands:
+			request.Force = true
+			s.offerForce(t, err, "Join anyway", func() { s.enter(t, request, joined) })
+		default:
+			t.failed(err)
+		}
+	})
 }

@@ -53,7 +53,9 @@ func (w *Guide) saveKit(folder, phrase string, notice *part.Notice) {
 		}
 		return kit.Save(folder, phrase, status.Name.String(), others)
 	}, func(path string, err error) {
-		if !failed(notice, err) {
+		if err != nil {
+			notice.Say(look.Bad, "The kit was not saved, so choose another folder. "+words.Error(err))
+		} else {
 			notice.Say(look.Good, fmt.Sprintf("Saved as %s. Print it, and then delete the file.", words.Path(api.Text(path))), openButton("Open it", path, notice))
 		}
 	})

@@ -111,7 +111,7 @@ func folderIcon() fyne.Resource { return theme.NewPrimaryThemedResource(theme.Fo
 func subfolders(path string) (names []string, err error) {
 	entries, err := os.ReadDir(path)
 	if err != nil {
-		return nil, fmt.Errorf("cannot %w", err)
+		return nil, err
 	}
 	for _, entry := range entries {
 		isFolder := entry.IsDir()

@@ -91,10 +91,10 @@ func (e Env) showProblems(title string, problems []api.Problem) {
 		return part.Pad(part.Tight, part.Near, part.Column(0, name, reason, path)), func(i int) {
 			name.Set(words.Base(problems[i].Path).String())
 			path.Set(words.Path(problems[i].Path))
-			reason.Set(words.Plain(problems[i].Reason))
+			reason.Set(words.Problem(problems[i]))
 		}
 	})
-	list.OnOpen = func(i int) { detail.Say(look.Idle, words.Path(problems[i].Path)+"\n"+words.Plain(problems[i].Reason)) }
+	list.OnOpen = func(i int) { detail.Say(look.Idle, words.Path(problems[i].Path)+"\n"+words.Problem(problems[i])) }
 	part.Open(e.Canvas, title, part.Column(part.Near, part.Panel(part.Sized(0, 240, list)), detail), "Close")
 }
 

@@ -7,7 +7,9 @@ import (
 	"kith/app/api"
 	"kith/ui/internal/link"
 	"kith/ui/internal/login"
+	"kith/ui/internal/look"
 	"kith/ui/internal/part"
+	"kith/ui/internal/words"
 )
 
 var rates = []part.Option[string]{
@@ -36,7 +38,9 @@ func NewSettings(e Env) *Settings {
 	s.onBattery.OnChanged = func(wait bool) { s.set("wait_on_battery", map[bool]string{true: "true", false: "false"}[wait]) }
 	s.atLogin = part.NewCheck("Start kith when I log in", false)
 	s.atLogin.OnChanged = func(on bool) {
-		failed(s.notice, login.Set(e.Home, on))
+		if err := login.Set(e.Home, on); err != nil {
+			s.notice.Say(look.Bad, "Starting at login could not be changed. "+words.Error(err))
+		}
 		s.atLogin.Set(login.Enabled())
 	}
 	check, undelete := part.NewButton("Check my backups", s.Check), part.NewButton("Bring one back", nil)

@@ -98,7 +98,7 @@ func (w *Guide) afterSetup(result api.SetupResult, atLogin bool, task *task, nex
 	}
 	if atLogin {
 		if err := login.Set(w.env.Home, true); err != nil {
-			task.say(look.Warn, words.Error(err)+" All else is set up, so you can continue.")
+			task.say(look.Warn, "kith could not be set to start at login. "+words.Error(err)+" All else is set up, so you can continue.")
 			return
 		}
 	}

@@ -105,59 +105,8 @@ func gives(bytes int64) string {
 	return "gives " + words.Size(bytes)
 }
 
-func (s *Swarm) askToRemove(m api.Member) {
-	question := "Its owner loses their place in the swarm, with all of their computers. What they keep for others is copied elsewhere first, " +
-		"if they are online. Their own backups are deleted after 30 days."
-	if m.Mine {
-		question = "Do this for a computer that is lost, stolen or given away. It can no longer reach the swarm, and this one looks after its backups."
-	}
-	s.env.confirm(fmt.Sprintf("Remove %s?", m.Name), question, "Remove it", func() {
-		s.remove(m, api.MemberRequest{Member: api.Text(m.Device), WholeOwner: true})
-	})
-}
-
-func (s *Swarm) remove(m api.Member, request api.MemberRequest) {
-	perform(s.task, "Removing "+m.Name.String(), api.RemoveMember, request, func(_ api.MemberResult, err error) {
-		switch {
-		case err == nil:
-			s.task.succeeded(fmt.Sprintf("Removed %s.", m.Name))
-		case api.CodeOf(err) == api.NeedPhrase:
-			s.askPhrase(m, request)
-		case api.CodeOf(err) == api.NeedForce:
-			request.Force = true
-			s.offerForce(err, "Remove anyway", func() { s.remove(m, request) })
-		default:
-			s.task.failed(err)
-		}
-	})
-}
-
-// askPhrase stays open while the phrase is wrong, so that it need not be typed again.
-// The device has forgotten the phrase already, so confirming it only checks it.
-func (s *Swarm) askPhrase(m api.Member, request api.MemberRequest) {
-	phrase, notice := part.NewArea("The 24 words, in order", 3), part.NewNotice()
-	cancel := func() {}
-	var sheet *part.Sheet
-	sheet = part.Open(s.env.Canvas, "Type your recovery phrase", part.Column(part.Near,
-		part.Body("kith asks for it so that someone who steals this computer cannot remove anyone."), phrase, notice),
-		"Cancel", part.NewButton("Remove it", func() {
-			if request.Phrase = api.Text(strings.TrimSpace(phrase.Text)); request.Phrase == "" {
-				notice.Say(look.Warn, "Type the phrase first.")
-				return
-			}
-			cancel()
-			cancel = link.Call(s.env.Link, api.ConfirmPhrase, api.ConfirmRequest{Phrase: request.Phrase}, func(_ api.PhraseResult, err error) {
-				if !failed(notice, err) {
-					sheet.Close()
-					s.remove(m, request)
-				}
-			})
-		}).Risky())
-	sheet.OnClosed = func() { cancel() }
-}
-
-func (s *Swarm) offerForce(refusal error, verb string, force func()) {
-	s.task.say(look.Warn, words.Error(refusal), part.NewButton(verb, func() {
+func (s *Swarm) offerForce(t *task, refusal error, verb string, force func()) {
+	t.say(look.Warn, words.Error(refusal), part.NewButton(verb, func() {
 		s.env.confirm(verb+"?", "Some backups, yours or other people's, will have fewer copies than they should, and some may be lost for good.", "Accept the risk", force)
 	}))
 }
@@ -170,7 +119,7 @@ func (s *Swarm) askToLeave() {
 func (s *Swarm) depart(force bool) {
 	perform(s.task, "Leaving the swarm", api.Leave, api.LeaveRequest{Force: force}, func(_ api.LeaveResult, err error) {
 		if api.CodeOf(err) == api.NeedForce {
-			s.offerForce(err, "Leave anyway", func() { s.depart(true) })
+			s.offerForce(s.task, err, "Leave anyway", func() { s.depart(true) })
 		} else if !s.task.failed(err) {
 			s.task.succeeded("You have left the swarm.")
 		}

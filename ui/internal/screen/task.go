@@ -54,7 +54,7 @@ type task struct {
 	starter *part.Button
 	cancel  func()
 	// warnings are those of the last call.
-	warnings []api.Text
+	warnings []string
 }
 
 func newTask(e Env, starter *part.Button) *task {
@@ -130,7 +130,7 @@ func start[R any](t *task, name string, work func(ctx context.Context, service a
 				if ctx.Err() == nil && f.Progress != nil {
 					t.gauge.show(*f.Progress)
 				} else if ctx.Err() == nil && f.Warning != "" {
-					t.warnings = append(t.warnings, f.Warning)
+					t.warnings = append(t.warnings, words.Warning(f))
 				}
 			})
 		}))
@@ -150,7 +150,7 @@ func perform[Q, R any](t *task, name string, m api.Method[Q, R], request Q, done
 // succeeded says that all went well, unless the call warned of something.
 func (t *task) succeeded(text string, actions ...fyne.CanvasObject) {
 	if len(t.warnings) > 0 {
-		t.say(look.Warn, text+" "+words.Plain(t.warnings[0]), actions...)
+		t.say(look.Warn, text+" "+t.warnings[0], actions...)
 	} else {
 		t.say(look.Good, text, actions...)
 	}

@@ -12,7 +12,8 @@ import (
 func TestBadNewsIsToldOnceADay(t *testing.T) {
 	fine := link.View{Heard: true, Loaded: true, State: api.State{SetUp: true}, Status: api.Status{Verdict: api.Short}}
 	failing, silent := fine, fine
-	failing.Folders, silent.Trouble = []api.Folder{{Path: "/photos", Failure: "no"}}, errors.New("gone")
+	failing.Status.Reasons = []api.Reason{{Code: api.ReasonTooFewCopies, Verdict: api.Short}, {Code: api.ReasonFolderFailed, Verdict: api.Failing}}
+	silent.Trouble = errors.New("gone")
 	var a alarm
 	now := time.Now()
 	for i, step := range []struct {

@@ -25,7 +25,11 @@ func TestHomeSaysSafeOnlyWhileThatIsTrue(t *testing.T) {
 	u.inspect("home-alone")
 
 	nas := me.Add("nas")
-	u.sees("Your files are safe")
+	u.sees("Your files are safe if you have your phrase", "Write it down")
+	if u.inspect("home-no-phrase"); u.icon.Name() != look.Warn.TrayIcon().Name() {
+		t.Errorf("with the phrase unconfirmed, the tray shows %s", u.icon.Name())
+	}
+	rig.Must(me, api.ConfirmPhrase, api.ConfirmRequest{})
 	if u.trayItem("Your files are safe"); u.icon.Name() != look.Good.TrayIcon().Name() {
 		t.Errorf("the tray shows %s", u.icon.Name())
 	}

@@ -111,8 +111,14 @@ func TestInvitingRemovingAndLeaving(t *testing.T) {
 	u.press("Close")
 
 	u.press("Remove")
+	u.sees("Its owner loses their place in the swarm, with 1 computer: "+name, "deleted after 30 days")
+	// The swarm keeps one copy, and nobody can list what a computer that is off holds.
+	u.sees("It may have the only copy of a part of the backups of attic.")
 	u.inspect("swarm-remove")
 	u.press("Remove it")
+	u.sees(name + " was not removed.")
+	u.press("Remove anyway")
+	u.press("Accept the risk")
 	u.sees("Removed " + name)
 	if !slices.ContainsFunc(rig.Must(me, api.ListMembers, api.None{}), func(m api.Member) bool { return m.Name == name && m.Standing == "removed" }) {
 		t.Error("its owner was not removed")
@@ -135,6 +141,32 @@ func TestInvitingRemovingAndLeaving(t *testing.T) {
 	u.fill(0, strings.ToUpper(nas.Invite())) // As the QR code has it.
 	u.press("Join it")
 	u.sees("1 of 1 other computer online")
+}
+
+func TestAJoinThatWouldStrandBackupsIsExplained(t *testing.T) {
+	pictures := filepath.Join(ownFolder(t), "Pictures")
+	rig.Write(t, filepath.Join(pictures, "cat.jpg"), rig.Noise(250_000))
+	me, _ := rig.Found(t, "laptop", 1)
+	attic := me.Add("attic")
+	attic.BackUp(pictures)
+	attic.Stop()
+	rig.Must(me, api.RemoveMember, api.MemberRequest{Member: "attic", Force: true})
+	nas, _ := rig.Found(t, "nas", 1)
+
+	u := sitDown(t, me, me.Home())
+	u.press("Swarm")
+	u.press("Join another swarm")
+	u.fill(0, nas.Invite())
+	u.press("Join it")
+	u.sees("of backups for attic", "can no longer be recovered from here")
+	u.inspect("swarm-join-strands")
+	u.press("Join anyway")
+	if len(nas.Status().Members) != 1 {
+		t.Fatal("it joined before the user had accepted the risk")
+	}
+	u.press("Accept the risk")
+	u.sees("1 of 1 other computer online")
+	u.seesNo("Join it")
 }
 
 func TestStorageShowsAndFreesSpareCopies(t *testing.T) {

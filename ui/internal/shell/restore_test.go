@@ -101,7 +101,7 @@ func TestAnOldVersionIsRestoredElsewhere(t *testing.T) {
 	u.press("Restore this one") // The last is the oldest.
 	u.press("Choose one")
 	u.pickFolder(filepath.Join(documents, "nowhere"))
-	u.sees("it is not there")
+	u.sees("is not there")
 	target := t.TempDir()
 	u.pickFolder(target)
 	u.sees("Restored 1 file.")

@@ -18,9 +18,12 @@ import (
 // Size writes a number of bytes.
 func Size(bytes int64) string { return humanize.Bytes(uint64(max(bytes, 0))) }
 
+// Number writes a number, as in "1,204".
+func Number(n int64) string { return humanize.Comma(n) }
+
 // Count writes a number with its noun, as in "1,204 files".
 func Count[N int | int64](n N, noun string) string {
-	return humanize.Comma(int64(n)) + " " + english.PluralWord(int(n), noun, "")
+	return Number(int64(n)) + " " + english.PluralWord(int(n), noun, "")
 }
 
 // Agree picks the wording that agrees with a number.
@@ -58,6 +61,9 @@ func when(t, now time.Time) string {
 	}
 	return t.Format("2 Jan 2006 at 15:04")
 }
+
+// Day writes a date, as in "3 March".
+func Day(t time.Time) string { return t.Local().Format("2 January") }
 
 // Path writes a path on disk, with ~ for the user's own folder.
 func Path(path api.Text) string {

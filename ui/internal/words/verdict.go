@@ -1,7 +1,6 @@
 package words
 
 import (
-	"fmt"
 	"slices"
 
 	"kith/app/api"
@@ -9,170 +8,158 @@ import (
 	"kith/ui/internal/look"
 )
 
-// A Step is where the user can do something about a Message. It is also its button's label.
-type Step string
-
-// The steps.
-const (
-	NoStep       Step = ""
-	SeeFolders   Step = "Open Folders"
-	AddFolders   Step = "Choose folders"
-	SeeRestore   Step = "Restore my files"
-	SeeSwarm     Step = "Open Swarm"
-	SeeStorage   Step = "Open Storage"
-	SeeActivity  Step = "See which"
-	CheckBackups Step = "Check my backups"
-	WritePhrase  Step = "Write it down"
-)
-
-// A Message is one sentence about a state, and what to do about it. The headline
-// never quotes a name, so it may go to the tray and to notifications as it is.
-type Message struct {
-	Tone             look.Tone
-	Headline, Detail string
-	Step             Step
-}
-
 // Verdict answers "are my files safe?". It says yes only if the service has just said so.
 func Verdict(v link.View) Message {
-	s := v.Status
 	switch {
 	case v.Trouble != nil:
-		return Message{look.Bad, "kith cannot check your backups just now", Error(v.Trouble) + " kith keeps trying by itself.", NoStep}
+		return message(look.Bad, "kith cannot check your backups just now", Error(v.Trouble)+" kith keeps trying by itself.", NoStep)
 	case v.Heard && !v.State.SetUp:
-		return Message{look.Idle, "kith is not set up yet", "", NoStep}
+		return message(look.Idle, "kith is not set up yet", "", NoStep)
 	case !v.Loaded:
-		return Message{look.Idle, "Looking at your backups…", "", NoStep}
-	case s.Revoked:
-		return Message{look.Bad, "This computer was removed from its swarm", "New backups get no copies elsewhere. Ask whoever runs the swarm.", SeeSwarm}
-	case s.Verdict == api.AtRisk:
-		return Message{look.Bad, "Some of your backups may be lost",
-			"Part of them is not on this computer, and no other has confirmed it lately. Switch on your swarm's computers, and then check.", CheckBackups}
+		return message(look.Idle, "Looking at your backups…", "", NoStep)
 	}
-	if trouble := BackupTrouble(v); trouble.Headline != "" {
-		return trouble
-	}
-	switch s.Verdict {
-	case api.Safe:
-		return safe(s)
-	case api.NoBackup:
-		return noBackup(v)
-	case api.LocalOnly, api.Short:
-		return short(v)
-	case api.Failing:
-		return skipped(s)
-	default:
-		return Message{look.Warn, "kith is not sure where your copies are", "Switch on your swarm's computers, and then check.", CheckBackups}
-	}
-}
-
-// BackupTrouble tells of a folder whose backup has failed or is overdue. Its headline is empty if none has.
-func BackupTrouble(v link.View) Message {
-	if i := slices.IndexFunc(v.Folders, func(f api.Folder) bool { return f.Failure != "" }); i >= 0 {
-		f := v.Folders[i]
-		return Message{look.Bad, "The last backup failed", fmt.Sprintf("%s was not backed up. %s", Base(f.Path), Failure(f)), SeeFolders}
-	}
-	if i := slices.IndexFunc(v.Folders, func(f api.Folder) bool { return f.Overdue }); i >= 0 {
-		f, since := v.Folders[i], "has never been backed up"
-		if !f.LastBackup.IsZero() {
-			since = "was last backed up " + When(f.LastBackup)
-		}
-		return Message{look.Bad, "Your backup is overdue", fmt.Sprintf("%s %s. Back up now, and leave kith running.", Base(f.Path), since), NoStep}
-	}
-	return Message{}
-}
-
-func safe(s api.Status) Message {
-	m := Message{look.Good, "Your files are safe", "They would survive the loss of this computer", NoStep}
-	if others := s.Copies.Survives - 1; others > 0 {
-		m.Detail += " and any " + Count(others, "other")
-	}
-	if m.Detail += "."; s.Copies.Survives == 0 {
-		m.Detail += " But what did not fit here is on just one other computer, and would be lost with it."
-	}
-	if s.Copies.Least < s.Copies.Wanted {
-		m.Detail += fmt.Sprintf(" They have %s; with more members they would have %d.", Count(s.Copies.Least, "copy"), s.Copies.Wanted)
-	}
-	return m
-}
-
-func skipped(s api.Status) Message {
-	return Message{look.Warn, "Some files were not backed up", fmt.Sprintf("The last backup could not read %s.", Count(s.Skipped, "item")), SeeActivity}
-}
-
-func noBackup(v link.View) Message {
-	s := v.Status
-	switch {
-	case v.State.BackingUp && s.LastBackup.IsZero():
-		return Message{look.Busy, "Making your first backup", "Your files are not safe until it has finished. You can close this window.", NoStep}
-	case v.State.BackingUp:
-		return Message{look.Busy, "Backing up a new folder", "It is not safe until that has finished. You can close this window.", NoStep}
-	case !s.LastBackup.IsZero():
-		return Message{look.Warn, "A folder has no backup yet", "Back up now to include it.", NoStep}
-	case len(v.Folders) > 0:
-		return Message{look.Warn, "Your files are not backed up yet", "Back up now to make the first backup.", NoStep}
-	case s.Snapshots > 0:
-		return Message{look.Warn, "This computer has no backup yet",
-			fmt.Sprintf("You have %s from before. Restore what you need, and then choose the folders to keep safe.", Count(s.Snapshots, "backup")), SeeRestore}
-	}
-	return Message{look.Warn, "Your files are not backed up yet", "Choose the folders that you would hate to lose.", AddFolders}
-}
-
-func short(v link.View) Message {
-	s := v.Status
-	var hosts int
-	var away []api.Text
-	for _, m := range s.Members {
-		if !m.Self && m.Offered != 0 {
-			if hosts++; !m.Online {
-				away = append(away, m.Name)
-			}
-		}
-	}
-	m := Message{look.Warn, "Your latest backup is only on this computer", "", SeeSwarm}
-	if s.Verdict == api.Short {
-		m.Headline = "Your files need more copies"
-		m.Detail = fmt.Sprintf("Some have only %d of %d. ", s.Copies.Least, min(s.Copies.Wanted, max(hosts, s.Copies.Least+1)))
-	}
-	switch {
-	case len(s.Members) <= 1:
-		m.Detail += "If this computer is lost, so is the backup. Invite someone you trust, or join their swarm."
-	case hosts == 0:
-		m.Detail += "No other member gives space. Ask one to give some, under Storage on their computer."
-	case v.State.Paused:
-		m.Detail, m.Step = m.Detail+"Resume to send the rest.", NoStep
-	case v.State.BackingUp || slices.ContainsFunc(v.State.Running, func(p api.Progress) bool { return p.Stage == api.Sending }):
-		return Message{look.Busy, "Sending copies to your swarm", "Your latest changes are not safe until that has finished. You can close this window.", NoStep}
-	case len(away) > 0:
-		m.Detail += fmt.Sprintf("%s %s offline. kith sends the rest as soon as it can.", Names(away), Agree(len(away), "is", "are"))
-	default:
-		m.Detail += "kith sends the rest as soon as a member can take it. If this lasts, they may be full: ask for more space, or invite someone."
-	}
-	return m
+	return messages(v)[0]
 }
 
 // Reminders are what needs attention besides the verdict.
-func Reminders(v link.View) (all []Message) {
+func Reminders(v link.View) []Message {
 	if !v.Loaded || v.Trouble != nil {
 		return nil
 	}
-	s, verdict := v.Status, Verdict(v)
-	add := func(when bool, m Message) {
-		if when && m != verdict {
+	return messages(v)[1:]
+}
+
+// messages words a status. The first is the verdict, and the others are the reminders.
+func messages(v link.View) []Message {
+	s := v.Status
+	if len(s.Reasons) == 0 {
+		return withoutReasons(v)
+	}
+	var all []Message
+	if s.Verdict == api.Safe {
+		all = append(all, safe(v))
+	}
+	for _, r := range s.Reasons {
+		if len(all) > 0 && toldElsewhere(v, r) {
+			continue
+		}
+		if m := inView(v, r); !slices.Contains(all, m) {
 			all = append(all, m)
 		}
 	}
-	trouble := BackupTrouble(v)
-	add(trouble.Headline != "", trouble)
-	add(verdict == trouble && (s.Verdict == api.LocalOnly || s.Verdict == api.Short), short(v))
-	add(s.Skipped > 0, skipped(s))
-	add(!s.PhraseConfirmed, Message{look.Warn, "Write down your recovery phrase", "You need it if this computer is ever lost.", WritePhrase})
-	add(len(v.Folders) == 0 && !s.LastBackup.IsZero(), Message{look.Warn, "No folder is being backed up", "Changes since the last backup are not safe.", AddFolders})
-	add(s.Cloned, Message{look.Warn, "Another computer is using this one's identity",
-		"One was copied from the other. Old backups free no space until kith is set up afresh here, with your recovery phrase.", NoStep})
-	add(s.NotHosting != "", Message{look.Warn, "This computer keeps nothing for others", Plain(s.NotHosting), SeeStorage})
-	add(s.Safe && s.Copies.Online == 0, Message{look.Idle, "Some copies are out of reach", "The computers that keep them are offline just now.", SeeSwarm})
+	// Only the verdict reaches the tray and the notifications, so a failure goes before what is merely unfinished.
+	if i := slices.IndexFunc(all, func(m Message) bool { return m.Tone == look.Bad }); i > 0 {
+		all = slices.Concat(all[i:i+1], all[:i], all[i+1:])
+	}
 	return all
+}
+
+// hostCodes are the reasons that say why copies are lacking.
+var hostCodes = []api.ReasonCode{api.ReasonHostsAway, api.ReasonNoWayIn, api.ReasonHostsFull, api.ReasonHostFailing,
+	api.ReasonHostDiskMissing, api.ReasonHostInDoubt}
+
+// has reports whether a status has a reason with one of the codes.
+func has(s api.Status, codes ...api.ReasonCode) bool {
+	return slices.ContainsFunc(s.Reasons, func(r api.Reason) bool { return slices.Contains(codes, r.Code) })
+}
+
+// toldElsewhere reports whether a reason needs no reminder, as another part of Home covers it.
+func toldElsewhere(v link.View, r api.Reason) bool {
+	switch r.Code {
+	case api.ReasonPaused: // NextBackup says it.
+		return true
+	case api.ReasonFolderNew:
+		return has(v.Status, api.ReasonNoSnapshot)
+	case api.ReasonFewHosts: // It qualifies Safe, and is otherwise the least of the user's worries.
+		return true
+	case api.ReasonSingleCopy:
+		return v.Status.Verdict == api.Safe
+	case api.ReasonUnscheduled:
+		return len(v.Folders) > 0
+	default:
+		return slices.Contains(hostCodes, r.Code) && has(v.Status, api.ReasonNotCopied, api.ReasonTooFewCopies)
+	}
+}
+
+// inView words a reason with what the service is doing about it just now.
+func inView(v link.View, r api.Reason) Message {
+	m, known := finding(r)
+	switch {
+	case !known && r.Verdict != "":
+		return inEnglish(r.Verdict, sentence(r.Text))
+	case !known:
+		return attention(r.Text)
+	case r.Code == api.ReasonNoSnapshot && v.State.BackingUp:
+		return message(look.Busy, "Making your first backup", "Your files are not safe until it has finished. You can close this window.", NoStep)
+	case r.Code == api.ReasonNoSnapshot && len(v.Folders) > 0:
+		return message(look.Warn, "Your files are not backed up yet", "Back up now to make the first backup.", NoStep)
+	case r.Code == api.ReasonFolderNew && v.State.BackingUp:
+		return message(look.Busy, "Backing up a new folder", "It is not safe until that has finished. You can close this window.", NoStep)
+	case r.Code == api.ReasonUnscheduled:
+		return message(look.Warn, "No folder is being backed up", "Changes since the last backup are not safe.", AddFolders)
+	case r.Code == api.ReasonNotCopied, r.Code == api.ReasonTooFewCopies:
+		return lackingCopies(v, m)
+	}
+	return m
+}
+
+// lackingCopies adds to a message why copies are lacking, and when they will be sent.
+func lackingCopies(v link.View, m Message) Message {
+	sending := v.State.BackingUp || slices.ContainsFunc(v.State.Running, func(p api.Progress) bool { return p.Stage == api.Sending })
+	if sending && !v.State.Paused {
+		return message(look.Busy, "Sending copies to your swarm", "Your latest changes are not safe until that has finished. You can close this window.", NoStep)
+	}
+	m.Detail = join(m.Detail, details(v.Status, hostCodes...))
+	if v.State.Paused {
+		m.Detail = join(m.Detail, "Resume to send the rest.")
+		m.Step = NoStep
+	} else {
+		m.Detail = join(m.Detail, "kith sends the rest as soon as a member can take it.")
+	}
+	return m
+}
+
+// details joins what there is to say of the reasons that have one of the codes.
+func details(s api.Status, codes ...api.ReasonCode) (text string) {
+	for _, r := range s.Reasons {
+		if m, ok := finding(r); ok && slices.Contains(codes, r.Code) {
+			text = join(text, m.Detail)
+		}
+	}
+	return text
+}
+
+// caveats are the reasons that turn a safe verdict amber, each with the headline that it then has.
+var caveats = map[api.ReasonCode]string{
+	api.ReasonSuddenChange:      "Your files are safe, but many changed at once",
+	api.ReasonHostInDoubt:       "Your files are safe, but a copy was lost",
+	api.ReasonPhraseUnconfirmed: "Your files are safe if you have your phrase",
+}
+
+func safe(v link.View) Message {
+	s := v.Status
+	m := survival(s.Copies)
+	m.Detail = join(m.Detail, details(s, api.ReasonSingleCopy, api.ReasonFewHosts))
+	if len(v.Folders) > 0 {
+		m.Detail = join(m.Detail, details(s, api.ReasonUnscheduled))
+	}
+	for _, r := range s.Reasons {
+		if headline, ok := caveats[r.Code]; ok {
+			m.Tone = look.Warn
+			m.Headline = headline
+			break
+		}
+	}
+	return m
+}
+
+// survival is the safe verdict, with what the files would survive.
+func survival(copies api.Copies) Message {
+	lost := "this computer"
+	if copies.SpareHosts > 0 {
+		lost += " and any " + Count(copies.SpareHosts, "other")
+	}
+	return message(look.Good, "Your files are safe", "They would survive the loss of "+lost+".", NoStep)
 }
 
 // NextBackup says when the next backup begins.
@@ -184,7 +171,7 @@ func NextBackup(v link.View) string {
 		return "Paused until " + When(v.State.PausedUntil)
 	case v.State.BackingUp:
 		return "Running now"
-	case v.State.Waiting == "on battery":
+	case v.State.Waiting == api.WaitingOnBattery:
 		return "When you plug in"
 	case next.IsZero():
 		return "When you ask for one"
