@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"kith/crypto"
+	"kith/internal/fault"
 	"kith/p2p/internal/heal"
 	"kith/p2p/internal/roster"
 )
@@ -74,7 +75,7 @@ func (n *Node) Invite(ctx context.Context, uses int, expires time.Time) (string,
 func (n *Node) publish(ctx context.Context, key crypto.SigningKey, s roster.Statement, holds func(*roster.Roster) bool, otherwise string) error {
 	return n.mesh.Publish(ctx, key, s, func(r *roster.Roster) error {
 		if !holds(r) {
-			return errors.New(otherwise)
+			return fault.New(fault.NotAdmin, otherwise)
 		}
 		return nil
 	})
@@ -137,14 +138,14 @@ func (v Revocation) holds(r *roster.Roster) bool {
 func (v Revocation) checked() (*Revocation, error) {
 	r := v.n.mesh.Roster()
 	if self, _ := r.Member(v.n.mesh.Self()); v.targets(self) {
-		return nil, errors.New("that would cut off this device: do it from another one, or use `kith leave`")
+		return nil, fault.New(fault.RemovesSelf, "that would cut off this device: do it from another one, or use `kith leave`")
 	}
 	entry, err := roster.Sign(v.by.SigningKey, r.Swarm(), v.statement())
 	if err == nil {
 		r, err = r.With(entry)
 	}
 	if err == nil && !v.holds(r) {
-		err = errors.New(mayNotRevoke)
+		err = fault.New(fault.MayNotRemove, mayNotRevoke)
 	}
 	return &v, err
 }

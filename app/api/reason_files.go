@@ -28,6 +28,8 @@ const (
 
 // What browsing and searching report.
 const (
+	// ReasonNoSnapshotAtAll: no snapshot goes by the name in Path, since there is none.
+	ReasonNoSnapshotAtAll ReasonCode = "no_snapshot_at_all"
 	// ReasonSnapshotUnreadable: the snapshot cannot be opened, for Cause.
 	ReasonSnapshotUnreadable ReasonCode = "snapshot_unreadable"
 	// ReasonUnavailable: no host that is online has a chunk. Those in Names are away, and may have it.

@@ -14,6 +14,7 @@ import (
 
 	"kith/app"
 	"kith/app/api"
+	"kith/app/internal/cause"
 )
 
 // Exit codes.
@@ -68,10 +69,11 @@ func (c *cli) exit(ctx context.Context, cmd *cobra.Command, err error) int {
 	if o, ok := errors.AsType[outcome](err); ok {
 		return int(o)
 	}
-	failure, code := api.Error{Code: api.CodeOf(err), Message: api.Text(err.Error())}, exitFailed
+	failure, code := api.Error{Code: api.CodeOf(err), Message: api.Text(err.Error()), Cause: cause.Of(err)}, exitFailed
 	switch {
 	case ctx.Err() != nil || failure.Code == api.Interrupted:
 		failure, code = api.Error{Code: api.Interrupted, Message: "interrupted; run it again to resume"}, exitInterrupted
+		failure.Cause = &api.Reason{Code: api.ReasonInterrupted, Text: failure.Message}
 	case !c.began: // Cobra's messages have several lines.
 		failure, code = api.Error{Code: api.BadRequest, Message: api.Text(strings.Join(strings.Fields(err.Error()), " "))}, exitUsage
 	case failure.Code == api.BadRequest:

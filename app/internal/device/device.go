@@ -34,8 +34,7 @@ const (
 )
 
 // ErrNotSetUp means that the home has no device in a swarm yet.
-var ErrNotSetUp = api.Errorf(api.NotSetUp,
-	"kith is not set up here yet: run `kith init` to start a swarm, `kith join` with an invitation, or `kith recover` with your phrase")
+var ErrNotSetUp = wording.Error(api.NotSetUp, api.Reason{Code: api.ReasonNotSetUp})
 
 // Config is what a Device works with.
 type Config struct {
@@ -204,10 +203,6 @@ func (d *Device) note(h api.Happening) {
 		d.log.Info(string(h.Message), "kind", h.Kind)
 	}
 	d.remember(func(c *journal.Contents) { c.Add(h) })
-}
-
-func (d *Device) notef(kind, format string, args ...any) {
-	d.note(api.Happening{Kind: kind, Message: api.Text(fmt.Sprintf(format, args...))})
 }
 
 func (d *Device) remember(change func(*journal.Contents)) {

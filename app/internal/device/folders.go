@@ -3,7 +3,6 @@ package device
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -117,7 +116,7 @@ func folderChoices(f settings.Folder) (backup.Choices, error) {
 	for _, path := range f.ExcludeFiles {
 		patterns, err := exclude.ReadFile(path)
 		if err != nil {
-			return choices, fmt.Errorf("the excludes of %s: %w", f.Path, err)
+			return choices, cause.Wrap(err, api.Reason{Code: api.ReasonExcludesUnreadable, Path: api.Text(f.Path)})
 		}
 		choices.Exclude = append(choices.Exclude, patterns...)
 	}

@@ -157,7 +157,7 @@ func pick(among []catalog.Snapshot, name string) (catalog.Snapshot, error) {
 	case len(matches) > 1:
 		return catalog.Snapshot{}, fmt.Errorf("%d snapshots start with %q: give more of the ID", len(matches), name)
 	case len(among) == 0:
-		return catalog.Snapshot{}, api.Errorf(api.NotFound, "there is no snapshot %q, nor any other: see `kith snapshots`", name)
+		return catalog.Snapshot{}, wording.Error(api.NotFound, api.Reason{Code: api.ReasonNoSnapshotAtAll, Path: api.Text(name)})
 	}
 	return catalog.Snapshot{}, wording.Error(api.NotFound, api.Reason{Code: api.ReasonNoSuchSnapshot, Path: api.Text(name)})
 }

@@ -37,14 +37,6 @@ func problemAt(path string, reason api.Reason) api.Problem {
 	return api.Problem{Path: api.Text(path), Reason: filled.Text, Cause: filled}
 }
 
-func (r Reporter) notice(format string, args ...any) {
-	r(api.Frame{Notice: api.Text(fmt.Sprintf(format, args...))})
-}
-
-func (r Reporter) warn(format string, args ...any) {
-	r(api.Frame{Warning: api.Text(fmt.Sprintf(format, args...))})
-}
-
 func (r Reporter) files(stage api.Stage) func(backup.Progress) {
 	return func(p backup.Progress) {
 		r(api.Frame{Progress: &api.Progress{Stage: stage, Bytes: p.Bytes, TotalBytes: p.TotalBytes, Files: p.Files, TotalFiles: p.TotalFiles}})
@@ -104,8 +96,6 @@ func problems(list backup.Problems) []api.Problem {
 }
 
 func usage(u space.Usage) api.Usage { return api.Usage{Chunks: u.Chunks, Bytes: u.Bytes} }
-
-func size(bytes int64) string { return humanize.Bytes(uint64(max(bytes, 0))) }
 
 func plural[N int | int64](n N, noun string) string {
 	return humanize.Comma(int64(n)) + " " + english.PluralWord(int(n), noun, "")

@@ -7,6 +7,8 @@ import (
 	"slices"
 
 	"kith/app/api"
+	"kith/app/internal/cause"
+	"kith/app/internal/wording"
 	"kith/backup"
 	"kith/backup/catalog"
 	"kith/backup/space"
@@ -22,7 +24,7 @@ func (d *Device) Undelete(ctx context.Context, req api.UndeleteRequest, report R
 	}
 	wanted := forgotten(history)
 	if len(wanted) == 0 {
-		return result, errors.New("no snapshot has been forgotten, so there is nothing to undelete")
+		return result, wording.Error(api.Failed, api.Reason{Code: api.ReasonNothingToUndelete})
 	}
 	if len(req.Snapshots) > 0 {
 		wanted = nil
@@ -41,9 +43,9 @@ func (d *Device) Undelete(ctx context.Context, req api.UndeleteRequest, report R
 			return err
 		}
 		if result.Undeleted, result.Gone = describeAll(taken), len(wanted)-len(taken); len(taken) == 0 {
-			return errors.New("too little is left of the forgotten snapshots: their undo window has passed, or the hosts that keep them are away")
+			return wording.Error(api.Failed, api.Reason{Code: api.ReasonTooLittleLeft})
 		}
-		d.notef("undelete", "Undeleted %s.", plural(len(taken), "snapshot"))
+		d.note(api.Happening{Kind: "undelete", Cause: &api.Reason{Code: api.ReasonUndeleted, Count: int64(len(taken))}})
 		result.PushResult, err = d.finish(ctx, pass)
 		return err
 	})
@@ -71,7 +73,7 @@ func (d *Device) take(ctx context.Context, pass *p2p.Pass, snapshots []catalog.S
 		taken = slices.DeleteFunc(taken, func(s catalog.Snapshot) bool {
 			err := d.claim(ctx, pass, run, []catalog.Snapshot{s})
 			if err != nil && partly && ctx.Err() == nil {
-				report.warn("snapshot %.8s is not whole (%v): `kith check` names the files", s.ID, err)
+				report.caution(api.Reason{Code: api.ReasonNotWhole, Snapshot: s.ID.String(), Cause: cause.Of(err)})
 			}
 			return err != nil && !partly
 		})

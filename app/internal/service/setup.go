@@ -3,12 +3,13 @@ package service
 import (
 	"context"
 	"errors"
-	"fmt"
 	"strings"
 
 	"kith/app/api"
+	"kith/app/internal/cause"
 	"kith/app/internal/device"
 	"kith/app/internal/settings"
+	"kith/app/internal/wording"
 	"kith/crypto"
 	"kith/p2p"
 )
@@ -55,7 +56,7 @@ func (s *Service) setUp(ctx context.Context, setup api.Setup, change func(*setti
 		return err
 	})
 	if err != nil {
-		err = fmt.Errorf("the device is set up, but could not start: %w", err)
+		err = cause.Wrap(err, api.Reason{Code: api.ReasonNotStarted})
 	}
 	return result, err
 }
@@ -83,11 +84,10 @@ func (s *Service) init(ctx context.Context, req api.InitRequest) (api.SetupResul
 	if isSetUp := device.IsSetUp(s.Home); isSetUp && req.IfNeeded {
 		return api.SetupResult{}, nil
 	} else if isSetUp {
-		return api.SetupResult{}, fmt.Errorf("%s is set up already: see `kith status`, or give another --home", s.Home)
+		return api.SetupResult{}, wording.Error(api.Failed, api.Reason{Code: api.ReasonAlreadySetUp, Path: api.Text(s.Home)})
 	}
 	if req.IfNeeded && device.HasBackups(s.Home) {
-		return api.SetupResult{}, fmt.Errorf("%s has backups, but its record of the swarm is gone: "+
-			"fetch that again with `kith recover --peer ADDRESS`, or go on alone with `kith init`", s.Home)
+		return api.SetupResult{}, wording.Error(api.Failed, api.Reason{Code: api.ReasonRosterGone, Path: api.Text(s.Home)})
 	}
 	result, err := s.setUp(ctx, req.Setup, func(config *settings.Settings) error { return device.Found(s.Home, config, req.Copies) })
 	return s.withPhrase(true, result, err)
@@ -103,7 +103,7 @@ func (s *Service) join(ctx context.Context, req api.JoinRequest) (api.SetupResul
 	if !isNew {
 		err := s.use(func(d *device.Device) error {
 			if !d.Node.Alone() {
-				return errors.New("this device is already in a swarm with others: `kith leave` it first, or give another --home")
+				return wording.Error(api.Failed, api.Reason{Code: api.ReasonInASwarm})
 			}
 			if req.Force {
 				return nil
@@ -157,7 +157,7 @@ func (s *Service) leave(ctx context.Context, req api.LeaveRequest, report device
 	var copies int
 	err = s.use(func(d *device.Device) error {
 		if d.Node.Alone() {
-			return errors.New("this device is alone in its swarm, so there is nothing to leave")
+			return wording.Error(api.Failed, api.Reason{Code: api.ReasonAlone})
 		}
 		public, copies = d.Settings().Written("public"), d.Node.Copies()
 		result, err = d.Leave(ctx, req, func() error {

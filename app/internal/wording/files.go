@@ -27,6 +27,8 @@ func sourceText(r api.Reason) string {
 // searchText words what browsing and searching report.
 func searchText(r api.Reason) string {
 	switch r.Code {
+	case api.ReasonNoSnapshotAtAll:
+		return fmt.Sprintf("there is no snapshot %q, nor any other: see `kith snapshots`", string(r.Path))
 	case api.ReasonNotInSnapshot:
 		return string(r.Path) + " is not in that snapshot: look for it with `kith find` or `kith ls`"
 	case api.ReasonInNoSnapshot:

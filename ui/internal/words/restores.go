@@ -11,7 +11,7 @@ func browseText(r api.Reason) string {
 	switch r.Code {
 	case api.ReasonHostsSilent:
 		return fmt.Sprintf("%s %s offline, so there may be more backups than are known here.", Names(r.Names), verb(r, "is", "are"))
-	case api.ReasonNoSuchSnapshot:
+	case api.ReasonNoSuchSnapshot, api.ReasonNoSnapshotAtAll:
 		return "That backup is not there any more."
 	case api.ReasonSnapshotForgotten:
 		return "That backup was deleted. You may be able to bring it back, under Settings."
