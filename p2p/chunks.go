@@ -4,12 +4,13 @@ import (
 	"context"
 
 	"kith/crypto"
+	"kith/p2p/internal/fanout"
 	"kith/p2p/internal/fetch"
 	"kith/p2p/internal/heal"
-	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/push"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/transfer"
+	"kith/p2p/internal/wire"
 )
 
 type (
@@ -29,7 +30,7 @@ type (
 
 // Why a host did not take chunks.
 var (
-	ErrOffline       = mesh.ErrOffline
+	ErrOffline       = wire.ErrOffline
 	ErrFull    error = transfer.ErrFull
 )
 
@@ -66,7 +67,7 @@ func (n *Node) FetchCatalogs(ctx context.Context) (certain bool) {
 // SendCatalog gives this device's catalog to the hosts that are online, without a pass.
 func (n *Node) SendCatalog(ctx context.Context) {
 	_, online := n.pusher.ReachHosts(ctx)
-	mesh.Each(online, func(host crypto.DeviceID) error {
+	fanout.Each(online, func(host crypto.DeviceID) error {
 		_, err := n.client.SyncCatalog(ctx, host, n.mesh.Self())
 		return err
 	})

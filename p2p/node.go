@@ -184,11 +184,13 @@ func (n *Node) Apply(s Settings) error {
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.profile.Name, n.profile.Offered = s.Name, offered
+	n.profile.Name = s.Name
+	n.profile.Offered = offered
 	return n.publishProfile()
 }
 
-// publishProfile needs n.mu.
+// publishProfile needs n.mu. A device says that it serves from the first time that it
+// hosts, until it neither offers space nor holds a chunk.
 func (n *Node) publishProfile() error {
 	if n.profile.Offered > 0 {
 		n.profile.Serves = n.profile.Serves || n.hosting

@@ -39,7 +39,8 @@ func (u unreleased) MayDependOn(ctx context.Context, silent []crypto.DeviceID) [
 
 func (u unreleased) AskForCatalogs(ctx context.Context) swarm.Answers {
 	n := u.n
-	likely, devices := n.pusher.LikelyHosts(ctx), n.OwnDevices()
+	likely := n.pusher.LikelyHosts(ctx)
+	devices := n.OwnDevices()
 	// The owner's other machines have their own records even if they host nothing.
 	siblings := slices.DeleteFunc(slices.Clone(devices), func(d crypto.DeviceID) bool { return !n.mesh.Online(d) || slices.Contains(likely, d) })
 	spare := min(n.Copies(), len(likely)) - 1 // So many are not waited for once the others have answered.
@@ -57,7 +58,8 @@ func (u unreleased) AskForCatalogs(ctx context.Context) swarm.Answers {
 	var own, silent int
 	for _, host := range hosts {
 		if slices.Contains(answers.Silent, host.Device) && (host.Expected || host.Met) {
-			own, silent = own+1, silent+1
+			own++
+			silent++
 		} else if slices.Contains(heard, host.Device) {
 			own++
 		}

@@ -12,12 +12,27 @@ import (
 
 	"kith/crypto"
 	"kith/internal/swarm"
-	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/roster"
 	"kith/p2p/internal/transfer"
 )
 
 // sweepEvery is how often a long job dials the hosts again.
 const sweepEvery = 2 * time.Minute
+
+// A Mesh says which members can be asked, and how lively they are.
+type Mesh interface {
+	Self() crypto.DeviceID
+	Roster() *roster.Roster
+	Online(crypto.DeviceID) bool
+	// Changed returns a channel that is closed when the roster changes, or a member comes or goes.
+	Changed() <-chan struct{}
+	// Reach connects to members, and returns those that answered.
+	Reach(context.Context, []crypto.DeviceID) []crypto.DeviceID
+	// LastHeard returns when a byte last came from a member.
+	LastHeard(crypto.DeviceID) time.Time
+	// DownloadLimit is in bytes a second, or zero for no limit.
+	DownloadLimit() int64
+}
 
 // An UnavailableError says why no host gave a chunk.
 type UnavailableError struct {
@@ -42,7 +57,7 @@ func (e *UnavailableError) Error() string {
 // A Fetcher remembers how fast each host has been, for one job such as a restore.
 // It is safe for concurrent use.
 type Fetcher struct {
-	Mesh   *mesh.Mesh
+	Mesh   Mesh
 	Client *transfer.Client
 	// Likely connects to, and returns, the hosts that probably hold the chunks.
 	// It is called when first needed, and nothing waits for it that can do without.
@@ -58,31 +73,31 @@ type Fetcher struct {
 	mu      sync.Mutex
 	hosts   map[crypto.DeviceID]*load
 	typical time.Duration // How long a chunk takes.
-	sweeps  map[circle]*sweep
+	sweeps  map[scope]*sweep
 }
 
 // Get returns a verified chunk. known are hosts believed to hold it, if any.
 func (f *Fetcher) Get(ctx context.Context, id crypto.ID, known []crypto.DeviceID) (crypto.Chunk, error) {
-	if err := f.window.enter(ctx, f.Mesh.Throttle.Download()); err != nil {
+	if err := f.window.enter(ctx, f.Mesh.DownloadLimit()); err != nil {
 		return crypto.Chunk{}, err
 	}
 	defer f.window.leave()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	s := &search{Fetcher: f, id: id, holders: slices.Clone(known), contacts: map[crypto.DeviceID]*contact{}, events: make(chan event)}
+	s := &search{Fetcher: f, id: id, holders: slices.Clone(known), attempts: map[crypto.DeviceID]*attempt{}, events: make(chan event)}
 	return s.run(ctx)
 }
 
-// A circle is whom a search turns to. Each is tried when the one before has failed.
-type circle int
+// A scope is the set of hosts that a search asks. It widens each time that they all fail.
+type scope int
 
 const (
-	knownHolders circle = iota
+	knownHolders scope = iota
 	likelyHosts
 	wholeSwarm
 )
 
-// A sweep dials a circle. The searches of a job share it.
+// A sweep dials the hosts of one scope. The searches of a job share it.
 type sweep struct {
 	began time.Time
 	done  chan struct{}
@@ -99,20 +114,21 @@ func (s *sweep) isDone() bool {
 }
 
 // sweepOf starts a sweep unless there is a recent one.
-func (f *Fetcher) sweepOf(ctx context.Context, c circle) *sweep {
+func (f *Fetcher) sweepOf(ctx context.Context, c scope) *sweep {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if s := f.sweeps[c]; s != nil && (!s.isDone() || time.Since(s.began) < sweepEvery) {
 		return s
 	}
 	if f.sweeps == nil {
-		f.sweeps = map[circle]*sweep{}
+		f.sweeps = map[scope]*sweep{}
 	}
 	s := &sweep{began: time.Now(), done: make(chan struct{})}
 	f.sweeps[c] = s
 	go func() {
 		defer close(s.done)
-		if ctx := context.WithoutCancel(ctx); c == likelyHosts { // Dials have their own timeouts.
+		ctx := context.WithoutCancel(ctx) // Other searches may wait for it, and dials have their own timeouts.
+		if c == likelyHosts {
 			s.hosts = f.Likely(ctx)
 		} else {
 			s.hosts = f.Mesh.Reach(ctx, f.Mesh.Roster().Active())

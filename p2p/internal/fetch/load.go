@@ -14,16 +14,16 @@ const (
 	minPatience = time.Second
 	// A chunk is late once it has taken lateFactor times as long as chunks usually do.
 	lateFactor = 4
-	// shunFor is how long a host that fell silent is passed over, unless it speaks.
-	shunFor = 30 * time.Second
+	// avoidFor is how long a host that fell silent is passed over, unless it speaks.
+	avoidFor = 30 * time.Second
 )
 
 // A load is what a job knows of one host.
 type load struct {
-	getting, asking int
+	getting, asking int           // Downloads, and questions whether it holds a chunk, that are under way.
 	pace            time.Duration // How long a chunk takes, per request under way.
 	silent          time.Time     // When it was last found silent.
-	deaf            time.Time     // When it last let a question time out.
+	timedOut        time.Time     // When it last let a question time out.
 	// reached says that it answered a sweep, so it is worth dialling if its idle
 	// connection has been closed since.
 	reached bool
@@ -48,14 +48,14 @@ func (f *Fetcher) inReach(host crypto.DeviceID) (ok bool) {
 		return false
 	}
 	f.with(host, func(l *load) {
-		ok = host == f.Mesh.Self() || (l.reached || f.Mesh.Online(host)) && !f.quietSince(host, l.deaf)
+		ok = host == f.Mesh.Self() || (l.reached || f.Mesh.Online(host)) && !f.quietSince(host, l.timedOut)
 	})
 	return ok
 }
 
 // quietSince reports whether a host has said nothing since a recent moment.
 func (f *Fetcher) quietSince(host crypto.DeviceID, moment time.Time) bool {
-	return time.Since(moment) < shunFor && !f.Mesh.LastHeard(host).After(moment)
+	return time.Since(moment) < avoidFor && !f.Mesh.LastHeard(host).After(moment)
 }
 
 // quickest returns the holder that should deliver soonest.
@@ -84,7 +84,8 @@ func (f *Fetcher) overdue(host crypto.DeviceID, start time.Time) (overdue bool) 
 	took := time.Since(start)
 	f.with(host, func(l *load) {
 		if min(took, time.Since(f.Mesh.LastHeard(host))) > max(minPatience, f.typical/2) {
-			l.silent, overdue = time.Now(), true
+			l.silent = time.Now()
+			overdue = true
 			return
 		}
 		othersBusy := false
@@ -96,6 +97,7 @@ func (f *Fetcher) overdue(host crypto.DeviceID, start time.Time) (overdue bool) 
 	return overdue
 }
 
+// blend moves a running mean a quarter of the way towards a sample.
 func blend(mean, sample time.Duration) time.Duration {
 	if mean == 0 {
 		return sample

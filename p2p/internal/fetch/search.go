@@ -9,9 +9,9 @@ import (
 
 	"kith/crypto"
 	"kith/internal/swarm"
-	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/transfer"
+	"kith/p2p/internal/wire"
 )
 
 const (
@@ -32,20 +32,22 @@ type search struct {
 	*Fetcher
 	id       crypto.ID
 	holders  []crypto.DeviceID // Known beforehand, or by their own word.
-	contacts map[crypto.DeviceID]*contact
+	attempts map[crypto.DeviceID]*attempt
 	events   chan event
 
-	circle circle
-	sweep  *sweep // Of the circle, past the first.
-	// A get begins no sooner than chooseAt while questions are open, so that there is a choice.
-	asked, chooseAt time.Time
-	gets, questions int // Under way.
-	latest          crypto.DeviceID
+	scope scope
+	sweep *sweep    // It dials the hosts of the scope. It is nil while the scope is knownHolders.
+	asked time.Time // When the last question was sent.
+	// After the first host says that it has the chunk, the others have until chooseAt to
+	// answer, so that the quickest of several holders can be picked.
+	chooseAt        time.Time
+	gets, questions int             // Under way.
+	latest          crypto.DeviceID // The host of the last get, which began at latestAt.
 	latestAt        time.Time
 }
 
-// A contact is a search's dealings with one host.
-type contact struct {
+// An attempt is how a search has fared with one host.
+type attempt struct {
 	busy     bool
 	failures int
 	err      error
@@ -60,7 +62,8 @@ type event struct {
 
 func (s *search) run(ctx context.Context) (crypto.Chunk, error) {
 	for {
-		changed, wait := s.Mesh.Changed(), lookEvery
+		changed := s.Mesh.Changed()
+		wait := lookEvery
 		if s.gets == 0 || s.overdue(s.latest, s.latestAt) {
 			if !s.advance(ctx) {
 				return crypto.Chunk{}, s.unavailable()
@@ -98,36 +101,38 @@ func (s *search) advance(ctx context.Context) bool {
 			}
 			return true
 		}
-		putOff := s.askCircle(ctx, swept)
-		if s.circle > knownHolders && (!swept || putOff || s.gets+s.questions > 0) {
+		deferred := s.askScope(ctx, swept)
+		if s.scope > knownHolders && (!swept || deferred || s.gets+s.questions > 0) {
 			return true
 		}
-		if s.circle == wholeSwarm {
+		if s.scope == wholeSwarm {
 			return false
 		}
-		s.circle++
-		s.sweep = s.sweepOf(ctx, s.circle)
+		s.scope++
+		s.sweep = s.sweepOf(ctx, s.scope)
 	}
 }
 
 // untried returns those of the hosts that could be sent a request now.
 func (s *search) untried(hosts []crypto.DeviceID) []crypto.DeviceID {
 	return slices.DeleteFunc(slices.Clone(hosts), func(host crypto.DeviceID) bool {
-		c := s.contacts[host]
+		c := s.attempts[host]
 		return c != nil && (c.busy || c.failures >= maxFailures) || !s.inReach(host)
 	})
 }
 
 func (s *search) begin(host crypto.DeviceID) {
-	if s.contacts[host] == nil {
-		s.contacts[host] = new(contact)
+	if s.attempts[host] == nil {
+		s.attempts[host] = new(attempt)
 	}
-	s.contacts[host].busy = true
+	s.attempts[host].busy = true
 }
 
 func (s *search) take(e event) {
-	c := s.contacts[e.host]
-	if c.busy, c.err = false, e.err; e.isGet {
+	c := s.attempts[e.host]
+	c.busy = false
+	c.err = e.err
+	if e.isGet {
 		s.gets--
 	} else {
 		s.questions--
@@ -135,10 +140,11 @@ func (s *search) take(e event) {
 	_, refused := errors.AsType[transfer.Refusal](e.err)
 	switch {
 	case e.err == nil:
-		if s.holders = append(s.holders, e.host); s.chooseAt.IsZero() {
+		s.holders = append(s.holders, e.host)
+		if s.chooseAt.IsZero() {
 			s.chooseAt = time.Now().Add(min(time.Since(s.asked)/4+time.Millisecond, lookEvery))
 		}
-	case errors.Is(e.err, mesh.ErrOffline):
+	case errors.Is(e.err, wire.ErrOffline):
 		s.with(e.host, func(l *load) { l.reached = false })
 		c.failures++
 	case refused || os.IsTimeout(e.err):
@@ -164,8 +170,12 @@ func (s *search) report(ctx context.Context, e event) {
 
 func (s *search) get(ctx context.Context, host crypto.DeviceID) {
 	s.begin(host)
-	start, sharing := time.Now(), 0
-	s.gets, s.latest, s.latestAt, s.chooseAt = s.gets+1, host, start, time.Time{}
+	start := time.Now()
+	s.gets++
+	s.latest = host
+	s.latestAt = start
+	s.chooseAt = time.Time{}
+	var sharing int // The downloads that share the host, this one included.
 	s.with(host, func(l *load) {
 		l.getting++
 		sharing = l.getting
@@ -174,9 +184,11 @@ func (s *search) get(ctx context.Context, host crypto.DeviceID) {
 		chunk, err := s.Client.Get(ctx, host, s.id)
 		took := time.Since(start)
 		s.with(host, func(l *load) {
-			switch l.getting--; {
+			l.getting--
+			switch {
 			case err == nil:
-				l.pace, s.typical = blend(l.pace, took/time.Duration(sharing)), blend(s.typical, took)
+				l.pace = blend(l.pace, took/time.Duration(sharing))
+				s.typical = blend(s.typical, took)
 			case ctx.Err() != nil: // Another holder was quicker, so this one is at least that slow.
 				l.pace = max(l.pace, took)
 			}
@@ -188,10 +200,10 @@ func (s *search) get(ctx context.Context, host crypto.DeviceID) {
 	}()
 }
 
-// askCircle asks the circle's hosts which of them hold the chunk. Until its sweep
+// askScope asks the scope's hosts which of them hold the chunk. Until its sweep
 // is done, whoever is online stands in for them. It reports whether a host was put
 // off because it has too many questions open.
-func (s *search) askCircle(ctx context.Context, swept bool) (putOff bool) {
+func (s *search) askScope(ctx context.Context, swept bool) (deferred bool) {
 	if s.sweep == nil {
 		return false
 	}
@@ -199,35 +211,40 @@ func (s *search) askCircle(ctx context.Context, swept bool) (putOff bool) {
 	if swept {
 		hosts = append(hosts, s.sweep.hosts...)
 	}
-	if !swept || s.circle == wholeSwarm {
+	if !swept || s.scope == wholeSwarm {
 		hosts = append(hosts, s.Mesh.Roster().Devices(func(m roster.Member) bool { return roster.MayHold(m) && s.Mesh.Online(m.Device) })...)
 	}
 	slices.SortFunc(hosts, crypto.DeviceID.Compare)
 	for _, host := range s.untried(slices.Compact(hosts)) {
 		free := false
 		s.with(host, func(l *load) {
-			if free = l.asking < maxAsking; free {
+			free = l.asking < maxAsking
+			if free {
 				l.asking++
 			}
 		})
-		if putOff = putOff || !free; free {
+		if free {
 			s.ask(ctx, host)
+		} else {
+			deferred = true
 		}
 	}
-	return putOff
+	return deferred
 }
 
 // ask lets its question outlive the search, since cutting it short would cost the stream.
 func (s *search) ask(ctx context.Context, host crypto.DeviceID) {
 	s.begin(host)
-	s.questions, s.asked = s.questions+1, time.Now()
+	s.questions++
+	s.asked = time.Now()
 	go func() {
 		askCtx, cancel := context.WithTimeout(context.WithoutCancel(ctx), askTimeout)
 		defer cancel()
 		holds, err := s.Client.Holds(askCtx, host, s.id)
 		s.with(host, func(l *load) {
-			if l.asking--; os.IsTimeout(err) {
-				l.deaf = time.Now()
+			l.asking--
+			if os.IsTimeout(err) {
+				l.timedOut = time.Now()
 			}
 		})
 		if err == nil && !holds {
@@ -245,7 +262,7 @@ func (s *search) unavailable() error {
 	var others []string
 	for _, member := range r.Members() {
 		var err error
-		if c := s.contacts[member.Device]; c != nil {
+		if c := s.attempts[member.Device]; c != nil {
 			err = c.err
 		}
 		switch {

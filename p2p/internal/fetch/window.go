@@ -34,7 +34,8 @@ func (w *window) enter(ctx context.Context, limit int64) error {
 		w.size = firstWindow
 	}
 	// Hosts send at full speed what has been asked for, so a limit holds only if little has been.
-	if w.most = maxWindow; limit > 0 {
+	w.most = maxWindow
+	if limit > 0 {
 		w.most = int(min(minWindow+limit/usualChunk, maxWindow))
 	}
 	w.waiting = append(w.waiting, turn)

@@ -1,7 +1,7 @@
-// Package heal is a host's care for the chunks in its public space. It compares
-// notes with their fellow holders, re-reads them, replaces lost copies, deletes
-// what nobody has claimed for an undo window, and moves chunks to emptier hosts.
-// None of this needs the owner or a key.
+// Package heal maintains the chunks that a host keeps for others. It reads them again,
+// compares its notes with those of the other hosts that hold them (its fellows), replaces
+// lost copies, deletes what nobody has claimed for an undo window, and moves chunks to
+// emptier hosts. None of this needs the owner or a key.
 package heal
 
 import (
@@ -18,7 +18,8 @@ import (
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
-	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/fanout"
+	"kith/p2p/internal/fetch"
 	"kith/p2p/internal/placement"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/transfer"
@@ -31,14 +32,24 @@ const (
 	announceEvery = 12 * time.Hour
 )
 
+// A Mesh is what a Healer needs of the network, besides its transfer client.
+type Mesh interface {
+	fetch.Mesh
+	// Neighbours returns the members with which this device keeps a connection open.
+	Neighbours() []crypto.DeviceID
+	// AnnounceHosting lets an owner's devices find out that this host has their chunks.
+	AnnounceHosting(context.Context, crypto.OwnerID) error
+}
+
 // Config is what a Healer works with.
 type Config struct {
-	Mesh     *mesh.Mesh
+	Mesh     Mesh
 	Host     *transfer.Host
 	Client   *transfer.Client
 	Public   *space.Public
 	Catalogs *catalog.Store
-	// HandOver deletes each chunk for which enough of the note's holders vouch.
+	// HandOver deletes this host's copy of each chunk, if k of the note's other holders
+	// prove that they have it and take over its claims.
 	HandOver func(context.Context, []space.Note) (space.Usage, error)
 	Path     string // The file for its memory.
 	Log      *slog.Logger
@@ -56,8 +67,8 @@ type Healer struct {
 	memory    *memory
 	checks    int
 	announced map[crypto.OwnerID]time.Time
-	// unfinished are the chunks that were copied in order to leave and did not, with
-	// the number of the check that copied them.
+	// unfinished are the chunks that were copied to other hosts, but whose handover then
+	// failed, each with the number of the check that copied it.
 	unfinished map[crypto.ID]int
 }
 
@@ -145,9 +156,9 @@ func (c *check) active(device crypto.DeviceID) bool {
 	return ok && member.Standing == roster.Active
 }
 
-// meet asks hosts how full they are, and puts those that answer to use.
-func (c *check) meet(ctx context.Context, hosts []crypto.DeviceID) {
-	mesh.Each(hosts, func(host crypto.DeviceID) error {
+// contact asks hosts how full they are, and gives those that answer to the placer.
+func (c *check) contact(ctx context.Context, hosts []crypto.DeviceID) {
+	fanout.Each(hosts, func(host crypto.DeviceID) error {
 		info, err := c.Client.Info(ctx, host)
 		c.mu.Lock()
 		defer c.mu.Unlock()
@@ -183,13 +194,13 @@ func (c *check) compare(ctx context.Context) error {
 	fellows := slices.DeleteFunc(slices.Collect(maps.Keys(claimants)), func(d crypto.DeviceID) bool { return d == c.self || !c.active(d) })
 	if held {
 		others := slices.DeleteFunc(placement.Hosts(c.roster, crypto.OwnerID(c.self), c.self), func(d crypto.DeviceID) bool { return claimants[d] != nil })
-		c.meet(ctx, slices.Concat(fellows, others))
+		c.contact(ctx, slices.Concat(fellows, others))
 	}
 	present := c.placer.Hosts()
 	if ctx.Err() == nil {
 		c.memory.rollCall(c.roster, fellows, present, len(present)+len(c.Mesh.Neighbours()) > 0)
 	}
-	mesh.Each(slices.DeleteFunc(present, func(d crypto.DeviceID) bool { return claimants[d] == nil }), func(fellow crypto.DeviceID) error {
+	fanout.Each(slices.DeleteFunc(present, func(d crypto.DeviceID) bool { return claimants[d] == nil }), func(fellow crypto.DeviceID) error {
 		if err := c.compareWith(ctx, fellow, claimants[fellow]); err != nil && ctx.Err() == nil {
 			c.Log.Warn("could not compare notes", "member", c.name(fellow), "error", err)
 			c.placer.Fail(fellow, err)
@@ -205,7 +216,8 @@ func (c *check) name(device crypto.DeviceID) string {
 }
 
 func (c *check) compareWith(ctx context.Context, fellow crypto.DeviceID, claimants map[crypto.DeviceID]bool) error {
-	// First, so that both have applied the same releases. Without that, notes can only keep a chunk.
+	// The catalogs go first, so that both hosts have applied the same releases. If one does
+	// not get through, comparing is still safe: at worst a released chunk is kept for longer.
 	failed, err := c.Client.SyncCatalogs(ctx, fellow, maps.Keys(claimants))
 	if err != nil {
 		return err
@@ -247,8 +259,11 @@ func (c *check) inBatches(ranges []space.Range, maxNotes int, maxBytes int64, ch
 	for _, r := range ranges {
 		scanErr := c.Public.Scan(r, func(n space.Note) bool {
 			if chosen(n) {
-				if batch, bytes = append(batch, n), bytes+n.Size; len(batch) == maxNotes || bytes >= maxBytes {
-					err, batch, bytes = work(batch), nil, 0
+				batch = append(batch, n)
+				bytes += n.Size
+				if len(batch) == maxNotes || bytes >= maxBytes {
+					err = work(batch)
+					batch, bytes = nil, 0
 				}
 			}
 			return err == nil
@@ -266,7 +281,9 @@ func (c *check) inBatches(ranges []space.Range, maxNotes int, maxBytes int64, ch
 	return err
 }
 
-// expire runs after compare, so that claims which only a fellow knew are in first.
+// expire ends the claims that their devices have released, and those of owners who were
+// removed long enough ago. It then deletes the chunks that have had no claim for the whole
+// undo window. It must run after compare, which brings in claims that only a fellow knew of.
 func (c *check) expire(context.Context) error {
 	devices, err := c.Catalogs.Devices()
 	for _, device := range devices {
@@ -279,8 +296,9 @@ func (c *check) expire(context.Context) error {
 	for _, device := range disowned {
 		err = errors.Join(err, c.Public.Disown(device))
 	}
-	var expireErr error
-	if c.Expired, expireErr = c.Public.Expire(c.UndoWindow); expireErr != nil {
+	expired, expireErr := c.Public.Expire(c.UndoWindow)
+	c.Expired = expired
+	if expireErr != nil {
 		expireErr = fmt.Errorf("deleting released chunks: %w", expireErr)
 	}
 	return errors.Join(err, expireErr)

@@ -12,7 +12,7 @@ import (
 )
 
 // memory is what a host keeps from one check to the next. Its times add up only
-// while the host runs and has company, by a clock that cannot be set. So neither
+// while the host runs and is connected to some member, by the monotonic clock. So neither
 // being off, nor being cut off, nor a wrong date ends a grace period. Losing the
 // file only starts the periods again.
 type memory struct {
@@ -22,13 +22,13 @@ type memory struct {
 	Away, Removed map[crypto.DeviceID]time.Duration
 	ScrubFrom     crypto.ID
 	// Damaged is how many chunks the last check could not mend, and Recheck how many
-	// bytes are still to be read in a hurry because more turned up.
+	// bytes are still to be read at the faster pace because more damage turned up.
 	Damaged, Recheck int64
 
-	lastCall   time.Time
-	hadCompany bool
-	missing    []crypto.DeviceID
-	saved      memoryFile
+	lastRollCall time.Time
+	wasConnected bool
+	missing      []crypto.DeviceID
+	saved        memoryFile
 }
 
 type memoryFile struct {
@@ -75,16 +75,19 @@ func (m *memory) save() error {
 	return err
 }
 
-// rollCall counts the time since the last call against those missing at both.
-func (m *memory) rollCall(r *roster.Roster, fellows, present []crypto.DeviceID, company bool) {
+// rollCall adds the time since the last roll call to the absence of each fellow that missed
+// both, and to the age of each removal. No time counts unless this host was connected at both.
+func (m *memory) rollCall(r *roster.Roster, fellows, present []crypto.DeviceID, connected bool) {
 	var elapsed time.Duration
-	if company && m.hadCompany {
-		elapsed = time.Since(m.lastCall)
+	if connected && m.wasConnected {
+		elapsed = time.Since(m.lastRollCall)
 	}
-	away, removed := map[crypto.DeviceID]time.Duration{}, map[crypto.DeviceID]time.Duration{}
+	away := map[crypto.DeviceID]time.Duration{}
+	removed := map[crypto.DeviceID]time.Duration{}
 	missing := slices.DeleteFunc(slices.Clone(fellows), func(d crypto.DeviceID) bool { return slices.Contains(present, d) })
 	for _, fellow := range missing {
-		if away[fellow] = m.Away[fellow]; slices.Contains(m.missing, fellow) {
+		away[fellow] = m.Away[fellow]
+		if slices.Contains(m.missing, fellow) {
 			away[fellow] += elapsed
 		}
 	}
@@ -94,7 +97,11 @@ func (m *memory) rollCall(r *roster.Roster, fellows, present []crypto.DeviceID, 
 			removed[device] = min(before+elapsed, removedClaimsLast)
 		}
 	}
-	m.Away, m.Removed, m.missing, m.lastCall, m.hadCompany = away, removed, missing, time.Now(), company
+	m.Away = away
+	m.Removed = removed
+	m.missing = missing
+	m.lastRollCall = time.Now()
+	m.wasConnected = connected
 }
 
 // gone reports whether a fellow has been away for longer than the grace period.
@@ -103,7 +110,7 @@ func (m *memory) gone(fellow crypto.DeviceID, grace time.Duration) bool {
 	return missing && away > grace
 }
 
-// disowned lists the devices whose claims have outlived their owner's removal.
+// disowned lists the devices whose owner was removed so long ago that their claims now end.
 func (m *memory) disowned(r *roster.Roster) []crypto.DeviceID {
 	return r.Devices(func(member roster.Member) bool {
 		return member.Standing == roster.Removed && m.Removed[member.Device] >= removedClaimsLast

@@ -14,10 +14,10 @@ import (
 const grace = 72 * time.Hour
 
 // calls holds a roll call every hour, with one fellow present and the other not.
-func (m *memory) calls(r *roster.Roster, fellows []crypto.DeviceID, hours int, company bool) {
+func (m *memory) calls(r *roster.Roster, fellows []crypto.DeviceID, hours int, connected bool) {
 	for range hours {
 		time.Sleep(time.Hour)
-		if company {
+		if connected {
 			m.rollCall(r, fellows, fellows[:1], true)
 		} else {
 			m.rollCall(r, fellows, nil, false)

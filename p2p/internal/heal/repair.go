@@ -11,16 +11,17 @@ import (
 	"kith/crypto"
 	"kith/internal/redundancy"
 	"kith/internal/swarm"
-	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/placement"
 	"kith/p2p/internal/transfer"
+	"kith/p2p/internal/wire"
 )
 
 const (
 	batchBytes = 32 << 20
-	// takeOver is every how many checks a holder that is not the first repairs too.
-	// The first may know other fellows, or be on too seldom to see a grace period out.
-	takeOver = 4
+	// allRepairEvery is how often, in checks, every holder of a chunk repairs it. In the
+	// other checks only its first holder in rendezvous order does. That is not enough, as the
+	// first may know other fellows, or be on too seldom to see a grace period out.
+	allRepairEvery = 4
 )
 
 // live returns the holders that count: members that are here, or silent within the
@@ -75,8 +76,11 @@ func (c *check) repair(ctx context.Context) error {
 		if !c.repairable(n) || !c.placeable(job) {
 			return 0, false
 		}
-		awake := slices.DeleteFunc(slices.Clone(job.Holders), func(d crypto.DeviceID) bool { return !slices.Contains(online, d) })
-		return len(job.Holders), c.thorough || c.checks%takeOver == 0 || len(awake) == 0 || placement.Order(c.roster, n.ID, awake)[0] == c.self
+		if c.thorough || c.checks%allRepairEvery == 0 {
+			return len(job.Holders), true
+		}
+		present := slices.DeleteFunc(slices.Clone(job.Holders), func(d crypto.DeviceID) bool { return !slices.Contains(online, d) })
+		return len(job.Holders), len(present) == 0 || placement.Order(c.roster, n.ID, present)[0] == c.self
 	}
 	levels := map[int]bool{}
 	err := c.Public.Scan(space.Everything(), func(n space.Note) bool {
@@ -120,19 +124,21 @@ func (c *check) unrepaired() error {
 	var chunks int64
 	failures := c.placer.Failures()
 	maps.DeleteFunc(failures, func(_ crypto.DeviceID, cause error) bool {
-		return errors.Is(cause, transfer.ErrFull) || errors.Is(cause, mesh.ErrOffline)
+		return errors.Is(cause, transfer.ErrFull) || errors.Is(cause, wire.ErrOffline)
 	})
 	if len(failures) == 0 {
 		return nil
 	}
 	err := c.Public.Scan(space.Everything(), func(n space.Note) bool {
-		job, lacksOne := c.job(n), false
+		job := c.job(n)
+		lacksOne := false
 		if !c.repairable(n) || job.Missing(job.Holders) == 0 {
 			return true
 		}
 		for host := range failures {
 			if c.info[host].Room >= n.Size && !job.HeldBy(host) && !slices.Contains(job.Avoid, host) {
-				refused[host], lacksOne = true, true
+				refused[host] = true
+				lacksOne = true
 			}
 		}
 		if lacksOne {
@@ -146,7 +152,7 @@ func (c *check) unrepaired() error {
 	return &swarm.UnrepairedError{Chunks: chunks, Hosts: slices.SortedFunc(maps.Keys(refused), crypto.DeviceID.Compare)}
 }
 
-// place asks before it copies, which first corrects the list of fellows.
+// place copies chunks to the hosts that they need, and notes which hosts said that they hold each.
 func (c *check) place(ctx context.Context, jobs []*placement.Job) error {
 	for _, answer := range c.placer.Place(ctx, jobs) {
 		if err := c.Public.Correct(answer.Host, answer.Notes); err != nil {

@@ -10,7 +10,7 @@ import (
 	"kith/crypto"
 	"kith/internal/redundancy"
 	"kith/internal/swarm"
-	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/fanout"
 	"kith/p2p/internal/placement"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/transfer"
@@ -41,25 +41,25 @@ func (h *Healer) Rescue(ctx context.Context, leaving []crypto.DeviceID, dryRun b
 		return swarm.Rescue{}, err
 	}
 	defer c.end()
-	c.meetThoseWhoStay(ctx, leaving)
+	c.contactRemainingHosts(ctx, leaving)
 	c.placer.OnSelf = true
 	r := &rescue{check: c, leaving: leaving, dryRun: dryRun,
 		result: swarm.Rescue{Held: map[crypto.DeviceID]int64{}, LastCopy: map[crypto.DeviceID]int64{}}}
 	for _, from := range leaving {
-		if err := r.empty(ctx, from); err != nil {
+		if err := r.rescueFrom(ctx, from); err != nil {
 			return r.result, err
 		}
 	}
 	return r.result, nil
 }
 
-func (c *check) meetThoseWhoStay(ctx context.Context, leaving []crypto.DeviceID) {
+func (c *check) contactRemainingHosts(ctx context.Context, leaving []crypto.DeviceID) {
 	hosts := append(placement.Hosts(c.roster, crypto.OwnerID(c.self), c.self), c.self)
-	c.meet(ctx, slices.DeleteFunc(hosts, func(d crypto.DeviceID) bool { return slices.Contains(leaving, d) }))
+	c.contact(ctx, slices.DeleteFunc(hosts, func(d crypto.DeviceID) bool { return slices.Contains(leaving, d) }))
 }
 
-// empty rescues all that one host holds.
-func (r *rescue) empty(ctx context.Context, from crypto.DeviceID) error {
+// rescueFrom goes through all that one leaving host holds. It deletes nothing there.
+func (r *rescue) rescueFrom(ctx context.Context, from crypto.DeviceID) error {
 	r.placer.Loader.Load = func(ctx context.Context, id crypto.ID) (crypto.Chunk, error) { return r.Client.Get(ctx, from, id) }
 	for buckets := range slices.Chunk(transfer.AllBuckets(), 16) {
 		var notes []space.Note
@@ -85,7 +85,8 @@ func (r *rescue) copyOff(ctx context.Context, from crypto.DeviceID, notes []spac
 		case len(known.Claims) > 0 || n.Unsure:
 			movable = append(movable, known)
 		case n.Claims.Needed() && from == r.self:
-			// It is an earlier swarm's, which no host here takes. Only a host that leaves deletes its chunks.
+			// Only an earlier swarm claims the chunk, so no host here takes it. It is at risk only
+			// if this host is the one to leave: a host that is removed keeps its chunks.
 			r.tally(n, &r.result.Stranded)
 		}
 	}
@@ -161,13 +162,13 @@ func (h *Healer) MayDependOn(ctx context.Context, silent []crypto.DeviceID) []cr
 		return others
 	}
 	defer c.end()
-	c.meetThoseWhoStay(ctx, silent)
+	c.contactRemainingHosts(ctx, silent)
 	hosts := r.Devices(roster.Member.Hosts)
 	answered := slices.DeleteFunc(c.placer.Hosts(), func(d crypto.DeviceID) bool { return !slices.Contains(hosts, d) })
 	k, _ := r.Copies()
 	mayHide := redundancy.MayHide(k, len(hosts), len(hosts)-len(answered))
 	errUnharmed := errors.New("it does not depend on them")
-	return mesh.Each(others, func(device crypto.DeviceID) error {
+	return fanout.Each(others, func(device crypto.DeviceID) error {
 		if !c.mayDependOnSilent(ctx, device, answered, mayHide) {
 			return errUnharmed
 		}
@@ -183,7 +184,7 @@ func (c *check) mayDependOnSilent(ctx context.Context, device crypto.DeviceID, a
 	var mu sync.Mutex
 	var newest uint64 // Of its records that are on hosts that stay.
 	var hadRoom bool
-	mesh.Each(answered, func(host crypto.DeviceID) error {
+	fanout.Each(answered, func(host crypto.DeviceID) error {
 		theirs, err := c.Client.Summary(ctx, host, device)
 		if err == nil && host != device {
 			mu.Lock()

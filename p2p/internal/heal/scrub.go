@@ -8,15 +8,15 @@ import (
 
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/p2p/internal/fanout"
 	"kith/p2p/internal/fetch"
-	"kith/p2p/internal/mesh"
 )
 
-// challenged is for how many of the chunks read in a check the fellows must prove theirs.
-const challenged = 2
+// challengesPerCheck is how many of the chunks read in a check their other holders must prove.
+const challengesPerCheck = 2
 
-// hurry is how much faster a host reads its disk once that has lost something: in a day, not a month.
-const hurry = 30
+// recheckSpeedUp is how much faster a host reads its disk once that has lost something: in a day, not a month.
+const recheckSpeedUp = 30
 
 // scrub reads on from where the last check stopped. Get marks what is damaged.
 func (c *check) scrub(ctx context.Context) error {
@@ -24,17 +24,22 @@ func (c *check) scrub(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	r, budget := space.Everything(), int64(noByteLimit)
+	r := space.Everything()
+	budget := int64(noByteLimit)
 	if !c.thorough {
-		r.First, budget = c.memory.ScrubFrom, usage.ScrubBudget()
+		r.First = c.memory.ScrubFrom
+		budget = usage.ScrubBudget()
 		if c.memory.Recheck > 0 {
-			budget *= hurry
+			budget *= recheckSpeedUp
 		}
 	}
+	// A host with few chunks reads them all in every check. It skips a different number
+	// each time before it picks those to challenge, or they would always be the same.
+	skip := c.checks * challengesPerCheck % int(min(usage.Chunks+1, 32))
 	var next crypto.ID
 	var read int
-	var few []space.Note
-	var unsettled error // From a chunk that is neither whole nor noted as damaged.
+	var toChallenge []space.Note
+	var readErr error // From a chunk that is neither whole nor noted as damaged.
 	err = c.Public.Scan(r, func(n space.Note) bool {
 		if budget <= 0 || ctx.Err() != nil {
 			next = n.ID
@@ -43,14 +48,14 @@ func (c *check) scrub(ctx context.Context) error {
 		if _, err := c.Public.Get(n.ID); err != nil && !errors.Is(err, space.ErrAbsent) {
 			c.Log.Warn("a chunk in the public space cannot be read", "chunk", n.ID, "error", err)
 			if !errors.Is(err, space.ErrDamaged) {
-				unsettled = err
+				readErr = err
 			} else {
 				budget += n.Size // It costs nothing, so a disk that has lost everything is found out in one check.
 			}
 		}
-		// A host with little reads it all each time, so it takes turns in what it asks.
-		if budget -= n.Size; len(few) < challenged && read >= c.checks*challenged%int(min(usage.Chunks+1, 32)) {
-			few = append(few, n)
+		budget -= n.Size
+		if len(toChallenge) < challengesPerCheck && read >= skip {
+			toChallenge = append(toChallenge, n)
 		}
 		read++
 		c.memory.Recheck = max(c.memory.Recheck-n.Size, 0)
@@ -67,13 +72,13 @@ func (c *check) scrub(ctx context.Context) error {
 		err = c.Public.AdoptStrays(byte(first))
 	}
 	c.memory.ScrubFrom = next
-	for _, n := range few {
+	for _, n := range toChallenge {
 		c.challenge(ctx, n)
 	}
-	return errors.Join(err, unsettled)
+	return errors.Join(err, readErr)
 }
 
-// scrubCatalogs reads a few thousand records, of whole catalogs picked at random.
+// scrubCatalogs reads a toChallenge thousand records, of whole catalogs picked at random.
 // One that is damaged is then replaced by compare, or by its owner.
 func (c *check) scrubCatalogs(ctx context.Context) error {
 	const perCheck = 2000
@@ -96,9 +101,9 @@ func (c *check) challenge(ctx context.Context, n space.Note) {
 	}
 	nonce := [32]byte(crypto.NewSecret())
 	want := chunk.Prove(nonce)
-	mesh.Each(slices.DeleteFunc(n.Holders, func(d crypto.DeviceID) bool { return !c.Mesh.Online(d) }), func(fellow crypto.DeviceID) error {
+	fanout.Each(slices.DeleteFunc(n.Holders, func(d crypto.DeviceID) bool { return !c.Mesh.Online(d) }), func(fellow crypto.DeviceID) error {
 		proofs, err := c.Client.Prove(ctx, fellow, []crypto.ID{n.ID}, nonce)
-		if err != nil || proofs[0] == want || proofs[0] == [32]byte{} { // One that admits it is found by compare.
+		if err != nil || proofs[0] == want || proofs[0] == [32]byte{} { // A zero proof admits the loss, which compare then finds.
 			return err
 		}
 		c.Log.Warn("a fellow failed a challenge", "member", c.name(fellow), "chunk", n.ID)

@@ -14,17 +14,19 @@ import (
 )
 
 const (
-	// A host evens out with another whose share of its offer is this much smaller.
+	// A host moves chunks to one that has filled less of its offered space, by this fraction.
 	// The gap is wide enough that hosts which are about even move nothing.
-	unevenAbove = 0.08
+	minImbalance = 0.08
 	// maxBalanceBytes is the most that one check moves for evenness alone.
 	maxBalanceBytes = 1 << 30
 	// Up to maxUnfinished failed handovers are tried again, in unfinishedChecks checks.
-	maxUnfinished, unfinishedChecks = 1 << 14, 8
+	maxUnfinished    = 1 << 14
+	unfinishedChecks = 8
 )
 
-// shed moves chunks to other hosts: all that is past the limit, or else some to a
-// much emptier host. A move is a copy and then a handover, so it never costs a copy.
+// shed moves chunks to other hosts: all that is past this host's limit, or else some to a
+// much emptier host. A chunk is first copied and only then handed over, which deletes it
+// here. So a move never leaves it with fewer than k copies.
 func (c *check) shed(ctx context.Context) error {
 	room, err := c.Public.Room()
 	if err != nil {
@@ -48,8 +50,9 @@ func (c *check) shed(ctx context.Context) error {
 	return c.move(ctx, bytes, func(n space.Note) *placement.Job {
 		job := c.job(n, c.self)
 		job.Avoid = append(job.Avoid, others...)
-		// A chunk that would overshoot could come straight back.
-		if n.Size > bytes || n.HeldBy(to) || job.Missing(job.Holders) != 1 || c.narrows(job.Holders, to) {
+		// A chunk larger than the imbalance could be sent straight back. Any other moves
+		// only if its new copy replaces exactly this one.
+		if n.Size > bytes || n.HeldBy(to) || job.Missing(job.Holders) != 1 || c.leavesOneOwner(job.Holders, to) {
 			return nil
 		}
 		return job
@@ -67,7 +70,7 @@ func (c *check) emptier(used int64) (to crypto.DeviceID, bytes int64) {
 	own := fill(used, self.Offered)
 	var emptier []crypto.DeviceID
 	for _, host := range c.placer.Hosts() {
-		if m, _ := c.roster.Member(host); m.Hosts() && c.info[host].Room > 0 && fill(c.info[host].Used, m.Offered) < own*(1-unevenAbove) {
+		if m, _ := c.roster.Member(host); m.Hosts() && c.info[host].Room > 0 && fill(c.info[host].Used, m.Offered) < own*(1-minImbalance) {
 			emptier = append(emptier, host)
 		}
 	}
@@ -76,40 +79,52 @@ func (c *check) emptier(used int64) (to crypto.DeviceID, bytes int64) {
 	}
 	to = emptier[rand.IntN(len(emptier))]
 	target, _ := c.roster.Member(to)
-	theirs, givers := fill(c.info[to].Used, target.Offered), 1.0
+	theirs := fill(c.info[to].Used, target.Offered)
+	givers := 1.0
 	for _, host := range c.placer.Hosts() {
-		if m, _ := c.roster.Member(host); m.Hosts() && fill(c.info[host].Used, m.Offered)*(1-unevenAbove) > theirs {
+		if m, _ := c.roster.Member(host); m.Hosts() && fill(c.info[host].Used, m.Offered)*(1-minImbalance) > theirs {
 			givers++
 		}
 	}
-	// part(1) makes the two even. A part too small for any chunk is raised towards it.
+	// part is what each of so many givers must move for all to end as full as the target.
+	// It is raised towards part(1) if it would be too small for any chunk to fit.
 	part := func(givers float64) int64 {
 		return int64((own - theirs) / (1/float64(self.Offered) + givers/float64(target.Offered)))
 	}
 	return to, min(max(part(givers), min(part(1), crypto.MaxSealed/2)), c.info[to].Room, maxBalanceBytes)
 }
 
-// narrows reports whether replacing this host by another would leave one owner with every copy.
-func (c *check) narrows(holders []crypto.DeviceID, to crypto.DeviceID) bool {
+// leavesOneOwner reports whether replacing this host by another would leave one owner with every copy.
+func (c *check) leavesOneOwner(holders []crypto.DeviceID, to crypto.DeviceID) bool {
 	after := slices.DeleteFunc(append(slices.Clone(holders), to), func(d crypto.DeviceID) bool { return d == c.self })
 	return redundancy.Narrows(placement.Holders(c.roster, holders), placement.Holders(c.roster, after))
+}
+
+// mayHandOver leaves out a chunk that is waiting out its undo window, one whose claims were
+// lost with the index, and one that an earlier swarm claims, for which no host would vouch.
+func (c *check) mayHandOver(n space.Note) bool {
+	return n.Claims.Needed() && !n.Unsure && len(c.withKnownClaims(n).Claims) == len(n.Claims)
 }
 
 // move goes through the chunks, from a random place on, until about bytes have left.
 // plan returns the job that readies a chunk to leave, or nil if it should stay.
 func (c *check) move(ctx context.Context, bytes int64, plan func(space.Note) *placement.Job) error {
-	start, all := crypto.ID(crypto.NewSecret()), space.Everything()
+	start := crypto.ID(crypto.NewSecret())
+	all := space.Everything()
 	online := append(c.placer.Hosts(), c.self)
 	var picked int64
 	chosen := func(n space.Note) bool {
-		// No host vouches for a chunk that an earlier swarm claims, so such a one cannot leave.
-		if picked >= bytes || !n.Claims.Needed() || n.Unsure || len(c.withKnownClaims(n).Claims) < len(n.Claims) {
+		if picked >= bytes || !c.mayHandOver(n) {
 			return false
 		}
-		// The vouchers must be here. A chunk whose fellow is only away stays put, unless
-		// this host has to shed it, and then gets another copy.
-		job := plan(c.awake(n, online))
-		if job == nil || job.Missing(job.Holders) > len(c.placer.Candidates(job)) || job.Missing(job.Holders) > 0 && !c.placeable(job) {
+		// Only holders that are online can vouch. So a chunk with a holder that is away
+		// needs an extra copy, which plan allows only when this host is past its limit.
+		job := plan(c.withVouchersOnly(n, online))
+		if job == nil {
+			return false
+		}
+		missing := job.Missing(job.Holders)
+		if missing > len(c.placer.Candidates(job)) || missing > 0 && !c.placeable(job) {
 			return false
 		}
 		picked += n.Size
@@ -119,11 +134,11 @@ func (c *check) move(ctx context.Context, bytes int64, plan func(space.Note) *pl
 		func(notes []space.Note) error {
 			var jobs []*placement.Job
 			for _, n := range notes {
-				if job := plan(c.awake(n, online)); job != nil {
+				if job := plan(c.withVouchersOnly(n, online)); job != nil {
 					jobs = append(jobs, job)
 				}
 			}
-			err := c.leave(ctx, jobs)
+			err := c.copyAndHandOver(ctx, jobs)
 			if err == nil && picked >= bytes {
 				err = errEnough
 			}
@@ -131,8 +146,9 @@ func (c *check) move(ctx context.Context, bytes int64, plan func(space.Note) *pl
 		})
 }
 
-// leave gives chunks the copies that they need elsewhere, and hands them over.
-func (c *check) leave(ctx context.Context, jobs []*placement.Job) error {
+// copyAndHandOver gives chunks the copies that they need elsewhere. Those that got them
+// all go to HandOver, which deletes them here once their holders have vouched.
+func (c *check) copyAndHandOver(ctx context.Context, jobs []*placement.Job) error {
 	if err := c.place(ctx, jobs); err != nil {
 		return err
 	}
@@ -163,18 +179,20 @@ func (c *check) finishMoves(ctx context.Context) error {
 	online := c.placer.Hosts()
 	var jobs []*placement.Job
 	for _, n := range notes {
-		if job := c.job(c.awake(n, online), c.self); n.HeldBy(c.self) && job.Missing(job.Holders) <= 0 {
-			job.Avoid, jobs = online, append(jobs, job)
+		if job := c.job(c.withVouchersOnly(n, online), c.self); n.HeldBy(c.self) && job.Missing(job.Holders) <= 0 {
+			job.Avoid = online
+			jobs = append(jobs, job)
 		}
 	}
 	if err != nil || len(jobs) == 0 {
 		return err
 	}
-	return c.leave(ctx, jobs)
+	return c.copyAndHandOver(ctx, jobs)
 }
 
-// awake keeps, of a note's holders, those that could vouch now.
-func (c *check) awake(n space.Note, online []crypto.DeviceID) space.Note {
+// withVouchersOnly keeps, of a note's other holders, those that could vouch in a handover
+// now: they are online, still offer space, and are not past their own limit.
+func (c *check) withVouchersOnly(n space.Note, online []crypto.DeviceID) space.Note {
 	n.Holders = slices.DeleteFunc(slices.Clone(n.Holders), func(d crypto.DeviceID) bool {
 		member, _ := c.roster.Member(d)
 		return d != c.self && (!slices.Contains(online, d) || !member.Hosts() || c.info[d].Used > member.Offered)

@@ -15,6 +15,7 @@ import (
 	"kith/crypto"
 	"kith/p2p/internal/address"
 	"kith/p2p/internal/roster"
+	"kith/p2p/internal/wire"
 )
 
 const (
@@ -22,9 +23,6 @@ const (
 	// relayAfter is how long a direct dial is tried alone.
 	relayAfter = 500 * time.Millisecond
 )
-
-// ErrOffline means that a member did not answer.
-var ErrOffline = errors.New("it is offline or out of reach")
 
 // Connect dials a member unless it is online.
 func (m *Mesh) Connect(ctx context.Context, to crypto.DeviceID) error {
@@ -41,7 +39,7 @@ func (m *Mesh) Connect(ctx context.Context, to crypto.DeviceID) error {
 	attempt := m.dials.DoChan(string(to[:]), func() (any, error) {
 		if err := m.dialMember(member); err != nil {
 			m.log.Debug("dial failed", "member", member.Name, "error", err)
-			return nil, ErrOffline
+			return nil, wire.ErrOffline
 		}
 		return nil, m.greet(to)
 	})
@@ -67,7 +65,7 @@ func (m *Mesh) dialMember(member roster.Member) error {
 	last := m.silent[member.Device]
 	m.mu.Unlock()
 	if time.Now().Before(last.until) && last.sequence == member.Sequence && !m.isConnected(id) {
-		return ErrOffline
+		return wire.ErrOffline
 	}
 	ctx, cancel := context.WithTimeout(m.ctx, dialTimeout)
 	defer cancel()

@@ -10,7 +10,9 @@ import (
 
 	"kith/crypto"
 	"kith/p2p/internal/address"
+	"kith/p2p/internal/fanout"
 	"kith/p2p/internal/roster"
+	"kith/p2p/internal/wire"
 )
 
 const (
@@ -69,7 +71,7 @@ func (m *Mesh) Diagnose(ctx context.Context) Diagnosis {
 	m.forgetFailures()
 	others := slices.DeleteFunc(m.Roster().Active(), func(d crypto.DeviceID) bool { return d == m.Self() })
 	var probes sync.Map
-	Each(others, func(device crypto.DeviceID) error {
+	fanout.Each(others, func(device crypto.DeviceID) error {
 		probes.Store(device, m.probe(ctx, device))
 		return nil
 	})
@@ -107,7 +109,7 @@ func (m *Mesh) probe(ctx context.Context, device crypto.DeviceID) Probe {
 		defer cancel()
 		start := time.Now()
 		if p.Err = m.SyncRoster(ctx, device); ctx.Err() != nil {
-			p.Err = ErrOffline
+			p.Err = wire.ErrOffline
 		}
 		p.RoundTrip = time.Since(start)
 	}
@@ -124,7 +126,7 @@ func (m *Mesh) probe(ctx context.Context, device crypto.DeviceID) Probe {
 		p.Route = Relayed
 		p.Relay, _ = deviceOf(relay)
 	default:
-		p.Err = ErrOffline
+		p.Err = wire.ErrOffline
 	}
 	return p
 }

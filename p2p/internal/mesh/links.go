@@ -153,7 +153,7 @@ func (m *Mesh) redial() time.Duration {
 func (m *Mesh) tryLink(member roster.Member) {
 	device := member.Device
 	err := m.link(m.ctx, device)
-	if errors.Is(err, ErrOffline) && len(m.Neighbours()) > 0 && m.links.lookUps.Allow() && m.lookUp(device) {
+	if errors.Is(err, wire.ErrOffline) && len(m.Neighbours()) > 0 && m.links.lookUps.Allow() && m.lookUp(device) {
 		err = m.link(m.ctx, device)
 	}
 	if errors.Is(err, errEnoughLinks) {

@@ -11,6 +11,7 @@ import (
 
 	"kith/crypto"
 	"kith/p2p/internal/address"
+	"kith/p2p/internal/wire"
 )
 
 // moveAway makes a device that is closed listen on another port when it next starts.
@@ -41,7 +42,7 @@ func TestMembersFindEachOtherWithTheFounderOff(t *testing.T) {
 	if slices.Equal(before, swarm[1].Addresses()) || swarm[2].Online(swarm[0].Self()) {
 		t.Error("the member did not move, or the founder counts as online")
 	}
-	if err := swarm[2].Connect(t.Context(), swarm[0].Self()); !errors.Is(err, ErrOffline) {
+	if err := swarm[2].Connect(t.Context(), swarm[0].Self()); !errors.Is(err, wire.ErrOffline) {
 		t.Errorf("dialling the founder gave %v", err)
 	}
 }
@@ -56,7 +57,7 @@ func TestTheDHTKnowsANewAddress(t *testing.T) {
 	middle, asker, mover := swarm[0].startQuietly(t), swarm[1].startQuietly(t), swarm[2].startQuietly(t)
 	check(mover.Connect(t.Context(), middle.Self()))
 	check(asker.Connect(t.Context(), middle.Self()))
-	if err := asker.Connect(t.Context(), mover.Self()); !errors.Is(err, ErrOffline) {
+	if err := asker.Connect(t.Context(), mover.Self()); !errors.Is(err, wire.ErrOffline) {
 		t.Fatalf("with an old roster, dialling gave %v", err)
 	}
 	if !asker.lookUp(mover.Self()) {

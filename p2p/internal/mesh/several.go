@@ -7,40 +7,17 @@ import (
 	"time"
 
 	"kith/crypto"
+	"kith/p2p/internal/fanout"
 )
 
 const (
-	parallelDials = 64
 	// stragglerWait is the least time that a silent member is given once the others have answered.
 	stragglerWait = time.Second
 )
 
 // Reach connects to members in parallel, and returns those that answered, in the same order.
 func (m *Mesh) Reach(ctx context.Context, devices []crypto.DeviceID) []crypto.DeviceID {
-	return Each(devices, func(device crypto.DeviceID) error { return m.Connect(ctx, device) })
-}
-
-// Each calls do for the devices, many at once, and returns in the same order
-// those for which it succeeded.
-func Each(devices []crypto.DeviceID, do func(crypto.DeviceID) error) []crypto.DeviceID {
-	var group sync.WaitGroup
-	slots := make(chan struct{}, parallelDials)
-	errs := make([]error, len(devices))
-	for i, device := range devices {
-		slots <- struct{}{}
-		group.Go(func() {
-			defer func() { <-slots }()
-			errs[i] = do(device)
-		})
-	}
-	group.Wait()
-	var succeeded []crypto.DeviceID
-	for i, device := range devices {
-		if errs[i] == nil {
-			succeeded = append(succeeded, device)
-		}
-	}
-	return succeeded
+	return fanout.Each(devices, func(device crypto.DeviceID) error { return m.Connect(ctx, device) })
 }
 
 // Most is Each for a question that a user is waiting on. Once all but spare of the
@@ -64,7 +41,7 @@ func (m *Mesh) Most(ctx context.Context, devices []crypto.DeviceID, spare int, d
 			}
 		})
 	})
-	return Each(devices, func(device crypto.DeviceID) error {
+	return fanout.Each(devices, func(device crypto.DeviceID) error {
 		if err := do(ctx, device); err != nil {
 			return err
 		}
@@ -89,7 +66,7 @@ func (m *Mesh) CatchUp(ctx context.Context) {
 // device have the same roster. A command that is about to act on the swarm calls it.
 func (m *Mesh) Refresh(ctx context.Context) {
 	m.refresh(ctx, func(devices []crypto.DeviceID, do func(context.Context, crypto.DeviceID) error) {
-		Each(devices, func(device crypto.DeviceID) error { return do(ctx, device) })
+		fanout.Each(devices, func(device crypto.DeviceID) error { return do(ctx, device) })
 	})
 }
 

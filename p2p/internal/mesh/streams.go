@@ -40,18 +40,17 @@ func (m *Mesh) shareOf(device crypto.DeviceID) *share {
 	return m.shares[device]
 }
 
+// DownloadLimit returns the bytes a second that may be received now, or zero for no limit.
+func (m *Mesh) DownloadLimit() int64 { return m.Throttle.Download() }
+
 // LastHeard returns when a byte last came from a member, on a stream that this device opened.
 func (m *Mesh) LastHeard(device crypto.DeviceID) time.Time {
 	return m.opened.Add(time.Duration(m.shareOf(device).heard.Load()))
 }
 
-// A Handler serves one stream from a member. The stream is closed when it
-// returns nil and reset otherwise. ctx ends when the mesh closes.
-type Handler func(ctx context.Context, from crypto.DeviceID, conn *wire.Conn) error
-
 // Handle serves a protocol to members.
-func (m *Mesh) Handle(id protocol.ID, handle Handler) {
-	m.host.SetStreamHandler(id, m.membersOnly(func(s network.Stream) {
+func (m *Mesh) Handle(id string, handle wire.Handler) {
+	m.host.SetStreamHandler(protocol.ID(id), m.membersOnly(func(s network.Stream) {
 		from, _ := deviceOf(s.Conn().RemotePeer())
 		conn := m.wrap(s)
 		conn.Budget = m.shareOf(from).frames
@@ -66,11 +65,11 @@ func (m *Mesh) Handle(id protocol.ID, handle Handler) {
 
 // Open opens a stream to a member, dialling it if need be. ctx covers only the
 // opening. The caller must Close or Reset the stream.
-func (m *Mesh) Open(ctx context.Context, to crypto.DeviceID, id protocol.ID) (*wire.Conn, error) {
+func (m *Mesh) Open(ctx context.Context, to crypto.DeviceID, id string) (*wire.Conn, error) {
 	if err := m.Connect(ctx, to); err != nil {
 		return nil, err
 	}
-	s, err := newStream(ctx, m.host, peerOf(to), id)
+	s, err := newStream(ctx, m.host, peerOf(to), protocol.ID(id))
 	if err != nil {
 		return nil, err
 	}
@@ -80,7 +79,7 @@ func (m *Mesh) Open(ctx context.Context, to crypto.DeviceID, id protocol.ID) (*w
 }
 
 // Call opens a stream for one exchange, which ends early if ctx does.
-func (m *Mesh) Call(ctx context.Context, to crypto.DeviceID, id protocol.ID, exchange func(*wire.Conn) error) error {
+func (m *Mesh) Call(ctx context.Context, to crypto.DeviceID, id string, exchange func(*wire.Conn) error) error {
 	conn, err := m.Open(ctx, to, id)
 	if err != nil {
 		return err

@@ -8,9 +8,16 @@ import (
 
 	"kith/backup/space"
 	"kith/crypto"
-	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/fanout"
+	"kith/p2p/internal/roster"
 	"kith/p2p/internal/transfer"
 )
+
+// A Mesh says who the members are, and which of them this device is.
+type Mesh interface {
+	Self() crypto.DeviceID
+	Roster() *roster.Roster
+}
 
 // A Job is a chunk that may need more copies.
 type Job struct {
@@ -32,11 +39,11 @@ type Answer struct {
 // A Placer places chunks on a set of hosts, and leaves out each that fails. It is
 // safe for concurrent use.
 type Placer struct {
-	Mesh   *mesh.Mesh
+	Mesh   Mesh
 	Client *transfer.Client
 	Loader transfer.Loader
-	// AsFellow is for a holder, whose notes carry other devices' claims. Their
-	// catalogs then go ahead of each copy.
+	// AsFellow is for a host that copies chunks which it holds for other devices.
+	// The catalogs of those devices are then sent ahead of each copy.
 	AsFellow bool
 	// OnSelf lets new copies go to this device's own public space.
 	OnSelf bool
@@ -62,10 +69,11 @@ func (p *Placer) Fail(host crypto.DeviceID, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.hosts = slices.DeleteFunc(p.hosts, func(d crypto.DeviceID) bool { return d == host })
-	p.note(host, err)
+	p.noteFailure(host, err)
 }
 
-func (p *Placer) note(host crypto.DeviceID, err error) {
+// noteFailure needs p.mu.
+func (p *Placer) noteFailure(host crypto.DeviceID, err error) {
 	if p.failed == nil {
 		p.failed = map[crypto.DeviceID]error{}
 	}
@@ -135,7 +143,8 @@ func (p *Placer) Candidates(job *Job) []crypto.DeviceID {
 // plan picks each host once at most for each chunk. An offer names all the
 // intended holders, so that they know each other even if the sender dies now.
 func (p *Placer) plan(jobs []*Job) (map[crypto.DeviceID][]*Job, map[crypto.DeviceID][]space.Note) {
-	plan, notes := map[crypto.DeviceID][]*Job{}, map[crypto.DeviceID][]space.Note{}
+	plan := map[crypto.DeviceID][]*Job{}
+	notes := map[crypto.DeviceID][]space.Note{}
 	for _, job := range jobs {
 		missing := job.Missing(job.Holders)
 		if missing <= 0 || job.Size == 0 {
@@ -146,7 +155,8 @@ func (p *Placer) plan(jobs []*Job) (map[crypto.DeviceID][]*Job, map[crypto.Devic
 		note.Holders = slices.Concat(job.Holders, picks)
 		job.Avoid = slices.Concat(job.Avoid, picks)
 		for _, host := range picks {
-			plan[host], notes[host] = append(plan[host], job), append(notes[host], note)
+			plan[host] = append(plan[host], job)
+			notes[host] = append(notes[host], note)
 		}
 	}
 	return plan, notes
@@ -162,7 +172,7 @@ func (p *Placer) offer(ctx context.Context, host crypto.DeviceID, notes []space.
 		loader = withholding(loader, notes, failed)
 		for _, cause := range failed {
 			p.mu.Lock()
-			p.note(host, cause)
+			p.noteFailure(host, cause)
 			p.mu.Unlock()
 		}
 	}
@@ -170,7 +180,7 @@ func (p *Placer) offer(ctx context.Context, host crypto.DeviceID, notes []space.
 	if offered.Full {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		p.note(host, transfer.ErrFull)
+		p.noteFailure(host, transfer.ErrFull)
 	}
 	return offered.Notes, err
 }
@@ -190,12 +200,12 @@ func withholding(from transfer.Loader, notes []space.Note, failed map[crypto.Dev
 	}}
 }
 
-// carryOut has all hosts work at once. A host that fails may still have answered
-// for the first of its jobs.
+// carryOut has all hosts work at once, and corrects the jobs' holders by their answers.
+// A host that fails may still have answered for the first of its jobs.
 func carryOut(plan map[crypto.DeviceID][]*Job, work func(crypto.DeviceID) []space.Note) []Answer {
 	var mu sync.Mutex
 	var answers []Answer
-	mesh.Each(slices.Collect(maps.Keys(plan)), func(host crypto.DeviceID) error {
+	fanout.Each(slices.Collect(maps.Keys(plan)), func(host crypto.DeviceID) error {
 		notes := work(host)
 		mu.Lock()
 		defer mu.Unlock()
@@ -207,7 +217,8 @@ func carryOut(plan map[crypto.DeviceID][]*Job, work func(crypto.DeviceID) []spac
 			job := plan[answer.Host][i]
 			job.Holders = slices.DeleteFunc(slices.Clone(job.Holders), func(d crypto.DeviceID) bool { return d == answer.Host })
 			if note.HeldBy(answer.Host) {
-				if job.Holders = append(job.Holders, answer.Host); job.Size == 0 {
+				job.Holders = append(job.Holders, answer.Host)
+				if job.Size == 0 {
 					job.Size = note.Size
 				}
 			}

@@ -14,7 +14,7 @@ import (
 	"kith/backup/space"
 	"kith/crypto"
 	"kith/election"
-	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/fanout"
 	"kith/p2p/internal/transfer"
 	"kith/p2p/internal/wire"
 )
@@ -23,8 +23,9 @@ import (
 // still get the disk.
 const readers = 2
 
-// disk is the public space as the machine needs it. A failure is logged, and
-// otherwise only keeps a copy.
+// disk is the public space as the election.Machine needs it. In a handover, the host that
+// gives up its copy (the loser) calls Offer, each host that keeps one (a winner) calls Vouch,
+// and the loser calls Drop once k have vouched. A failure is logged, and the copy stays.
 type disk struct {
 	Config
 	ctx     context.Context
@@ -105,6 +106,8 @@ func (d *disk) devices(peers []election.Peer) []crypto.DeviceID {
 	return devices
 }
 
+// Offer fills in the proof and the claims of each chunk that this host would give up. It
+// leaves out the winners that did not get the claimants' catalogs.
 func (d *disk) Offer(nonce election.Nonce, parcels []election.Parcel) {
 	ids := make([]crypto.ID, len(parcels))
 	for i, p := range parcels {
@@ -127,7 +130,10 @@ func (d *disk) Offer(nonce election.Nonce, parcels []election.Parcel) {
 		if !electable(n) || d.failed("encode claims", err) {
 			continue
 		}
-		p.Proof, p.Claims, p.To, p.Claimants = proofs[i], encoded, winners, peersOf(n.Claims.Claimants())
+		p.Proof = proofs[i]
+		p.Claims = encoded
+		p.To = winners
+		p.Claimants = peersOf(n.Claims.Claimants())
 	}
 }
 
@@ -142,7 +148,7 @@ func (d *disk) sendRecords(parcels []election.Parcel, notes []space.Note) map[el
 	}
 	var mu sync.Mutex
 	unsynced := map[election.Peer]map[crypto.DeviceID]error{}
-	mesh.Each(slices.Collect(maps.Keys(won)), func(winner crypto.DeviceID) error {
+	fanout.Each(slices.Collect(maps.Keys(won)), func(winner crypto.DeviceID) error {
 		var failed map[crypto.DeviceID]error
 		err := d.swarm.connect(d.ctx, winner)
 		if err == nil {
@@ -176,6 +182,8 @@ func (d *disk) note(asked election.Deposit) (n space.Note, ok bool) {
 	return space.Note{ID: crypto.ID(asked.Chunk), Claims: dep.Claims, Holders: d.devices(dep.Winners)}, true
 }
 
+// Vouch stores a loser's claims durably, and returns a proof for each chunk that this host
+// has just read whole and means to keep. The proof of any other is zero.
 func (d *disk) Vouch(nonce election.Nonce, deposits []election.Deposit) []election.Proof {
 	if !d.keeps() {
 		return nil
@@ -185,7 +193,9 @@ func (d *disk) Vouch(nonce election.Nonce, deposits []election.Deposit) []electi
 	var places []int
 	for i, asked := range deposits {
 		if n, ok := d.note(asked); ok {
-			notes, ids, places = append(notes, n), append(ids, n.ID), append(places, i)
+			notes = append(notes, n)
+			ids = append(ids, n.ID)
+			places = append(places, i)
 		}
 	}
 	proved := d.prove(nonce, ids)
@@ -204,6 +214,8 @@ func (d *disk) Vouch(nonce election.Nonce, deposits []election.Deposit) []electi
 	return proofs
 }
 
+// Drop deletes the chunks that were vouched for, and reports which are gone. The space keeps
+// one that has gained a claim since Offer, because the winners do not have that claim.
 func (d *disk) Drop(parcels []election.Parcel) []bool {
 	handovers := make([]space.Handover, len(parcels))
 	for i, p := range parcels {

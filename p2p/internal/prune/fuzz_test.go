@@ -22,7 +22,7 @@ import (
 func FuzzDeposit(f *testing.F) {
 	m, chunks := newSwarm(f, 1)[0], someChunks(1)
 	m.Store(m.Self(), chunks)
-	d, id := newDisk(f.Context(), m.shift.Load().Config, m.shift.Load().swarm), chunks[0].ID()
+	d, id := newDisk(f.Context(), m.runner.Load().Config, m.runner.Load().swarm), chunks[0].ID()
 	// Each process has a device of its own, whose ID takes the place of a mark.
 	mark, self := crypto.DeviceID(bytes.Repeat([]byte{0xaa}, 32)), m.Self()
 	f.Add(swarmtest.Must(cbor.Marshal(deposit{claim.Set{{Device: mark, Number: 9, Released: true}, {Device: mark, Number: 2}}, []election.Peer{1}})))

@@ -85,7 +85,8 @@ func (h *history) add(r Result) {
 	older := h.file.Results
 	if len(older) > 0 && older[0].Caller == r.Caller && r.Ended.Sub(older[0].Ended) < sameRun &&
 		older[0].last != math.MaxUint64 && older[0].last+1 == r.first {
-		r, older = older[0].plus(r), older[1:]
+		r = older[0].plus(r)
+		older = older[1:]
 	}
 	h.file = historyFile{slices.Concat([]Result{r}, older[:min(len(older), keptResults-1)]), r.last + 1}
 }

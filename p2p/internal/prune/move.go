@@ -7,8 +7,8 @@ import (
 	"kith/election"
 )
 
-// HandOver deletes each chunk for which k of its note's other holders vouch, and
-// returns how much it deleted.
+// HandOver deletes this host's copy of each chunk for which k of its note's other holders
+// vouch: they prove that they have it, and take over its claims. It returns how much it deleted.
 func (d *Driver) HandOver(ctx context.Context, notes []space.Note) (moved space.Usage, err error) {
 	parcels := make([]election.Parcel, len(notes))
 	for i, n := range notes {
@@ -26,7 +26,8 @@ func (d *Driver) HandOver(ctx context.Context, notes []space.Note) (moved space.
 	select {
 	case dropped := <-ended:
 		for _, p := range dropped {
-			moved.Chunks, moved.Bytes = moved.Chunks+1, moved.Bytes+p.Size
+			moved.Chunks++
+			moved.Bytes += p.Size
 		}
 		return moved, nil
 	case <-ctx.Done():

@@ -47,10 +47,10 @@ type Driver struct {
 	history  *history
 	smallest atomic.Int64
 
-	// turn is held while a shift starts or ends, so that there are never two.
-	turn  sync.Mutex
-	users int
-	shift atomic.Pointer[shift]
+	// turn is held while a runner starts or ends, so that there are never two.
+	turn    sync.Mutex
+	users   int
+	runner atomic.Pointer[runner]
 }
 
 // New returns a Driver that is registered with the mesh.
@@ -68,20 +68,23 @@ func (d *Driver) Serve(ctx context.Context) error {
 	return nil
 }
 
-func (d *Driver) enter() *shift {
+// enter returns the runner, and starts one if there is none. Call exit when done with it.
+func (d *Driver) enter() *runner {
 	d.turn.Lock()
 	defer d.turn.Unlock()
-	if d.users++; d.users == 1 {
-		d.shift.Store(newShift(d.cfg, d.history))
+	d.users++
+	if d.users == 1 {
+		d.runner.Store(newRunner(d.cfg, d.history))
 	}
-	return d.shift.Load()
+	return d.runner.Load()
 }
 
 func (d *Driver) exit() {
 	d.turn.Lock()
 	defer d.turn.Unlock()
-	if d.users--; d.users == 0 {
-		d.shift.Swap(nil).end()
+	d.users--
+	if d.users == 0 {
+		d.runner.Swap(nil).end()
 	}
 }
 
@@ -106,8 +109,11 @@ func (d *Driver) Elect(ctx context.Context, protocol election.Protocol) (Result,
 		if r.KeptCopies > 0 && attempt < attempts {
 			r.KeptCopies = 0 // The next attempt counts them again.
 			attempt++
-		} else if first, attempt = r.last+1, 1; r.last == math.MaxUint64 {
+		} else if r.last == math.MaxUint64 {
 			return total.plus(r), nil
+		} else {
+			first = r.last + 1
+			attempt = 1
 		}
 		total = total.plus(r)
 	}
@@ -124,13 +130,15 @@ func (d *Driver) ElectInTurn(ctx context.Context) (Result, error) {
 		if err != nil {
 			return total, err
 		}
-		if total, first = total.plus(r), r.last+1; left == 1 || r.last == math.MaxUint64 {
+		total = total.plus(r)
+		first = r.last + 1
+		if left == 1 || r.last == math.MaxUint64 {
 			return total, nil
 		}
 	}
 }
 
-func (d *Driver) electSlice(ctx context.Context, s *shift, protocol election.Protocol, first uint64) (Result, error) {
+func (d *Driver) electSlice(ctx context.Context, s *runner, protocol election.Protocol, first uint64) (Result, error) {
 	for ctx.Err() == nil {
 		var again <-chan time.Time
 		result, err := s.call(protocol, first, d.smallest.Load())

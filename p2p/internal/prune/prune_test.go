@@ -208,10 +208,10 @@ func TestAHostThatIsDrainingIsNotCountedOn(t *testing.T) {
 
 	n := swarmtest.Must(draining.Public.Notes([]crypto.ID{chunks[0].ID()}))[0]
 	asked := []election.Deposit{{Chunk: election.ChunkID(n.ID), Claims: swarmtest.Must(cbor.Marshal(deposit{Claims: n.Claims}))}}
-	if proofs := members[1].shift.Load().disk.Vouch(election.Nonce{1}, asked); proofs[0] != chunks[0].Prove([32]byte{1}) {
+	if proofs := members[1].runner.Load().disk.Vouch(election.Nonce{1}, asked); proofs[0] != chunks[0].Prove([32]byte{1}) {
 		t.Error("a host gave no proof")
 	}
-	if proofs := draining.shift.Load().disk.Vouch(election.Nonce{1}, asked); proofs != nil {
+	if proofs := draining.runner.Load().disk.Vouch(election.Nonce{1}, asked); proofs != nil {
 		t.Error("a draining host vouched")
 	}
 }
@@ -299,7 +299,7 @@ func TestAnIdleDriverStopsTicking(t *testing.T) {
 	if r := m.elect(t); r.Peers != 1 {
 		t.Errorf("alone: %+v", r)
 	}
-	s := m.shift.Load()
+	s := m.runner.Load()
 	swarmtest.WaitUntil(t, "it is idle", func() bool {
 		s.mu.Lock()
 		defer s.mu.Unlock()

@@ -40,7 +40,7 @@ var errNotTakingPart = errors.New("it is not taking part in elections")
 
 // receive feeds one member's stream to the machine.
 func (d *Driver) receive(ctx context.Context, from crypto.DeviceID, conn *wire.Conn) error {
-	s := d.shift.Load()
+	s := d.runner.Load()
 	limiter := s.limiterFor(from)
 	if err := wire.Send(conn, limiter != nil); err != nil || limiter == nil {
 		return err
@@ -66,8 +66,8 @@ func (d *Driver) receive(ctx context.Context, from crypto.DeviceID, conn *wire.C
 	}
 }
 
-// limiterFor returns nil if there is no shift, or if the device has no short name.
-func (s *shift) limiterFor(from crypto.DeviceID) *rate.Limiter {
+// limiterFor returns nil if there is no runner, or if the device has no short name.
+func (s *runner) limiterFor(from crypto.DeviceID) *rate.Limiter {
 	if s == nil {
 		return nil
 	}
@@ -83,7 +83,7 @@ func (s *shift) limiterFor(from crypto.DeviceID) *rate.Limiter {
 	return s.limiters[peer]
 }
 
-func (s *shift) step(from election.Peer, list []cbor.RawMessage) error {
+func (s *runner) step(from election.Peer, list []cbor.RawMessage) error {
 	for _, raw := range list {
 		msg, err := wire.Decode[election.Message](raw)
 		if err == nil && !s.drive(func(m *election.Machine) { err = m.Step(from, msg) }) {
@@ -110,7 +110,7 @@ type letter struct {
 }
 
 // post needs s.mu.
-func (s *shift) post(env election.Envelope) {
+func (s *runner) post(env election.Envelope) {
 	box := s.outboxes[env.To]
 	if box == nil {
 		box = &outbox{wake: make(chan struct{}, 1)}
@@ -130,7 +130,7 @@ func (s *shift) post(env election.Envelope) {
 }
 
 // take returns the next list. If there is none and retire is set, it removes the outbox.
-func (s *shift) take(to election.Peer, box *outbox, retire bool) []letter {
+func (s *runner) take(to election.Peer, box *outbox, retire bool) []letter {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	n, bytes := 0, 0
@@ -147,8 +147,8 @@ func (s *shift) take(to election.Peer, box *outbox, retire bool) []letter {
 	return list
 }
 
-func (s *shift) deliver(to election.Peer, box *outbox) {
-	out := sender{shift: s, to: to}
+func (s *runner) deliver(to election.Peer, box *outbox) {
+	out := sender{runner: s, to: to}
 	defer out.close()
 	unused := time.NewTimer(linger)
 	defer unused.Stop()
@@ -173,7 +173,7 @@ func (s *shift) deliver(to election.Peer, box *outbox) {
 	}
 }
 
-func (s *shift) giveBack(list []letter, err error) {
+func (s *runner) giveBack(list []letter, err error) {
 	s.drive(func(m *election.Machine) {
 		s.Log.Debug("election messages were not delivered", "messages", len(list), "error", err)
 		for _, l := range list {
@@ -184,10 +184,10 @@ func (s *shift) giveBack(list []letter, err error) {
 
 // A sender keeps one stream open to a member.
 type sender struct {
-	*shift
+	*runner
 	to     election.Peer
 	conn   *wire.Conn
-	detach func() bool // Stops the shift's end from resetting conn.
+	detach func() bool // Stops the runner's end from resetting conn.
 }
 
 // send tries the stream that it has, and then a new one, as the member may have restarted.

@@ -40,7 +40,7 @@ func (m *member) serve(t testing.TB) {
 	var serving sync.WaitGroup
 	serving.Go(func() { swarmtest.Check(m.Serve(ctx)) })
 	m.resign = func() { cancel(); serving.Wait() }
-	swarmtest.WaitUntil(t, "it serves", func() bool { return m.shift.Load() != nil })
+	swarmtest.WaitUntil(t, "it serves", func() bool { return m.runner.Load() != nil })
 }
 
 // someChunks returns n different chunks. The later ones are larger.

@@ -59,7 +59,8 @@ type names struct {
 }
 
 func (s *view) members() map[election.Peer]roster.Member {
-	r, n := s.mesh.Roster(), s.names.Load()
+	r := s.mesh.Roster()
+	n := s.names.Load()
 	if n == nil || n.roster != r {
 		n = &names{r, map[election.Peer]roster.Member{}}
 		for _, device := range r.Active() {

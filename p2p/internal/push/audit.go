@@ -13,7 +13,7 @@ import (
 	"kith/crypto"
 	"kith/internal/redundancy"
 	"kith/internal/swarm"
-	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/fanout"
 	"kith/p2p/internal/transfer"
 )
 
@@ -33,7 +33,7 @@ type Audit struct {
 
 type auditor struct {
 	*Pass
-	share    float64
+	share    float64 // The fraction of the chunks that it reads.
 	progress func(done int64)
 
 	mu            sync.Mutex
@@ -44,7 +44,7 @@ type auditor struct {
 // reads all of them if readAll is set, and a random few otherwise. progress is
 // told the bytes checked so far.
 func (s *Pass) Audit(ctx context.Context, readAll bool, progress func(done int64)) (Audit, error) {
-	for _, first := range transfer.AllBuckets() { // They may be back with a disk that was not mounted.
+	for _, first := range transfer.AllBuckets() { // Chunk files may have come back with a disk that was not mounted.
 		if err := s.p.private.AdoptStrays(first); err != nil {
 			return Audit{}, err
 		}
@@ -61,9 +61,11 @@ func (s *Pass) Audit(ctx context.Context, readAll bool, progress func(done int64
 	if err := a.checkCatalog(ctx); err != nil {
 		return Audit{}, err
 	}
-	present, maxBytes := s.placer.Hosts(), int64(1<<30)
+	present := s.placer.Hosts()
+	maxBytes := int64(1 << 30)
 	if readAll {
-		a.share, maxBytes = 1, batchBytes
+		a.share = 1
+		maxBytes = batchBytes
 	}
 	if err := s.inBatches(newBatches(ctx, fewAtOnce), maxBytes, a.check, func(e space.Entry) bool { return e.Number <= head }); err != nil {
 		return Audit{}, err
@@ -117,7 +119,7 @@ func (a *auditor) checkCatalog(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	mesh.Each(a.placer.Hosts(), func(host crypto.DeviceID) error {
+	fanout.Each(a.placer.Hosts(), func(host crypto.DeviceID) error {
 		there := map[catalog.RecordID]bool{}
 		err := a.p.client.ReadCatalog(ctx, host, self, func(r *catalog.Record) { there[r.ID] = true })
 		if err == nil && len(there) < here {
@@ -173,7 +175,8 @@ func (a *auditor) challenge(ctx context.Context, picked []space.Entry) error {
 		return err
 	}
 	nonce := [32]byte(crypto.NewSecret())
-	expected, asked := map[crypto.ID][32]byte{}, map[crypto.DeviceID][]crypto.ID{}
+	expected := map[crypto.ID][32]byte{}
+	asked := map[crypto.DeviceID][]crypto.ID{}
 	for _, e := range entries {
 		if e.Local {
 			if _, err := a.p.private.Get(ctx, e.ID); errors.Is(err, space.ErrDamaged) {
@@ -189,7 +192,7 @@ func (a *auditor) challenge(ctx context.Context, picked []space.Entry) error {
 			asked[host] = append(asked[host], e.ID)
 		}
 	}
-	mesh.Each(a.placer.Hosts(), func(host crypto.DeviceID) error {
+	fanout.Each(a.placer.Hosts(), func(host crypto.DeviceID) error {
 		if err := a.compareProofs(ctx, host, asked[host], nonce, expected); err != nil {
 			a.fail(host, err)
 		}

@@ -17,9 +17,11 @@ const (
 	// placingAhead is how many chunks are being placed at once, which is how far the
 	// other hosts may get ahead of a slow one. Only their notes are in memory.
 	placingAhead = 4096
-	// The least that a batch counts for bounds their number. Placing may have many, as
-	// each host takes its turns. Work that holds chunks in memory may have four.
-	manyAtOnce, fewAtOnce = 16, placingAhead / 4
+	// A batch uses up at least this much of placingAhead, which bounds the batches that
+	// run at once. Placing may run many, since the placer limits the requests to each
+	// host. Work that holds chunks in memory may run four.
+	manyAtOnce = 16
+	fewAtOnce  = placingAhead / 4
 )
 
 // batches runs work on several batches at once, until one fails.
@@ -77,7 +79,9 @@ func (s *Pass) inBatches(running batches, maxBytes int64, work func(context.Cont
 	var bytes int64
 	err := s.p.private.Scan(space.Everything(), func(e space.Entry) bool {
 		if chosen(e) {
-			if batch, bytes = append(batch, e), bytes+e.Size; bytes >= maxBytes || len(batch) == transfer.MaxOffer {
+			batch = append(batch, e)
+			bytes += e.Size
+			if bytes >= maxBytes || len(batch) == transfer.MaxOffer {
 				running.start(batch, work)
 				batch, bytes = nil, 0
 			}

@@ -58,7 +58,8 @@ func (p *Pusher) Census() (Census, error) {
 	c.Least, c.Elsewhere, c.Online, c.Survives = len(counted), len(counted), len(counted), len(counted)
 	var everyHost []crypto.DeviceID
 	for host := range counted {
-		t.online[host], everyHost = p.reachable(host), append(everyHost, host)
+		t.online[host] = p.reachable(host)
+		everyHost = append(everyHost, host)
 	}
 	_, missing := t.count(slices.DeleteFunc(everyHost, func(d crypto.DeviceID) bool { return d == goal.Claimant }), head, true)
 	c.CatalogShort = missing > 0
@@ -86,8 +87,9 @@ type tally struct {
 	roster  *roster.Roster
 }
 
-// count takes in one thing that the given record commits. A holder that is away
-// may have handed its copy over since, so those never lift the count past k.
+// count lowers the census's minimums for one chunk, or for the catalog. A holder counts
+// only if it has the catalog up to the given record. One that is away may have handed its
+// copy over since it confirmed, so such holders never lift the count past k.
 func (t *tally) count(holders []crypto.DeviceID, record uint64, local bool) (copies, missing int) {
 	counting := make([]crypto.DeviceID, 0, len(holders))
 	online := 0
@@ -113,7 +115,8 @@ func (t *tally) add(e space.Entry) {
 	copies, missing := t.count(e.Holders, e.Number, e.Local)
 	t.All = plus(t.All)
 	if lost := copies == 0 && !e.Local; lost {
-		t.Missing, t.Short = plus(t.Missing), plus(t.Short)
+		t.Missing = plus(t.Missing)
+		t.Short = plus(t.Short)
 	} else if missing > 0 {
 		t.Short = plus(t.Short)
 	}

@@ -11,7 +11,7 @@ import (
 	"kith/backup/space"
 	"kith/crypto"
 	"kith/internal/swarm"
-	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/fanout"
 	"kith/p2p/internal/statefile"
 	"kith/p2p/internal/transfer"
 )
@@ -186,7 +186,7 @@ func (s *Pass) demandProofs(ctx context.Context, host crypto.DeviceID, ids []cry
 func (s *Pass) resolveDoubts(ctx context.Context) bool {
 	doubted := s.p.doubts.all()
 	hosts := slices.DeleteFunc(s.placer.Hosts(), func(host crypto.DeviceID) bool { return doubted[host].Why == swarm.NoDoubt })
-	mesh.Each(hosts, func(host crypto.DeviceID) error {
+	fanout.Each(hosts, func(host crypto.DeviceID) error {
 		if err := s.proveAll(ctx, host, doubted[host].ProveFrom); err != nil {
 			s.fail(host, err)
 		}

@@ -11,11 +11,12 @@ import (
 	"kith/p2p/internal/transfer"
 )
 
-// evict deletes well-copied chunks until the private space is headroom below its
-// limit, or none is left. Listings go only if allowed, and last.
+// evict deletes this device's local copies of chunks that have enough copies on hosts,
+// until the private space is headroom bytes below its limit or no such chunk is left.
+// Directory listings are deleted only if listings is set, and after all file contents.
 //
-// The ledger only nominates. A chunk is deleted when enough hosts have confirmed
-// it in answer to a question asked for this very purpose.
+// The ledger may be out of date, so it is used only to pick candidates. evictConfirmed
+// asks the hosts again, and only their answers to that question allow a deletion.
 func (s *Pass) evict(ctx context.Context, headroom int64, listings bool) error {
 	s.evicting.Lock()
 	defer s.evicting.Unlock()
@@ -26,38 +27,42 @@ func (s *Pass) evict(ctx context.Context, headroom int64, listings bool) error {
 	r := s.p.mesh.Roster()
 	for goal.Others > 0 && ctx.Err() == nil {
 		excess, err := s.p.private.Excess()
-		if excess += headroom; err != nil || excess <= 0 {
+		excess += headroom
+		if err != nil || excess <= 0 {
 			return err
 		}
 		online := trust{}.including(s.placer.Hosts()).without(s.p.doubts)
-		var nominees []space.Entry
+		var candidates []space.Entry
 		err = s.p.private.ScanLocal(func(e space.Entry) bool {
 			if e.Listing && !listings {
 				return false
 			}
 			if goal.MayEvict(placement.Holders(r, online.among(e))) {
-				nominees, excess = append(nominees, e), excess-e.Size
+				candidates = append(candidates, e)
+				excess -= e.Size
 			}
-			return excess > 0 && len(nominees) < transfer.MaxNotes
+			return excess > 0 && len(candidates) < transfer.MaxNotes
 		})
-		if err != nil || len(nominees) == 0 {
+		if err != nil || len(candidates) == 0 {
 			return err
 		}
-		if freed, err := s.evictConfirmed(ctx, nominees, goal); err != nil || freed.Chunks == 0 {
+		if freed, err := s.evictConfirmed(ctx, candidates, goal); err != nil || freed.Chunks == 0 {
 			return err
 		}
 	}
 	return ctx.Err()
 }
 
-func (s *Pass) evictConfirmed(ctx context.Context, nominees []space.Entry, goal placement.Goal) (space.Usage, error) {
-	jobs, err := s.jobs(nominees, nil)
+// evictConfirmed has the hosts renew this device's claim on the candidates, and deletes
+// the local copy of each that enough of them confirm. A host in doubt does not count.
+func (s *Pass) evictConfirmed(ctx context.Context, candidates []space.Entry, goal placement.Goal) (space.Usage, error) {
+	jobs, err := s.jobs(candidates, nil)
 	if err != nil {
 		return space.Usage{}, err
 	}
 	answers := s.placer.Ask(ctx, jobs)
-	// Recording comes first, as these very answers may put a host in doubt. On a full
-	// disk it may fail, and evicting is then the cure.
+	// The answers are recorded first, because they may put a host in doubt. If that fails,
+	// eviction still goes ahead: the likely cause is a full disk, which eviction cures.
 	recordErr := s.record(answers)
 	doubted := s.p.doubts.all()
 	confirmed := map[crypto.ID][]crypto.DeviceID{}

@@ -14,9 +14,10 @@ import (
 	"kith/crypto"
 	"kith/internal/redundancy"
 	"kith/internal/swarm"
-	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/fanout"
 	"kith/p2p/internal/placement"
 	"kith/p2p/internal/transfer"
+	"kith/p2p/internal/wire"
 )
 
 // rejoinEvery is how often a long pass looks for hosts that have come online.
@@ -31,14 +32,15 @@ type Pass struct {
 	away trust
 
 	joining  sync.Mutex
-	joined   atomic.Int64 // When, in Unix nanoseconds.
+	joined   atomic.Int64 // When it last looked for hosts, in Unix nanoseconds.
 	evicting sync.Mutex
 	sent     atomic.Int64
 	owed     atomic.Int64
-	// unsettled has the hosts that lost their index, and wait for this device to claim again
-	// what it needs, each with the number of rounds of placeOwed that had begun at its last survey.
-	unsettled sync.Map
-	rounds    atomic.Int64
+	// rounds counts the calls of placeOwed that have begun.
+	rounds atomic.Int64
+	// lostIndex has the hosts that lost their index, and wait for this device to claim its
+	// chunks again. The value for each is what rounds was when the host was last surveyed.
+	lostIndex sync.Map
 
 	mu sync.Mutex
 	// bad counts, by machine, the copies that should have been there and were not whole.
@@ -119,7 +121,8 @@ func (s *Pass) missing() (func(holders []crypto.DeviceID) int, error) {
 	return func(holders []crypto.DeviceID) int { return goal.Missing(placement.Holders(r, holders)) }, err
 }
 
-// jobs reads the entries again, as a release may have come since they were picked.
+// jobs makes the placer's jobs for some entries. It reads them from the ledger again,
+// because a chunk may have been released since it was picked.
 func (s *Pass) jobs(picked []space.Entry, counted trust) ([]*placement.Job, error) {
 	ids := make([]crypto.ID, len(picked))
 	for i, e := range picked {
@@ -138,8 +141,17 @@ func (s *Pass) jobs(picked []space.Entry, counted trust) ([]*placement.Job, erro
 	return jobs, err
 }
 
+// takeRejoinTurn reports, to just one caller, that it is time to look for hosts again.
+func (s *Pass) takeRejoinTurn() bool {
+	last := s.joined.Load()
+	if time.Since(time.Unix(0, last)).Abs() <= rejoinEvery {
+		return false
+	}
+	return s.joined.CompareAndSwap(last, time.Now().UnixNano())
+}
+
 func (s *Pass) place(ctx context.Context, batch []space.Entry) error {
-	if last := s.joined.Load(); time.Since(time.Unix(0, last)).Abs() > rejoinEvery && s.joined.CompareAndSwap(last, time.Now().UnixNano()) {
+	if s.takeRejoinTurn() {
 		if err := s.join(ctx, s.p.reachable); err != nil {
 			return err
 		}
@@ -151,6 +163,7 @@ func (s *Pass) place(ctx context.Context, batch []space.Entry) error {
 	return errors.Join(s.record(s.placer.Place(ctx, jobs)), ctx.Err())
 }
 
+// confirms reports whether a host's note says that it holds the chunk for this device.
 func (s *Pass) confirms(host crypto.DeviceID, n space.Note) bool {
 	return n.HeldBy(host) && n.Claims.NeededBy(s.p.mesh.Self())
 }
@@ -174,7 +187,7 @@ func (s *Pass) record(answers []placement.Answer) error {
 			s.fail(host, err)
 		}
 	}
-	// A host's last word on a chunk stands for its earlier ones.
+	// If a host answered twice about a chunk, only its last answer is recorded.
 	type pair struct {
 		host crypto.DeviceID
 		id   crypto.ID
@@ -193,7 +206,7 @@ func (s *Pass) record(answers []placement.Answer) error {
 func (s *Pass) Finish(ctx context.Context) error {
 	// A host that fell away in mid-pass gets one more chance.
 	err := s.join(ctx, func(host crypto.DeviceID) bool {
-		return s.p.reachable(host) || !errors.Is(s.placer.Failures()[host], mesh.ErrOffline)
+		return s.p.reachable(host) || !errors.Is(s.placer.Failures()[host], wire.ErrOffline)
 	})
 	if err != nil {
 		return err
@@ -207,7 +220,7 @@ func (s *Pass) Finish(ctx context.Context) error {
 			return err
 		}
 	}
-	s.settle(ctx)
+	s.reportClaimsRenewed(ctx)
 	return s.evict(ctx, 0, true)
 }
 
@@ -224,16 +237,18 @@ func (s *Pass) placeAndCommit(ctx context.Context) error {
 	return nil
 }
 
-// settle follows placeOwed, which has asked each host that was in the pass throughout
-// for every chunk that could use a copy there. One that joined or came back part of
-// the way through may have missed some. With a ledger that may lack chunks, it says nothing.
-func (s *Pass) settle(ctx context.Context) {
+// reportClaimsRenewed tells the hosts that lost their index that this device has claimed
+// again all that it needs there. In time they delete what nobody has claimed, so a host is
+// told only if it was in the pass for a whole round of placeOwed, which asks it about every
+// chunk that could use a copy there. No host is told while the ledger may lack chunks.
+func (s *Pass) reportClaimsRenewed(ctx context.Context) {
 	if partial, err := s.p.private.Partial(); err != nil || partial {
 		return
 	}
 	for _, host := range s.placer.Hosts() {
 		member, _ := s.p.mesh.Roster().Member(host)
-		if round, asked := s.unsettled.Load(host); asked && round.(int64) < s.rounds.Load() && member.Hosts() && ctx.Err() == nil {
+		surveyedIn, waiting := s.lostIndex.Load(host)
+		if waiting && surveyedIn.(int64) < s.rounds.Load() && member.Hosts() && ctx.Err() == nil {
 			_ = s.p.client.Settle(ctx, host) // It asks again at the next survey.
 		}
 	}
@@ -261,7 +276,7 @@ func (s *Pass) ClaimsOf(ctx context.Context, device crypto.DeviceID) (ids []cryp
 func (s *Pass) Commit(ctx context.Context) {
 	known, _ := s.p.private.Confirmations() // Without them, all are confirmed again.
 	head, _ := s.p.catalogs.Head()
-	mesh.Each(s.placer.Hosts(), func(host crypto.DeviceID) error {
+	fanout.Each(s.placer.Hosts(), func(host crypto.DeviceID) error {
 		if c, ok := known[host]; ok && c.Number == head && time.Since(c.Time).Abs() < rejoinEvery {
 			return nil
 		}
@@ -276,8 +291,8 @@ func (s *Pass) Commit(ctx context.Context) {
 	})
 }
 
-// placeOwed goes through the ledger once for each number of copies that chunks
-// have, from the fewest up.
+// placeOwed places every chunk that lacks copies, those with the fewest copies first.
+// It scans the ledger once for each number of copies.
 func (s *Pass) placeOwed(ctx context.Context) error {
 	s.rounds.Add(1)
 	head, err := s.p.catalogs.Head()
@@ -296,10 +311,12 @@ func (s *Pass) placeOwed(ctx context.Context) error {
 		}
 		return len(job.Holders), uploads
 	}
-	levels, total := map[int]bool{}, s.sent.Load()
+	levels := map[int]bool{}
+	total := s.sent.Load()
 	err = s.p.private.Scan(space.Everything(), func(e space.Entry) bool {
 		if copies, uploads := placeable(e); uploads > 0 {
-			levels[copies], total = true, total+int64(uploads)*e.Size
+			levels[copies] = true
+			total += int64(uploads) * e.Size
 		}
 		return true
 	})

@@ -12,15 +12,24 @@ import (
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
-	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/fetch"
 	"kith/p2p/internal/placement"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/transfer"
 )
 
+// A Mesh is what a Pusher needs of the network, besides its transfer client.
+type Mesh interface {
+	fetch.Mesh
+	// CatchUp brings the roster up to date, without waiting long for silent members.
+	CatchUp(context.Context)
+	// FindHosts returns the members that have announced that they hold an owner's chunks.
+	FindHosts(context.Context, crypto.OwnerID) []crypto.DeviceID
+}
+
 // A Pusher is safe for concurrent use. Its passes take turns.
 type Pusher struct {
-	mesh     *mesh.Mesh
+	mesh     Mesh
 	client   *transfer.Client
 	private  *space.Private
 	catalogs *catalog.Store
@@ -31,11 +40,11 @@ type Pusher struct {
 }
 
 // New returns the pusher of the mesh's device. It keeps its doubts about hosts in a file.
-func New(m *mesh.Mesh, client *transfer.Client, private *space.Private, catalogs *catalog.Store, doubtsPath string) *Pusher {
+func New(m Mesh, client *transfer.Client, private *space.Private, catalogs *catalog.Store, doubtsPath string) *Pusher {
 	return &Pusher{mesh: m, client: client, private: private, catalogs: catalogs, doubts: loadDoubts(doubtsPath), turn: make(chan struct{}, 1)}
 }
 
-// SetGrace sets how long the word of a host that is away still counts.
+// SetGrace sets how long the copies on a host that is away still count.
 func (p *Pusher) SetGrace(d time.Duration) { p.grace.Store(int64(d)) }
 
 func (p *Pusher) owner() crypto.OwnerID {
@@ -73,7 +82,7 @@ func (p *Pusher) ReachHosts(ctx context.Context) (hosts, online []crypto.DeviceI
 
 // LikelyHosts returns the hosts that probably hold the owner's chunks and catalogs.
 func (p *Pusher) LikelyHosts(ctx context.Context) []crypto.DeviceID {
-	hosts, _ := p.tracked() // Without the ledger's part, the roster's is still right.
+	hosts, _ := p.tracked() // If the ledger cannot be read, the roster still names the likely hosts.
 	return p.locate(ctx, hosts)
 }
 

@@ -12,8 +12,8 @@ import (
 	"kith/crypto"
 	"kith/internal/redundancy"
 	"kith/internal/swarm"
+	"kith/p2p/internal/fanout"
 	"kith/p2p/internal/fetch"
-	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/placement"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/transfer"
@@ -45,7 +45,7 @@ func (p *Pusher) Rehearse(ctx context.Context, devices, without []crypto.DeviceI
 	if len(hosts) < placement.MaxHosts { // A small swarm is asked whole.
 		hosts = members
 	}
-	r.answered = mesh.Each(hosts, func(host crypto.DeviceID) error {
+	r.answered = fanout.Each(hosts, func(host crypto.DeviceID) error {
 		var errs []error
 		for _, device := range devices {
 			errs = append(errs, p.client.ReadCatalog(ctx, host, device, r.noteRecord))
@@ -101,7 +101,7 @@ func (r *Rehearsal) Get(ctx context.Context, id crypto.ID) (crypto.Chunk, error)
 func (r *Rehearsal) Absent(ctx context.Context, ids []crypto.ID) (absent []crypto.ID, err error) {
 	var mu sync.Mutex
 	holders := map[crypto.ID][]crypto.DeviceID{}
-	mesh.Each(r.answered, func(host crypto.DeviceID) error {
+	fanout.Each(r.answered, func(host crypto.DeviceID) error {
 		notes, err := r.p.client.Ask(ctx, host, ids)
 		if errors.Is(err, transfer.ErrUnmounted) {
 			r.noteFault(host, crypto.ID{}, swarm.Unmounted)
@@ -152,7 +152,8 @@ func (r *Rehearsal) neverMet() []crypto.DeviceID {
 // Conclude blames a host that lacked a chunk only if it had confirmed it, and did not hand it over.
 func (r *Rehearsal) Conclude(ctx context.Context, record bool) ([]crypto.DeviceID, error) {
 	r.mu.Lock()
-	faults, unread := maps.Clone(r.faults), slices.Clone(r.unread)
+	faults := maps.Clone(r.faults)
+	unread := slices.Clone(r.unread)
 	r.mu.Unlock()
 	for _, host := range r.answered {
 		if lost, _ := r.p.lostAmong(ctx, host, unread); len(lost) > 0 { // One that cannot be asked is not blamed.

@@ -10,7 +10,7 @@ import (
 	"kith/backup/digest"
 	"kith/backup/space"
 	"kith/crypto"
-	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/fanout"
 	"kith/p2p/internal/transfer"
 )
 
@@ -26,7 +26,8 @@ func (s *Pass) join(ctx context.Context, include func(crypto.DeviceID) bool) err
 		var hosts []crypto.DeviceID
 		for _, host := range next {
 			if !slices.Contains(seen, host) && include(host) && isActive(s.p.mesh.Roster(), host) {
-				hosts, seen = append(hosts, host), append(seen, host)
+				hosts = append(hosts, host)
+				seen = append(seen, host)
 			}
 		}
 		if len(hosts) == 0 {
@@ -80,7 +81,7 @@ func (s *Pass) surveyAll(ctx context.Context, hosts []crypto.DeviceID) (wentTo [
 		return nil, err
 	}
 	var mu sync.Mutex
-	mesh.Each(hosts, func(host crypto.DeviceID) error {
+	fanout.Each(hosts, func(host crypto.DeviceID) error {
 		moved, err := s.survey(ctx, host, expected[host])
 		if err != nil && expected[host].sample.seen == 0 {
 			s.placer.Fail(host, err) // It has no copies to be in doubt.
@@ -110,11 +111,10 @@ func (s *Pass) survey(ctx context.Context, host crypto.DeviceID, expected *expec
 	if err != nil {
 		return nil, err
 	}
-	buckets, wentTo := found.Buckets, found.WentTo
 	if found.InDoubt {
-		s.unsettled.Store(host, s.rounds.Load())
+		s.lostIndex.Store(host, s.rounds.Load())
 	}
-	for group := range slices.Chunk(buckets, 64) { // A quarter of the list is in memory at most.
+	for group := range slices.Chunk(found.Buckets, 64) { // A quarter of the list is in memory at most.
 		if err := s.reconcile(ctx, host, group, number); err != nil {
 			return nil, err
 		}
@@ -122,12 +122,13 @@ func (s *Pass) survey(ctx context.Context, host crypto.DeviceID, expected *expec
 	if err := s.demandProofs(ctx, host, expected.sample.picks); err != nil {
 		return nil, err
 	}
-	if host == s.p.mesh.Self() && len(buckets) == 0 && expected.sample.seen == 0 {
-		return wentTo, nil // It holds nothing for itself, which is not worth a write.
+	if host == s.p.mesh.Self() && len(found.Buckets) == 0 && expected.sample.seen == 0 {
+		return found.WentTo, nil // It holds nothing for itself, which is not worth a write.
 	}
-	return wentTo, s.p.private.Confirm(host, space.Confirmation{Time: time.Now(), Number: number})
+	return found.WentTo, s.p.private.Confirm(host, space.Confirmation{Time: time.Now(), Number: number})
 }
 
+// reconcile corrects the ledger by a host's list of this device's chunks in some buckets.
 func (s *Pass) reconcile(ctx context.Context, host crypto.DeviceID, buckets []byte, surveyed uint64) error {
 	listed := map[crypto.ID]int64{}
 	err := s.p.client.List(ctx, host, transfer.Claimed, buckets, func(notes []space.Note) error {
@@ -144,9 +145,10 @@ func (s *Pass) reconcile(ctx context.Context, host crypto.DeviceID, buckets []by
 			return err
 		}
 		err = s.p.private.Scan(space.Bucket(bucket), func(e space.Entry) bool {
-			if _, held := listed[e.ID]; !slices.Contains(e.Holders, host) {
+			if !slices.Contains(e.Holders, host) {
 				return true
-			} else if !held {
+			}
+			if _, held := listed[e.ID]; !held {
 				absent = append(absent, e.ID)
 			}
 			delete(listed, e.ID)

@@ -14,17 +14,19 @@ import (
 	"kith/p2p/internal/roster"
 )
 
-// onlineGrace is how long the word of a host that is still connected holds at least.
+// onlineGrace is the least time for which a confirmation counts while its host is connected.
 const onlineGrace = 24 * time.Hour
 
-// A trust is the hosts whose word counts, and how much of the catalog each has.
+// A trust maps each host whose confirmations count to the number of the last record
+// that it has of this device's catalog.
 type trust map[crypto.DeviceID]uint64
 
-// trusted leaves out the hosts that are in doubt, and those whose confirmation is too
-// old. One from the future is as bad as an old one: the clock has moved.
+// trusted returns the hosts that have confirmed within the grace period and are not in
+// doubt. A confirmation from the future is as bad as an old one: the clock has moved.
 func (p *Pusher) trusted() (trust, error) {
 	confirmations, err := p.private.Confirmations()
-	t, r := trust{}, p.mesh.Roster()
+	r := p.mesh.Roster()
+	t := trust{}
 	for host, c := range confirmations {
 		grace := time.Duration(p.grace.Load())
 		if p.reachable(host) {
@@ -37,7 +39,8 @@ func (p *Pusher) trusted() (trust, error) {
 	return t.without(p.doubts), err
 }
 
-// including adds hosts that are here, and so will be sent whatever record they lack.
+// including returns a copy of t with some hosts that are online. They count as having
+// the whole catalog, because the pass will send them any record that they lack.
 func (t trust) including(hosts []crypto.DeviceID) trust {
 	all := trust{}
 	maps.Copy(all, t)
@@ -55,8 +58,8 @@ func (t trust) without(d *doubts) trust {
 	return t
 }
 
-// among returns those of a chunk's holders whose word counts. A host that went away
-// before it got the record that commits the claim does not.
+// among returns those of a chunk's holders that count. A host does not count if it went
+// away before it got the catalog record of the backup that needs the chunk.
 func (t trust) among(e space.Entry) []crypto.DeviceID {
 	return slices.DeleteFunc(slices.Clone(e.Holders), func(d crypto.DeviceID) bool { return t[d] < e.Number })
 }
@@ -69,7 +72,8 @@ func expected(m roster.Member, met bool) bool { return m.Hosts() && (m.Serves ||
 // goal returns how many copies the device's chunks should have.
 func (p *Pusher) goal() (placement.Goal, error) {
 	confirmations, err := p.private.Confirmations()
-	r, self := p.mesh.Roster(), p.mesh.Self()
+	r := p.mesh.Roster()
+	self := p.mesh.Self()
 	others := r.Devices(func(m roster.Member) bool {
 		_, met := confirmations[m.Device]
 		return m.Device != self && expected(m, met)
@@ -99,7 +103,8 @@ func (p *Pusher) Availability() (func(space.Entry) swarm.Availability, error) {
 		return nil, err
 	}
 	goal, err := p.goal()
-	r, online := p.mesh.Roster(), trust{}
+	r := p.mesh.Roster()
+	online := trust{}
 	for host, number := range counted {
 		if p.reachable(host) {
 			online[host] = number

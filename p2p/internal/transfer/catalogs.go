@@ -12,7 +12,6 @@ import (
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
-	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wire"
 )
@@ -91,8 +90,9 @@ func (h *Host) addRecord(device crypto.DeviceID, encoded []byte) (*catalog.Recor
 	return r, h.catalogs.Add(r)
 }
 
-// ApplyReleases carries out, in the public space, the releases that a device's
-// catalog has gained. While the space is unmounted they wait.
+// ApplyReleases ends, in the public space, the claims that new records in a device's catalog
+// release. While the space is unmounted they wait. A record may also release the claims of
+// its owner's other devices, and then waits until this host's roster has them as retired.
 func (h *Host) ApplyReleases(device crypto.DeviceID) error {
 	r := h.mesh.Roster()
 	signer, _ := r.Member(device)
@@ -233,7 +233,7 @@ func (c *Client) eachCatalog(ctx context.Context, host crypto.DeviceID, devices 
 		if err == nil {
 			continue
 		}
-		if os.IsTimeout(err) || errors.Is(err, mesh.ErrOffline) {
+		if os.IsTimeout(err) || errors.Is(err, wire.ErrOffline) {
 			return nil, err
 		}
 		if _, infoErr := c.Info(ctx, host); infoErr != nil {

@@ -10,14 +10,13 @@ import (
 	"kith/backup/digest"
 	"kith/backup/space"
 	"kith/crypto"
-	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/wire"
 )
 
 // A Client makes requests of hosts, this device's own public space included. It
 // is safe for concurrent use.
 type Client struct {
-	mesh *mesh.Mesh
+	mesh Mesh
 	host *Host
 	pool pool
 }
@@ -73,7 +72,7 @@ func (c *Client) Claim(ctx context.Context, host crypto.DeviceID, notes []space.
 func (c *Client) Share(ctx context.Context, host crypto.DeviceID, notes []space.Note) ([]space.Note, error) {
 	answers, err := c.notes(ctx, host, opShare, notes)
 	if err == nil {
-		_, err = c.host.clean(ctx, host, answers)
+		_, err = c.host.dropUnknown(ctx, host, answers)
 	}
 	if err != nil {
 		return nil, err
@@ -220,7 +219,7 @@ func (c *Client) Compare(ctx context.Context, host crypto.DeviceID, set Set, our
 	return found, err
 }
 
-// Settle tells a host that lost its claims that this device has made its own again.
+// Settle tells a host that lost its index that this device has claimed its chunks there again.
 func (c *Client) Settle(ctx context.Context, host crypto.DeviceID) error {
 	_, err := c.call(ctx, host, request{Op: opSettle})
 	return err

@@ -18,7 +18,7 @@ import (
 	"kith/backup/claim"
 	"kith/backup/space"
 	"kith/crypto"
-	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wire"
 )
 
@@ -30,9 +30,21 @@ const (
 	requestRate = 5000
 )
 
+// A Mesh carries the protocol's streams, and says who the members are.
+type Mesh interface {
+	Self() crypto.DeviceID
+	Roster() *roster.Roster
+	// SyncRoster exchanges roster entries with a member.
+	SyncRoster(ctx context.Context, with crypto.DeviceID) error
+	// Handle serves a protocol to members.
+	Handle(protocol string, handle wire.Handler)
+	// Open fails with wire.ErrOffline if the member does not answer.
+	Open(ctx context.Context, to crypto.DeviceID, protocol string) (*wire.Conn, error)
+}
+
 // A Host answers members' requests from the public space and the catalogs.
 type Host struct {
-	mesh     *mesh.Mesh
+	mesh     Mesh
 	public   *space.Public
 	catalogs *catalog.Store
 	log      *slog.Logger
@@ -52,7 +64,7 @@ type caller struct {
 }
 
 // NewHost starts answering on the mesh.
-func NewHost(m *mesh.Mesh, public *space.Public, catalogs *catalog.Store, log *slog.Logger) *Host {
+func NewHost(m Mesh, public *space.Public, catalogs *catalog.Store, log *slog.Logger) *Host {
 	h := &Host{mesh: m, public: public, catalogs: catalogs, log: log,
 		slots: semaphore.NewWeighted(requestsInAll), callers: map[crypto.DeviceID]*caller{}}
 	h.SetDisowned(nil)
@@ -137,7 +149,7 @@ func (h *Host) answer(x exchange) error {
 	case opPull:
 		return h.pull(x)
 	case opSettle:
-		return h.settle(x)
+		return h.claimsRenewed(x)
 	case opPush:
 		return h.push(x)
 	}
@@ -162,13 +174,14 @@ func (h *Host) info(x exchange) error {
 	return wire.Send(x.conn, reply{Info: Info{usage.Bytes, room}})
 }
 
-// clean keeps notes to devices that the roster knows, which bounds what a member can
-// make a host remember. An unknown fellow is dropped. An unknown claim may only be news,
-// so the sender's roster is fetched first, and the request fails if it cannot be.
+// dropUnknown takes out of notes the devices that the roster does not know, which bounds
+// what a member can make a host remember. An unknown holder is simply dropped. An unknown
+// claimant may just have joined, so the sender's roster is fetched first, and the request
+// fails if it cannot be.
 //
 // A claim that the sender's roster does not explain either is left from an earlier swarm.
-// It is dropped too, and fails no other chunk. clean returns the chunks that had no other claim.
-func (h *Host) clean(ctx context.Context, from crypto.DeviceID, notes []space.Note) (foreign map[crypto.ID]bool, err error) {
+// It is dropped too, and fails no other chunk. foreign has the chunks that had no other claim.
+func (h *Host) dropUnknown(ctx context.Context, from crypto.DeviceID, notes []space.Note) (foreign map[crypto.ID]bool, err error) {
 	unknown := func(d crypto.DeviceID) bool {
 		_, ok := h.mesh.Roster().Member(d)
 		return !ok
@@ -195,7 +208,7 @@ func (h *Host) clean(ctx context.Context, from crypto.DeviceID, notes []space.No
 
 func (h *Host) merge(x exchange) error {
 	var own []space.Note
-	_, err := h.clean(x.ctx, x.from, x.Notes)
+	_, err := h.dropUnknown(x.ctx, x.from, x.Notes)
 	if x.Op == opAsk {
 		ids := make([]crypto.ID, len(x.Notes))
 		for i, n := range x.Notes {
@@ -203,7 +216,8 @@ func (h *Host) merge(x exchange) error {
 		}
 		own, err = h.public.Notes(ids)
 	} else if err == nil {
-		// Only a fellow's note lists every claim, so only that can end a host's doubt.
+		// A host that lost its index keeps a chunk until it knows all its claims again. Only
+		// a fellow's note lists them all, so an owner's is merged under this host's own name.
 		fellow := h.mesh.Self()
 		if x.Op == opShare {
 			fellow = x.from
@@ -281,8 +295,10 @@ func (h *Host) digest(x exchange) error {
 	return wire.Send(x.conn, r)
 }
 
-// settle counts every device whose catalog is here as one that may have had claims.
-func (h *Host) settle(x exchange) error {
+// claimsRenewed takes a device's word that it has claimed again all that it needs here,
+// after this host lost its index. Unclaimed chunks can expire once every device that may have
+// had claims has said so. That is each member whose catalog is here, unless it is disowned.
+func (h *Host) claimsRenewed(x exchange) error {
 	claimants, err := h.catalogs.Devices()
 	disowned := *h.disowned.Load()
 	claimants = slices.DeleteFunc(claimants, func(d crypto.DeviceID) bool {
@@ -314,7 +330,8 @@ func (h *Host) list(x exchange) error {
 				page = append(page, n)
 			}
 			if len(page) == MaxNotes {
-				sendErr, page = sendNotes(x.conn, page, true), nil
+				sendErr = sendNotes(x.conn, page, true)
+				page = nil
 			}
 			return sendErr == nil
 		})

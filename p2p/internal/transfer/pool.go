@@ -3,7 +3,6 @@ package transfer
 import (
 	"context"
 	"errors"
-	"net"
 	"os"
 	"slices"
 	"sync"
@@ -37,7 +36,9 @@ func (p *pool) take(host crypto.DeviceID) *wire.Conn {
 	for streams := p.idle[host]; len(streams) > 0; {
 		s := streams[len(streams)-1]
 		streams = streams[:len(streams)-1]
-		if p.idle[host] = streams; s.expiry.Stop() {
+		p.idle[host] = streams
+		stillOpen := s.expiry.Stop()
+		if stillOpen {
 			return s.conn
 		}
 	}
@@ -83,7 +84,8 @@ func (c *Client) exchange(ctx context.Context, host crypto.DeviceID, run func(*w
 func (c *Client) runOn(ctx context.Context, host crypto.DeviceID, conn *wire.Conn, run func(*wire.Conn) error) error {
 	stop := context.AfterFunc(ctx, conn.Reset)
 	err := run(conn)
-	if stop() && (err == nil || errors.Is(err, ErrAbsent)) {
+	notReset := stop()
+	if notReset && (err == nil || errors.Is(err, ErrAbsent)) {
 		c.pool.put(host, conn)
 		return err
 	}
@@ -96,9 +98,7 @@ func (c *Client) runOn(ctx context.Context, host crypto.DeviceID, conn *wire.Con
 
 // exchangeLocally serves the device from its own public space by the same protocol.
 func (c *Client) exchangeLocally(ctx context.Context, run func(*wire.Conn) error) error {
-	near, far := net.Pipe()
-	var unlimited wire.Throttle
-	caller, host := wire.New(ctx, pipe{near}, &unlimited, func() {}), wire.New(ctx, pipe{far}, &unlimited, func() {})
+	caller, host := wire.Pipe(ctx)
 	var serving sync.WaitGroup
 	serving.Go(func() {
 		defer host.Close()
@@ -108,7 +108,3 @@ func (c *Client) exchangeLocally(ctx context.Context, run func(*wire.Conn) error
 	defer caller.Close()
 	return run(caller)
 }
-
-type pipe struct{ net.Conn }
-
-func (p pipe) Reset() error { return p.Close() }

@@ -178,7 +178,8 @@ func receiveNotes(conn *wire.Conn, limit int, visit func([]space.Note) error) er
 		if err != nil {
 			return err
 		}
-		if limit -= max(len(r.Notes), 1); limit < -1 {
+		limit -= max(len(r.Notes), 1) // An empty page counts too, or they could come for ever.
+		if limit < -1 {
 			return errors.New("the host sent too many notes")
 		}
 		if err := visit(r.Notes); err != nil || !r.More {

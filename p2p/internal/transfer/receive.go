@@ -19,14 +19,14 @@ func (h *Host) receive(x exchange) error {
 		return h.refuse(x, ErrBadRequest)
 	}
 	withinCap, capErr := h.withinCap()
-	foreign, err := h.clean(x.ctx, x.from, x.Notes)
+	foreign, err := h.dropUnknown(x.ctx, x.from, x.Notes)
 	if err = errors.Join(capErr, err); err != nil {
 		return h.refuse(x, err)
 	}
 	// A chunk that only an earlier swarm claims would be kept here for nobody, and deleted in time.
 	allow := func(n space.Note) bool { return !foreign[n.ID] && withinCap(n) }
-	// The notes go in as this host's own. An owner's lists only its own claim, and
-	// so must not end a doubt about the others.
+	// The notes are merged under this host's own name. A sender's note may list only its
+	// own claim, so it must not convince a host that lost its index that there is no other.
 	intake, err := h.public.Offer(x.ctx, h.mesh.Self(), x.Notes, allow)
 	if err != nil {
 		return h.refuse(x, err)
@@ -65,7 +65,8 @@ func (h *Host) receive(x exchange) error {
 // withinCap returns a test for one offer: a chunk is taken if any owner who claims
 // it is still within the cap. Offers under way at once can pass it by their size.
 func (h *Host) withinCap() (func(space.Note) bool, error) {
-	limit, r := h.ownerCap.Load(), h.mesh.Roster()
+	limit := h.ownerCap.Load()
+	r := h.mesh.Roster()
 	if limit == 0 {
 		return func(space.Note) bool { return true }, nil
 	}

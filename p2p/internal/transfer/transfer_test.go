@@ -148,7 +148,6 @@ func TestCatalogsMeetWhoeverIsAhead(t *testing.T) {
 		}
 	}
 	swarmtest.Must(owner.host.catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
-	swarmtest.Check(owner.mesh.Start())
 	got, records := swarmtest.Must(other.SyncCatalog(t.Context(), device, device)), 0
 	swarmtest.Check(owner.ReadCatalog(t.Context(), host, device, func(*catalog.Record) { records++ }))
 	if got != 3 || records != 3 {

@@ -17,10 +17,6 @@ import (
 	"golang.org/x/sync/semaphore"
 )
 
-type pipe struct{ net.Conn }
-
-func (p pipe) Reset() error { return p.Close() }
-
 // connect returns a Conn, and the raw other end of its stream.
 func connect(t *testing.T, throttle *Throttle) (*Conn, net.Conn) {
 	near, far := net.Pipe()

@@ -15,8 +15,9 @@ import (
 // tick is the machine's unit of time.
 const tick = time.Second
 
-// A shift is the life of one machine, with the goroutines that work for it.
-type shift struct {
+// A runner is one election.Machine and the goroutines that work for it. It lasts
+// for as long as the daemon serves, or an election or a handover of this device's runs.
+type runner struct {
 	Config
 	history *history
 	disk    *disk
@@ -33,8 +34,8 @@ type shift struct {
 	waiting  map[uint64]chan Result // For the elections that this device called.
 }
 
-func newShift(cfg Config, h *history) *shift {
-	s := &shift{
+func newRunner(cfg Config, h *history) *runner {
+	s := &runner{
 		Config: cfg, history: h, swarm: newView(cfg.Mesh),
 		outboxes: map[election.Peer]*outbox{}, limiters: map[election.Peer]*rate.Limiter{}, waiting: map[uint64]chan Result{},
 	}
@@ -46,9 +47,9 @@ func newShift(cfg Config, h *history) *shift {
 	return s
 }
 
-// end waits for the disk, because the leaving marks die with the machine and
-// must outlast every deletion that rests on them.
-func (s *shift) end() {
+// end waits for the jobs on the disk. Only the machine knows which copies are about to be
+// deleted, and so must not be vouched for. A new machine must not start before they are gone.
+func (s *runner) end() {
 	s.mu.Lock()
 	s.stop()
 	s.mu.Unlock()
@@ -56,8 +57,8 @@ func (s *shift) end() {
 }
 
 // drive lets feed use the machine, and starts whatever the machine then asks
-// for. It reports false, and does neither, once the shift has ended.
-func (s *shift) drive(feed func(*election.Machine)) bool {
+// for. It reports false, and does neither, once the runner has ended.
+func (s *runner) drive(feed func(*election.Machine)) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.ctx.Err() != nil {
@@ -86,7 +87,7 @@ func (s *shift) drive(feed func(*election.Machine)) bool {
 
 // keepTime ticks until the machine is idle. Ticks that a busy or sleeping
 // device misses are not made up for, which only makes it more patient.
-func (s *shift) keepTime() {
+func (s *runner) keepTime() {
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
 	for ticking := true; ticking; {
@@ -104,7 +105,7 @@ func (s *shift) keepTime() {
 }
 
 // call starts an election, and returns the channel that will get its result.
-func (s *shift) call(protocol election.Protocol, first uint64, smallest int64) (result chan Result, err error) {
+func (s *runner) call(protocol election.Protocol, first uint64, smallest int64) (result chan Result, err error) {
 	s.drive(func(m *election.Machine) {
 		var id uint64
 		if id, err = m.Call(protocol, first, smallest); err == nil {
@@ -115,7 +116,7 @@ func (s *shift) call(protocol election.Protocol, first uint64, smallest int64) (
 	return result, err
 }
 
-func (s *shift) record(ended election.Result) {
+func (s *runner) record(ended election.Result) {
 	caller, _ := s.swarm.device(ended.Caller)
 	r := newResult(ended, caller)
 	s.history.add(r)
