@@ -82,8 +82,9 @@ func (r retainer) examine(ctx context.Context, made *lossguard.Backup) (lossguar
 		return lossguard.State{}, nil, err
 	}
 	guard, own, source := r.journal.Read().Guard, keptBy(history, r.keys.ID()), r.Node.Source(nil)
+	guard.UseCatalogOf(r.keys.ID())
 	opener := func(ctx context.Context, s catalog.Snapshot) (*backup.Snapshot, error) { return open(ctx, source, s) }
-	if guard.Examine(ctx, own, opener, made, time.Now()) {
+	if guard.Examine(ctx, own, opener, lossguard.Moment{Now: time.Now(), Mounted: lossguard.Mounted()}, made) {
 		r.remember(func(c *journal.Contents) { c.Guard = guard })
 	}
 	return guard, own, nil

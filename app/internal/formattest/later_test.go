@@ -61,7 +61,7 @@ func raiseRecord(catalogs string) string {
 func TestLaterFormatsAreRefusedAndLeftAlone(t *testing.T) {
 	for name, raise := range map[string]func(path string) string{
 		"config.toml": raiseText("version = "), "journal.json": raiseText(`"version":`),
-		"device.key": raiseHashed, "swarm": raiseHashed, "healing": raiseHashed, "elections": raiseHashed,
+		"device.key": raiseHashed, "swarm": raiseHashed, "healing": raiseHashed, "elections": raiseHashed, "doubts": raiseHashed,
 		"private.db": raiseIndex, "public.db": raiseIndex, "catalogs": raiseRecord,
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -71,6 +71,7 @@ func TestLaterFormatsAreRefusedAndLeftAlone(t *testing.T) {
 			for _, file := range []string{"healing", "elections"} { // Only a host has these.
 				write(filepath.Join(home, file), must(os.ReadFile(filepath.Join(s.dir, hosts[0], file))))
 			}
+			write(filepath.Join(home, "doubts"), must(os.ReadFile(filepath.Join(home, "healing")))) // It has the same frame.
 			path := raise(filepath.Join(home, name))
 			before := must(os.ReadFile(path))
 			for command, err := range map[string]error{

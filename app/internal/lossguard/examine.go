@@ -25,28 +25,36 @@ type Backup struct {
 	AllowEmpty bool
 }
 
+// A Moment is the time, and the machine's mount points then.
+type Moment struct {
+	Now     time.Time
+	Mounted []string
+}
+
 // Examine compares each recent snapshot that it has not yet with the one before, and holds
 // that one if much was lost. kept are the snapshots that the device keeps, oldest first.
 // made, if not nil, is the backup that has just ended.
 //
 // A snapshot that cannot be read now is left for next time, and Held covers it until then.
 // Examine reports whether there was any to examine.
-func (s *State) Examine(ctx context.Context, kept []catalog.Snapshot, open Opener, made *Backup, now time.Time) bool {
-	pending := s.unexamined(kept, now)
+func (s *State) Examine(ctx context.Context, kept []catalog.Snapshot, open Opener, at Moment, made *Backup) bool {
+	pending := s.unexamined(kept, at.Now)
 	if len(pending) == 0 {
 		return false
 	}
-	s.tidy(kept, now)
-	mounted := Mounted()
+	s.tidy(kept, at.Now)
+	s.Pending = nil
 	for _, i := range pending {
-		e := examination{State: s, open: open, kept: kept, index: i, mounted: mounted}
+		e := examination{State: s, open: open, kept: kept, index: i, mounted: at.Mounted}
 		if made != nil && made.Snapshot == kept[i].ID {
 			e.made = made
 		}
 		if e.run(ctx) == nil {
 			s.Holds = append(s.Holds, e.holds...)
-			s.Examined = append(s.Examined, kept[i].ID.String())
+		} else {
+			s.Pending = append(s.Pending, kept[i].ID.String())
 		}
+		s.Examined = max(s.Examined, kept[i].Number)
 	}
 	return true
 }

@@ -10,6 +10,7 @@ import (
 
 	"kith/app/api"
 	"kith/backup/catalog"
+	"kith/crypto"
 )
 
 const (
@@ -24,10 +25,14 @@ const (
 // State is what the guard remembers. If it is lost, the snapshots of the last 30 days are
 // examined again, which finds all but the disks that were unmounted.
 type State struct {
-	// Examined are the recent snapshots that have been compared with the ones before them.
-	Examined []string `json:"examined,omitempty"`
-	Holds    []Hold   `json:"holds,omitempty"`
-	Folders  []Folder `json:"folders,omitempty"`
+	// Examined is the last record in the catalog of Keeper whose snapshots have been compared
+	// with the ones before them. Pending are those among them that could not be read then.
+	Keeper   string   `json:"keeper,omitempty"`
+	Examined uint64   `json:"examined,omitempty"`
+	Pending  []string `json:"pending,omitempty"`
+
+	Holds   []Hold   `json:"holds,omitempty"`
+	Folders []Folder `json:"folders,omitempty"`
 	// Seen is when the holds were last looked at.
 	Seen time.Time `json:"seen,omitzero"`
 }
@@ -126,26 +131,24 @@ func (s *State) tidy(kept []catalog.Snapshot, now time.Time) {
 		s.Holds[i].Loss.Time = s.Holds[i].Loss.Time.Add(s.unseen(now))
 	}
 	s.Seen = now
-	recent := map[string]bool{}
-	for _, snapshot := range kept {
-		recent[snapshot.ID.String()] = isRecent(snapshot, now)
-	}
-	s.Examined = slices.DeleteFunc(s.Examined, func(id string) bool { return !recent[id] })
 }
 
 func isKept(kept []catalog.Snapshot, id string) bool {
 	return slices.ContainsFunc(kept, func(s catalog.Snapshot) bool { return s.ID.String() == id })
 }
 
-func isRecent(s catalog.Snapshot, now time.Time) bool { return now.Sub(s.Time()) < holdFor }
-
-func (s *State) unexamined(kept []catalog.Snapshot, now time.Time) (indexes []int) {
-	examined := map[string]bool{}
-	for _, id := range s.Examined {
-		examined[id] = true
+// UseCatalogOf says which device keeps the snapshots. A home that is given a new key counts its records afresh.
+func (s *State) UseCatalogOf(keeper crypto.DeviceID) {
+	if s.Keeper != keeper.String() {
+		s.Keeper, s.Examined, s.Pending = keeper.String(), 0, nil
 	}
+}
+
+// unexamined leaves out the snapshots that are so old that a hold would have ended.
+func (s *State) unexamined(kept []catalog.Snapshot, now time.Time) (indexes []int) {
 	for i, snapshot := range kept {
-		if isRecent(snapshot, now) && !examined[snapshot.ID.String()] {
+		recent := now.Sub(snapshot.Time()) < holdFor
+		if recent && (snapshot.Number > s.Examined || slices.Contains(s.Pending, snapshot.ID.String())) {
 			indexes = append(indexes, i)
 		}
 	}

@@ -57,6 +57,13 @@ func (d *doubts) all() map[crypto.DeviceID]doubt {
 	return maps.Clone(d.byHost)
 }
 
+func (d *doubts) has(host crypto.DeviceID) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	_, doubted := d.byHost[host]
+	return doubted
+}
+
 func (d *doubts) change(apply func()) {
 	d.mu.Lock()
 	defer d.mu.Unlock()

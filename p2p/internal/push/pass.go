@@ -106,10 +106,9 @@ func (s *Pass) trusted() trust {
 
 // Reliable reports whether some host that has lately confirmed holds a chunk.
 func (s *Pass) Reliable(e space.Entry) bool {
-	counted := s.away.including(s.placer.Hosts()).without(s.p.doubts)
 	holders := slices.DeleteFunc(slices.Clone(e.Holders), func(host crypto.DeviceID) bool {
-		_, ok := counted[host]
-		return !ok
+		_, trusted := s.away[host]
+		return s.p.doubts.has(host) || !trusted && !slices.Contains(s.placer.Hosts(), host)
 	})
 	return redundancy.Readable(redundancy.Devices(holders))
 }

@@ -1,0 +1,105 @@
+package device
+
+import (
+	"os"
+	"testing"
+
+	"kith/app/api"
+)
+
+func TestAHostThatLostItsFilesIsNotBelieved(t *testing.T) {
+	f := newFamily(t, 1, 1)
+	m, host := f.join("laptop"), f.hosts[0]
+	m.backUp(newFolder(t, "docs", 1, "a b c d e f g h"))
+	files := host.chunkFiles("public")
+	for _, path := range files {
+		check(os.Remove(path))
+	}
+	m.wantVerdict(api.LocalOnly, api.ReasonHostInDoubt)
+	must(m.on().Push(t.Context(), api.None{}, m.report))
+	if m.wantVerdict(api.Safe); len(host.chunkFiles("public")) != len(files) {
+		t.Errorf("Safe, with %d of %d chunks on the host", len(host.chunkFiles("public")), len(files))
+	}
+}
+
+func TestAnUnmountedHostGetsNoGraceAndASilentOneDoes(t *testing.T) {
+	f := newFamily(t, 1, 1)
+	m, host := f.join("laptop"), f.hosts[0]
+	m.backUp(newFolder(t, "docs", 1, "a b"))
+	host.off()
+	m.on().wantVerdict(api.Safe)
+
+	host.on()
+	check(os.Rename(host.dir.Path("public"), host.dir.Path("unplugged")))
+	m.on().wantVerdict(api.LocalOnly, api.ReasonHostDiskMissing)
+	host.off()
+	m.on().wantVerdict(api.LocalOnly, api.ReasonHostDiskMissing)
+
+	check(os.Rename(host.dir.Path("unplugged"), host.dir.Path("public")))
+	host.on()
+	if sent := must(m.on().Push(t.Context(), api.None{}, m.report)).SentBytes; sent != 0 {
+		t.Errorf("with the disk back, %d bytes were sent again", sent)
+	}
+	m.wantVerdict(api.Safe)
+}
+
+func TestMembersThatNeverServeAreNotWaitedFor(t *testing.T) {
+	f := newFamily(t, 3, 1)
+	f.join("cron").off()
+	for _, name := range []string{"old-1", "old-2", "old-3"} { // As the first release does, these offer space and never say that they serve.
+		old := f.join(name)
+		old.off()
+		check(start(t, old.dir, "1 GB").Close())
+	}
+	m, docs := f.join("laptop"), newFolder(t, "docs", 1, "a b")
+	first := m.backUp(docs)
+	if first.Short || first.Verdict != api.Safe {
+		t.Errorf("%s %s", first.Summary, first.Advice)
+	}
+	m.backUp(fill(docs, 2, "a b"))
+	if freed := must(m.Forget(t.Context(), api.ForgetRequest{Snapshots: []string{first.Snapshot}}, m.report)).Released; freed.Chunks == 0 {
+		t.Errorf("nothing was freed: %+v", m.told)
+	}
+
+	f.addHost().off()
+	if !m.backUp(docs).Short {
+		t.Error("a host that has served, and is off, is not waited for")
+	}
+}
+
+func TestAnEarlierSwarmsChunksAreToldOfAndStopNoRepair(t *testing.T) {
+	before := newFamily(t, 1, 1)
+	survivor, lost := before.hosts[0], before.join("lost")
+	lost.backUp(newFolder(t, "old", 1, "a b"))
+	must(survivor.remove(api.MemberRequest{Member: api.Text(lost.keys.ID().String())}))
+	leftovers := len(survivor.chunkFiles("public"))
+	if err := survivor.CheckStrandsNobody(); api.CodeOf(err) != api.NeedForce {
+		t.Errorf("it may change swarms without a word: %v", err)
+	}
+
+	f := foundFamily(t, "founder", 3, 1)
+	survivor.off()
+	check(Join(t.Context(), survivor.dir, survivor.config(), f.invitation()))
+	wantReason(t, survivor.on().status().Reasons, api.ReasonOldSwarmData)
+	f.join("laptop").backUp(newFolder(t, "docs", 2, "a b c d"))
+	spare := f.addHost()
+	f.hosts[0].off()
+	must(survivor.Check(t.Context(), api.CheckRequest{Repair: true}, survivor.report))
+	if got, all := len(spare.chunkFiles("public")), len(survivor.chunkFiles("public")); got == 0 || got != all-leftovers {
+		t.Errorf("the new host has %d chunks, of %d and %d leftovers", got, all-leftovers, leftovers)
+	}
+}
+
+func TestRepairSaysWhenAHostRefusesCopies(t *testing.T) {
+	f := newFamily(t, 2, 1)
+	m := f.join("laptop")
+	m.backUp(newFolder(t, "docs", 1, "a b"))
+	id := m.keys.ID()
+	m.off()
+	check(os.WriteFile(f.addHost().dir.Path("catalogs", id.String()), nil, 0o600)) // It cannot store the owner's catalog.
+	host := f.hosts[0]
+	if result := must(host.Check(t.Context(), api.CheckRequest{Repair: true}, host.report)); result.UnrepairedChunks != int64(len(host.chunkFiles("public"))) {
+		t.Errorf("%d are said to be unrepaired", result.UnrepairedChunks)
+	}
+	wantReason(t, host.told, api.ReasonUnrepaired, "host-2")
+}
