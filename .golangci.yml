@@ -27,7 +27,7 @@ linters:
       require-explanation: true
       require-specific: true
     depguard:
-      # The layers of docs/architecture.md. A folder may always import itself.
+      # The layers of docs/internals/architecture.md. A folder may always import itself.
       rules:
         crypto:
           list-mode: lax

@@ -2,7 +2,7 @@
 //
 // Save walks sources into a Space and returns a Root. Restore, Open and Diff
 // read a Root from a Source, and Chunks finds all that Roots refer to. The
-// package knows nothing of where chunks are kept. docs/snapshots.md says what
+// package knows nothing of where chunks are kept. docs/internals/snapshots.md says what
 // is saved, and in which format.
 //
 // A path in a snapshot is where Restore puts the entry below its target: names

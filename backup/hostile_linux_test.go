@@ -16,7 +16,7 @@ import (
 	"kith/crypto"
 )
 
-// A forger writes listings byte by byte, as docs/snapshots.md gives them, and so can
+// A forger writes listings byte by byte, as docs/internals/snapshots.md gives them, and so can
 // write what the real writer refuses. It has the owner's secret, like a thief.
 type forger struct{ *memorySpace }
 

@@ -8,5 +8,5 @@
 //
 // An election only nominates. A loser deletes through the handover, in
 // internal/handover, which is safe whatever the election got wrong.
-// docs/elections.md has the protocol and the argument.
+// docs/internals/elections.md has the protocol and the argument.
 package election

@@ -1,7 +1,7 @@
 //go:build linux
 
 // Command bench measures kith beside whichever of restic, rest-server, kopia and
-// borg are on the PATH, and prints the tables of docs/performance.md. Every program
+// borg are on the PATH, and prints the tables of docs/internals/performance.md. Every program
 // runs as a process of its own, and talks only to loopback.
 package main
 

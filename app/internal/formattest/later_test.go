@@ -23,7 +23,7 @@ import (
 // later is a version that no release has reached.
 const later = 99
 
-// Each of these raises a file's version, as docs/formats.md lays it out, and returns its path.
+// Each of these raises a file's version, as docs/internals/formats.md lays it out, and returns its path.
 
 func raiseText(was string) func(string) string {
 	return func(path string) string {

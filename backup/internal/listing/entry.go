@@ -3,7 +3,7 @@
 // The entries of all folders form one sequence in walk order. It is cut into
 // leaves where the names say so, and branches index the leaves by path, so the
 // whole is a Merkle search tree of bounded chunks. Small folders share a leaf
-// and a huge one spans many. docs/snapshots.md gives the bytes.
+// and a huge one spans many. docs/internals/snapshots.md gives the bytes.
 package listing
 
 import (

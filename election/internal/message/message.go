@@ -1,5 +1,5 @@
 // Package message defines what peers say to each other in an election, and
-// the limits that each message must keep. docs/elections.md is its reference.
+// the limits that each message must keep. docs/internals/elections.md is its reference.
 package message
 
 // Peer is a device's short name. Two names are never the same device.

@@ -1,9 +1,9 @@
 // Command plots measures elections in the simulator and draws the plots of
-// docs/elections.md. Run it from the top of the repository:
+// docs/internals/elections.md. Run it from the top of the repository:
 //
 //	go run ./election/internal/plots
 //
-// It saves each measurement in docs/img/elections.json as it goes, and skips
+// It saves each measurement in docs/internals/img/elections.json as it goes, and skips
 // those that are there already. Delete that file to measure everything afresh.
 package main
 
@@ -23,7 +23,7 @@ import (
 )
 
 func main() {
-	dir := flag.String("dir", "docs/img", "where the plots and measurements go")
+	dir := flag.String("dir", "docs/internals/img", "where the plots and measurements go")
 	flag.Parse()
 	if err := draw(*dir); err != nil {
 		log.Fatal(err)
