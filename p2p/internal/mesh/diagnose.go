@@ -3,7 +3,6 @@ package mesh
 import (
 	"context"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
@@ -11,7 +10,6 @@ import (
 	"kith/crypto"
 	"kith/p2p/internal/address"
 	"kith/p2p/internal/fanout"
-	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wire"
 )
 
@@ -66,59 +64,77 @@ type Diagnosis struct {
 	Probes         []Probe
 }
 
-// Diagnose tries every active member now.
-func (m *Mesh) Diagnose(ctx context.Context) Diagnosis {
-	m.forgetFailures()
-	others := slices.DeleteFunc(m.Roster().Active(), func(d crypto.DeviceID) bool { return d == m.Self() })
-	var probes sync.Map
-	fanout.Each(others, func(device crypto.DeviceID) error {
-		probes.Store(device, m.probe(ctx, device))
-		return nil
-	})
-	d := Diagnosis{LoopbackOnly: m.gate.loopbackOnly}
-	for _, device := range others {
-		probe, _ := probes.Load(device)
-		d.Probes = append(d.Probes, probe.(Probe))
-	}
-	for _, addr := range m.observedAddresses() {
-		if ip := address.IP(addr).String(); !slices.Contains(d.Observed, ip) {
-			d.Observed = append(d.Observed, ip)
-		}
-	}
-	for _, conn := range m.host.Network().Conns() {
-		if m.paths.get(conn).open && m.admits(conn.RemotePeer()) {
-			inbound := conn.Stat().Direction == network.DirInbound
-			d.Dialled, d.Dials = d.Dialled || inbound, d.Dials || !inbound
-		}
-	}
-	m.presence.Lock()
-	defer m.presence.Unlock()
-	d.Mapped = address.Strings(m.presence.mapped)
-	d.Relays = slices.DeleteFunc(slices.Clone(m.presence.relays), func(relay crypto.DeviceID) bool { return !m.Online(relay) })
-	return d
+// A doctor makes a Diagnosis.
+type doctor struct {
+	host     *node
+	tasks    *tasks
+	members  *membership
+	networks *localNetworks
+	conns    *connections
+	dialer   *dialer
+	gossip   *gossip
+	presence *presence
 }
 
-func (m *Mesh) probe(ctx context.Context, device crypto.DeviceID) Probe {
-	p, id := Probe{Device: device, Err: m.Connect(ctx, device)}, peerOf(device)
+func (d *doctor) diagnose(ctx context.Context) Diagnosis {
+	result := Diagnosis{LoopbackOnly: d.host.gate.loopbackOnly}
+	others := d.members.others()
+	if len(others) > 0 {
+		result.Probes = make([]Probe, len(others))
+	}
+	fanout.Each(others, func(device crypto.DeviceID) error {
+		result.Probes[slices.Index(others, device)] = d.probe(ctx, device)
+		return nil
+	})
+	for _, addr := range d.conns.observedAddresses() {
+		if ip := address.IP(addr).String(); !slices.Contains(result.Observed, ip) {
+			result.Observed = append(result.Observed, ip)
+		}
+	}
+	for _, conn := range d.host.Network().Conns() {
+		switch {
+		case !d.conns.pathOf(conn).open || !d.members.admits(conn.RemotePeer()):
+		case conn.Stat().Direction == network.DirInbound:
+			result.Dialled = true
+		default:
+			result.Dials = true
+		}
+	}
+	result.Mapped = address.Strings(d.presence.currentMapped())
+	result.Relays = slices.DeleteFunc(d.presence.currentRelays(), func(relay crypto.DeviceID) bool { return !d.conns.online(relay) })
+	return result
+}
+
+// probe connects to a member, gives hole punching a moment, and times a roster exchange.
+func (d *doctor) probe(ctx context.Context, device crypto.DeviceID) Probe {
+	p := Probe{Device: device, Err: d.dialer.connect(ctx, device)}
+	id := peerOf(device)
 	young := func(conn network.Conn) bool { return time.Since(conn.Stat().Opened) < punchWait }
-	for p.Err == nil && m.directConn(id) == nil && slices.ContainsFunc(m.host.Network().ConnsToPeer(id), young) && ctx.Err() == nil {
-		m.pause(punchWait/30, ctx.Done())
+	for p.Err == nil && d.host.directConn(id) == nil && slices.ContainsFunc(d.host.Network().ConnsToPeer(id), young) && ctx.Err() == nil {
+		d.tasks.pause(punchWait/30, ctx.Done())
 	}
 	if p.Err == nil {
 		ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 		defer cancel()
 		start := time.Now()
-		if p.Err = m.SyncRoster(ctx, device); ctx.Err() != nil {
+		p.Err = d.gossip.sync(ctx, device)
+		if ctx.Err() != nil {
 			p.Err = wire.ErrOffline
 		}
 		p.RoundTrip = time.Since(start)
 	}
-	member, _ := m.Roster().Member(device)
-	p.HasAddress, p.HasPublicAddress, p.Relays = len(member.Addresses) > 0, seemsReachable(member), m.relaysOf(member)
-	switch direct, conns := m.directConn(id), m.host.Network().ConnsToPeer(id); {
+	member, _ := d.members.roster().Member(device)
+	p.HasAddress = len(member.Addresses) > 0
+	p.HasPublicAddress = seemsReachable(member)
+	p.Relays = d.members.relaysOf(member)
+	direct := d.host.directConn(id)
+	conns := d.host.Network().ConnsToPeer(id)
+	switch {
 	case p.Err != nil:
 	case direct != nil:
-		if p.Route, p.Address = Nearby, direct.RemoteMultiaddr().String(); m.networks().Outside(direct.RemoteMultiaddr()) {
+		p.Route = Nearby
+		p.Address = direct.RemoteMultiaddr().String()
+		if d.networks.current().Outside(direct.RemoteMultiaddr()) {
 			p.Route = Direct
 		}
 	case len(conns) > 0:
@@ -129,11 +145,4 @@ func (m *Mesh) probe(ctx context.Context, device crypto.DeviceID) Probe {
 		p.Err = wire.ErrOffline
 	}
 	return p
-}
-
-// Enclosed reports whether no active member has an address that the internet
-// routes, so that members in different homes cannot connect without a VPN.
-func (m *Mesh) Enclosed() bool {
-	reachable := m.Roster().Devices(func(member roster.Member) bool { return member.Standing == roster.Active && seemsReachable(member) })
-	return !m.gate.loopbackOnly && len(reachable) == 0
 }

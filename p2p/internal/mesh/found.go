@@ -34,7 +34,7 @@ func Rekey(c Config, copies int) error {
 	s, err := loadState(c.Path)
 	_, unread := errors.AsType[*fs.PathError](err)
 	if errors.Is(err, crypto.ErrNewerFormat) || unread && !errors.Is(err, fs.ErrNotExist) {
-		return err // The file may be whole.
+		return err // The file may be intact, so it must not be replaced.
 	} else if err != nil {
 		return Found(c, copies)
 	}

@@ -55,8 +55,8 @@ func FuzzHello(f *testing.F) {
 		if h.Entries, h.WantSwarm = append(h.Entries, enrolment, signed), false; invited {
 			h.Admit = new(roster.NewAdmit(key, stranger.owner.ID()))
 		}
-		server.state.roster.Store(start)
-		in := server.consider(stranger.Device.ID(), h) == accepted
+		server.members.state.roster.Store(start)
+		in := server.greeter.consider(stranger.Device.ID(), h) == accepted
 		if in != (invited && unsound == nil) || in != (server.Roster() != start) || !server.Roster().Admits(server.Self()) {
 			t.Fatalf("invited is %t and accepted is %t, with %v", invited, in, unsound)
 		}
@@ -81,7 +81,7 @@ func FuzzKnock(f *testing.F) {
 		for i, part := range parts {
 			said = bytes.ReplaceAll(said, marks[i], part)
 		}
-		return knock(wiretest.Replay(t, said), guest.Config, admit)
+		return askToJoin(wiretest.Replay(t, said), guest.Config, admit)
 	}
 	sound := wiretest.Frames(f, welcome{roster.ID(marks[0])}, answer{Secret: new(crypto.Secret(marks[1]))},
 		entriesMessage{marks[2:3], true}, entriesMessage{Entries: marks[3:]})
@@ -110,8 +110,8 @@ func FuzzGossip(f *testing.F) {
 	mark := bytes.Repeat([]byte{0xaa}, len(entry))
 	f.Add(wiretest.Frames(f, syncMessage{}, syncMessage{Buckets: []byte{0, 255}}, entriesMessage{[][]byte{mark}, true}, entriesMessage{}))
 	f.Fuzz(func(t *testing.T, said []byte) {
-		server.state.roster.Store(start)
-		_ = server.answerSync(t.Context(), server.Self(), wiretest.Replay(t, bytes.ReplaceAll(said, mark, entry)))
+		server.members.state.roster.Store(start)
+		_ = server.gossip.answerSync(t.Context(), server.Self(), wiretest.Replay(t, bytes.ReplaceAll(said, mark, entry)))
 		if r := server.Roster(); r != start && (!bytes.Contains(said, mark) || len(r.Active()) != 2) {
 			t.Fatalf("the members are now %+v", r.Members())
 		}
@@ -127,15 +127,15 @@ func FuzzAddresses(f *testing.F) {
 	f.Add(address.Through(peerOf(crypto.DeviceID{1})).String(), []byte{})
 	f.Fuzz(func(t *testing.T, published string, offered []byte) {
 		member := roster.Member{Presence: roster.Presence{Addresses: []string{published}}}
-		picked := server.dialable(member)
+		picked := server.host.gate.dialable(member)
 		if addr, err := ma.NewMultiaddrBytes(offered); err == nil {
-			picked = append(picked, punchAddresses{server.Mesh}.FilterRemote(peerOf(server.Self()), []ma.Multiaddr{addr})...)
-			if _, relayed := address.Relay(addr); server.gate.allows(addr) && (!relayed || len(addr) > 2) {
+			picked = append(picked, server.puncher.FilterRemote(peerOf(server.Self()), []ma.Multiaddr{addr})...)
+			if _, relayed := address.Relay(addr); server.host.gate.allows(addr) && (!relayed || len(addr) > 2) {
 				picked = append(picked, addr)
 			}
 		}
-		if len(picked) > 0 && !address.OnlyLoopback(picked) || len(server.relaysOf(member)) > 0 {
-			t.Fatalf("it would dial %v, or through %v", picked, server.relaysOf(member))
+		if len(picked) > 0 && !address.OnlyLoopback(picked) || len(server.members.relaysOf(member)) > 0 {
+			t.Fatalf("it would dial %v, or through %v", picked, server.members.relaysOf(member))
 		}
 	})
 }

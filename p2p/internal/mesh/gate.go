@@ -2,14 +2,13 @@ package mesh
 
 import (
 	"github.com/libp2p/go-libp2p/core/control"
-	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
-	"github.com/libp2p/go-libp2p/core/protocol"
 	ma "github.com/multiformats/go-multiaddr"
 
 	"kith/crypto"
 	"kith/p2p/internal/address"
+	"kith/p2p/internal/roster"
 )
 
 // A gate decides what is dialled. Anyone may connect, since a newcomer must be
@@ -26,13 +25,21 @@ func (g gate) InterceptPeerDial(p peer.ID) bool {
 
 func (g gate) InterceptAddrDial(_ peer.ID, addr ma.Multiaddr) bool { return g.allows(addr) }
 
-// allows leaves out names too on a loopback-only device, as resolving one is traffic.
-// The dial to a relay passes the gate by itself.
+// allows reports whether an address may be dialled. A loopback-only device refuses names
+// too, as resolving one is traffic. A relayed address may name only its relay, because
+// the dial to that relay is checked separately.
 func (g gate) allows(addr ma.Multiaddr) bool {
 	if _, relayed := address.Relay(addr); relayed {
 		return len(addr) == 2
 	}
 	return address.IsDirect(addr) && (!g.loopbackOnly || address.IP(addr).IsLoopback())
+}
+
+// dialable returns the addresses at which to dial a member. It leaves out private QUIC
+// addresses where there is TCP as well, because TCP says at once that nothing listens.
+func (g gate) dialable(member roster.Member) []ma.Multiaddr {
+	addrs := ma.FilterAddrs(directAddresses(member), g.allows)
+	return ma.FilterAddrs(addrs, func(a ma.Multiaddr) bool { return address.IsPublic(a) || !address.HasTCPTwin(a, addrs) })
 }
 
 func (gate) InterceptAccept(network.ConnMultiaddrs) bool { return true }
@@ -43,39 +50,3 @@ func (gate) InterceptSecured(_ network.Direction, p peer.ID, _ network.ConnMulti
 }
 
 func (gate) InterceptUpgraded(network.Conn) (bool, control.DisconnectReason) { return true, 0 }
-
-func (m *Mesh) admits(p peer.ID) bool {
-	device, ok := deviceOf(p)
-	return ok && m.Roster().Admits(device)
-}
-
-// membersOnly is the check in front of every protocol but joining. Streams that
-// are already open end with their connection when a member is revoked.
-func (m *Mesh) membersOnly(handle network.StreamHandler) network.StreamHandler {
-	return func(s network.Stream) {
-		if !m.admits(s.Conn().RemotePeer()) || !m.begin() {
-			_ = s.Reset()
-			return
-		}
-		defer m.work.Done()
-		from, _ := deviceOf(s.Conn().RemotePeer())
-		share := m.shareOf(from)
-		defer share.streams.Add(-1)
-		if share.streams.Add(1) > maxStreamsPerMember || share.opening.Wait(m.ctx) != nil {
-			_ = s.Reset()
-			return
-		}
-		handle(s)
-	}
-}
-
-// memberHost puts the membership check in front of the handlers of libp2p's own
-// services: the DHT, both ends of relaying, and hole punching.
-type memberHost struct {
-	host.Host
-	m *Mesh
-}
-
-func (h memberHost) SetStreamHandler(id protocol.ID, handle network.StreamHandler) {
-	h.Host.SetStreamHandler(id, h.m.membersOnly(handle))
-}

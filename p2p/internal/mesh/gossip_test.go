@@ -21,7 +21,7 @@ func TestEntriesInALaterFormatDoNotStopTheOthers(t *testing.T) {
 	enrolment := must(roster.Enrolment(second, d.Roster().Swarm())).Bytes()
 	later := append([]byte{2}, make([]byte, len(crypto.Signature{}))...)
 	for range 2 {
-		err := d.receiveAndMerge(wiretest.Replay(t, wiretest.Frames(t, entriesMessage{Entries: [][]byte{later, enrolment}})))
+		err := d.gossip.receiveAndMerge(wiretest.Replay(t, wiretest.Frames(t, entriesMessage{Entries: [][]byte{later, enrolment}})))
 		if err != nil || !d.Roster().Admits(second.ID()) {
 			t.Fatalf("the entry beside it was not taken: %v", err)
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p"
@@ -55,6 +56,7 @@ type node struct {
 	host.Host
 	upgrader transport.Upgrader
 	identify identify.IDService
+	gate     gate
 }
 
 func newHost(device *crypto.Device, g gate) (*node, error) {
@@ -72,8 +74,9 @@ func newHost(device *crypto.Device, g gate) (*node, error) {
 	}
 	muxer := *yamux.DefaultTransport
 	muxer.MaxStreamWindowSize = streamWindow
-	muxer.KeepAliveInterval, muxer.ConnectionWriteTimeout = keepAliveEvery, connectionPatience
-	n := new(node)
+	muxer.KeepAliveInterval = keepAliveEvery
+	muxer.ConnectionWriteTimeout = connectionPatience
+	n := &node{gate: g}
 	n.Host, err = libp2p.New(
 		libp2p.Identity(key),
 		libp2p.UserAgent("kith"),
@@ -170,4 +173,26 @@ func newStream(ctx context.Context, h host.Host, to peer.ID, id protocol.ID) (ne
 		return nil, fault.Mark(fault.Incompatible, fmt.Errorf("it does not speak %s: upgrade kith on both machines", id))
 	}
 	return s, err
+}
+
+func isRelayed(conn network.Conn) bool {
+	_, relayed := address.Relay(conn.RemoteMultiaddr())
+	return relayed
+}
+
+// directConn returns nil if there is no direct connection to a peer.
+func (n *node) directConn(p peer.ID) network.Conn {
+	for _, conn := range slices.Backward(n.Network().ConnsToPeer(p)) {
+		if !isRelayed(conn) && !conn.IsClosed() {
+			return conn
+		}
+	}
+	return nil
+}
+
+func (n *node) isConnected(p peer.ID) bool { return len(n.Network().ConnsToPeer(p)) > 0 }
+
+// superseded reports whether a connection is relayed, and a direct one has been made since.
+func (n *node) superseded(conn network.Conn) bool {
+	return isRelayed(conn) && n.directConn(conn.RemotePeer()) != nil
 }

@@ -1,21 +1,16 @@
 package mesh
 
 import (
-	"context"
-	"crypto/rand"
 	"encoding/base32"
 	"encoding/binary"
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/fxamacker/cbor/v2"
 
 	"kith/crypto"
 	"kith/internal/fault"
-	"kith/p2p/internal/address"
-	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wire"
 )
 
@@ -44,59 +39,6 @@ var invitationEncoding = base32.NewEncoding("abcdefghijklmnopqrstuvwxyz234567").
 var errCutOff = fault.New(fault.InvitationCutOff, "the invitation is cut off: copy all of it, from kith1- to its last letter")
 
 func (i invitation) key() crypto.SigningKey { return crypto.NewSigningKey(crypto.Hash(i.Seed[:])) }
-
-// Invite makes an invitation for some owners to use before it expires.
-func (m *Mesh) Invite(ctx context.Context, uses int, expires time.Time) (string, error) {
-	if err := m.Start(); err != nil {
-		return "", err
-	}
-	var inv invitation
-	_, _ = rand.Read(inv.Seed[:]) // It never fails.
-	key := inv.key().Public()
-	statement := roster.Statement{Invite: &roster.Invite{Key: key, Uses: uses, Expires: expires.Add(time.Second - 1).Unix()}}
-	err := m.Publish(ctx, m.device.SigningKey, statement, func(r *roster.Roster) error {
-		if _, _, ok := r.Invitation(key); !ok {
-			return fault.New(fault.NotAdmin, "only an admin can invite: ask the swarm's founder for an invitation, or to run `kith member promote` for you")
-		}
-		return nil
-	})
-	if err != nil {
-		return "", err
-	}
-	inv.Contacts = []contact{m.contactFor(m.Self())}
-	for _, device := range m.doorkeepers() {
-		if len(inv.Contacts) < maxContacts && m.SyncRoster(ctx, device) == nil {
-			inv.Contacts = append(inv.Contacts, m.contactFor(device))
-		}
-	}
-	return inv.text()
-}
-
-// doorkeepers lists the online members that could admit a newcomer. A stranger may
-// not use a relay, so those that can be reached from other homes come first.
-func (m *Mesh) doorkeepers() []crypto.DeviceID {
-	r := m.Roster()
-	self, _ := r.Member(m.Self())
-	var devices []crypto.DeviceID
-	for _, device := range slices.Concat(m.relaysOf(self), r.Devices(seemsReachable), r.Devices(roster.Member.Hosts)) {
-		if m.Online(device) && !slices.Contains(devices, device) {
-			devices = append(devices, device)
-		}
-	}
-	return devices
-}
-
-// contactFor keeps an invitation short by giving QUIC only where there is no TCP.
-func (m *Mesh) contactFor(device crypto.DeviceID) contact {
-	member, _ := m.Roster().Member(device)
-	c, addrs := contact{Device: device}, directAddresses(member)
-	for _, addr := range addrs {
-		if len(c.Addresses) < addressesPerContact && !address.HasTCPTwin(addr, addrs) {
-			c.Addresses = append(c.Addresses, addr.Bytes())
-		}
-	}
-	return c
-}
 
 func (i invitation) text() (string, error) {
 	body, err := cbor.Marshal(i)

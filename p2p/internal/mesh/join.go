@@ -123,7 +123,8 @@ func enter(ctx context.Context, c Config, targets []peer.AddrInfo, admit *roster
 		if err == nil {
 			return s.save()
 		}
-		if failure = err; errors.Is(err, refusedUsed) || errors.Is(err, refusedExpired) {
+		failure = err
+		if errors.Is(err, refusedUsed) || errors.Is(err, refusedExpired) {
 			break
 		}
 	}
@@ -165,7 +166,10 @@ func dialAny(ctx context.Context, h host.Host, target peer.AddrInfo) peer.ID {
 		var mismatch sec.ErrPeerIDMismatch
 		guess, cancel := context.WithTimeout(ctx, dialTimeout)
 		defer cancel()
-		if !errors.As(dialDirect(guess, h, peer.AddrInfo{ID: peerOf(crypto.DeviceID(crypto.NewSecret())), Addrs: target.Addrs}), &mismatch) {
+		// A dial to a random ID fails with an error that names the real one.
+		random := peerOf(crypto.DeviceID(crypto.NewSecret()))
+		err := dialDirect(guess, h, peer.AddrInfo{ID: random, Addrs: target.Addrs})
+		if !errors.As(err, &mismatch) {
 			return ""
 		}
 		target.ID = mismatch.Actual
@@ -185,12 +189,13 @@ func fetchSwarm(ctx context.Context, c Config, h host.Host, from peer.ID, admit 
 	}
 	conn := wire.New(ctx, s, new(wire.Throttle), func() {})
 	defer conn.Close()
-	return knock(conn, c, admit)
+	return askToJoin(conn, c, admit)
 }
 
-// knock is a newcomer's side of the join protocol.
-func knock(conn *wire.Conn, c Config, admit *roster.Admit) (*state, error) {
-	conn.Limit, conn.Patience = maxHelloSize, helloTimeout
+// askToJoin is a newcomer's side of the join protocol.
+func askToJoin(conn *wire.Conn, c Config, admit *roster.Admit) (*state, error) {
+	conn.Limit = maxHelloSize
+	conn.Patience = helloTimeout
 	w, err := wire.Receive[welcome](conn)
 	if err != nil {
 		return nil, fault.Mark(fault.MemberFailed, fmt.Errorf("the member hung up; it may be busy, so try again: %w", err))
@@ -224,8 +229,9 @@ func knock(conn *wire.Conn, c Config, admit *roster.Admit) (*state, error) {
 	if a.Secret == nil || a.Secret.Commitment() != r.Genesis().Commitment || r.Swarm() != w.Swarm || !r.Admits(c.Device.ID()) {
 		return nil, fault.New(fault.MemberFailed, "the member sent a swarm that does not add up: try another member")
 	}
-	// Only an earlier device of the owner can vouch for the swarm, and only by its
-	// presence: whoever answers a recovery gets an enrolment for a swarm of its choice.
+	// A recovery must not end in a stranger's swarm, so the roster needs a presence that an
+	// earlier device of the owner signed. An enrolment is not enough: whoever answers a
+	// recovery is sent one, for a swarm of its own choice.
 	vouches := func(m roster.Member) bool { return m.Owner == c.Device.Certificate().Owner && m.Sequence > 0 }
 	if admit == nil && len(r.Devices(vouches)) == 0 {
 		return nil, refusedStranger.withKind()

@@ -147,7 +147,7 @@ func TestRecoverRefusesASwarmThatTheOwnerNeverJoined(t *testing.T) {
 	t.Parallel()
 	impostor, victim := founder(t).serve(t), crypto.NewPhrase().Owner()
 	admit := roster.NewAdmit(must(parseInvitation(impostor.invite(t, 1))).key(), victim.ID())
-	check(impostor.update(func(r *roster.Roster) (*roster.Roster, error) { return impostor.admit(r, admit) }))
+	check(impostor.members.update(func(r *roster.Roster) (*roster.Roster, error) { return impostor.greeter.admit(r, admit) }))
 	for range 2 { // The second time, it has an enrolment from the first to show.
 		d := newDevice(t, victim)
 		wantError(t, Recover(t.Context(), d.Config, impostor.Addresses()), "no member with this recovery phrase")

@@ -36,12 +36,21 @@ const (
 	lookUpEvery = time.Minute
 )
 
+// links keeps this device linked with enough neighbours, and gossips with each.
 type links struct {
-	sync.Mutex
+	tasks     *tasks
+	members   *membership
+	conns     *connections
+	streams   *streams
+	gossip    *gossip
+	directory *directory
+	changes   *broadcast
+	lookUps   *rate.Limiter
+
+	mu      sync.Mutex
 	open    map[*wire.Conn]linkEnd
 	dialing map[crypto.DeviceID]bool
 	retries map[crypto.DeviceID]retry
-	lookUps *rate.Limiter
 }
 
 type linkEnd struct {
@@ -49,34 +58,31 @@ type linkEnd struct {
 	own    bool // This device opened it.
 }
 
+// A retry is when to try again, and how long the wait until then was.
 type retry struct {
 	at       time.Time
 	wait     time.Duration
 	sequence uint64 // The member's presence when it failed.
 }
 
-func newLinks() links {
-	return links{open: map[*wire.Conn]linkEnd{}, dialing: map[crypto.DeviceID]bool{}, retries: map[crypto.DeviceID]retry{},
-		lookUps: rate.NewLimiter(rate.Every(lookUpEvery), 1)}
-}
-
-// Neighbours returns, in order, the members that this device has a link with.
-func (m *Mesh) Neighbours() []crypto.DeviceID {
-	m.links.Lock()
-	defer m.links.Unlock()
+// neighbours returns, in order, the members that this device has a link with.
+func (l *links) neighbours() []crypto.DeviceID {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	var devices []crypto.DeviceID
-	for end := range maps.Values(m.links.open) {
+	for end := range maps.Values(l.open) {
 		devices = append(devices, end.device)
 	}
 	slices.SortFunc(devices, crypto.DeviceID.Compare)
 	return slices.Compact(devices)
 }
 
-func (m *Mesh) ownLinks() []*wire.Conn {
-	m.links.Lock()
-	defer m.links.Unlock()
+// ownLinks returns the links that this device opened.
+func (l *links) ownLinks() []*wire.Conn {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	var conns []*wire.Conn
-	for conn, end := range m.links.open {
+	for conn, end := range l.open {
 		if end.own {
 			conns = append(conns, conn)
 		}
@@ -84,38 +90,39 @@ func (m *Mesh) ownLinks() []*wire.Conn {
 	return conns
 }
 
-// wantedLinks picks eligible members to link with, so as to have enough.
-func (m *Mesh) wantedLinks(eligible func(crypto.DeviceID) bool) []crypto.DeviceID {
-	active, linked := m.Roster().Active(), m.Neighbours()
+// wanted picks eligible members to link with, so as to have enough.
+func (l *links) wanted(eligible func(crypto.DeviceID) bool) []crypto.DeviceID {
+	active := l.members.roster().Active()
+	linked := l.neighbours()
 	small := len(active) <= smallSwarm
 	candidates := slices.DeleteFunc(active, func(d crypto.DeviceID) bool {
-		return d == m.Self() || slices.Contains(linked, d) || !eligible(d)
+		return d == l.members.self() || slices.Contains(linked, d) || !eligible(d)
 	})
 	if small {
 		return candidates
 	}
 	rand.Shuffle(len(candidates), func(i, j int) { candidates[i], candidates[j] = candidates[j], candidates[i] })
-	return candidates[:max(0, min(len(candidates), ownLinks-len(m.ownLinks()), maxLinks-len(linked)))]
+	return candidates[:max(0, min(len(candidates), ownLinks-len(l.ownLinks()), maxLinks-len(linked)))]
 }
 
-// keepLinked redials lost neighbours, less and less often, and at once when the
+// run redials lost neighbours, less and less often, and at once when the
 // roster brings a new address.
-func (m *Mesh) keepLinked() {
+func (l *links) run() {
 	for shuffled := time.Now(); ; {
-		changed := m.Changed()
+		changed := l.changes.next()
 		if time.Since(shuffled) > reshuffle {
 			shuffled = time.Now()
-			m.dropLinks()
+			l.dropOne()
 		}
-		if !m.pause(m.redial(), changed) || !m.pause(minGossipGap, nil) {
+		if !l.tasks.pause(l.redial(), changed) || !l.tasks.pause(minGossipGap, nil) {
 			return
 		}
 	}
 }
 
-// dropLinks leaves a device in a big swarm one short of its own links.
-func (m *Mesh) dropLinks() {
-	if own := m.ownLinks(); len(m.Roster().Active()) > smallSwarm && len(own) >= ownLinks {
+// dropOne leaves a device in a big swarm one short of its own links, so that it picks a new one.
+func (l *links) dropOne() {
+	if own := l.ownLinks(); len(l.members.roster().Active()) > smallSwarm && len(own) >= ownLinks {
 		rand.Shuffle(len(own), func(i, j int) { own[i], own[j] = own[j], own[i] })
 		for _, conn := range own[ownLinks-1:] {
 			conn.Reset()
@@ -124,12 +131,14 @@ func (m *Mesh) dropLinks() {
 }
 
 // redial starts the dials that are due, and returns how long until the next may be.
-func (m *Mesh) redial() time.Duration {
-	m.links.Lock()
-	dialing, retries := maps.Clone(m.links.dialing), maps.Clone(m.links.retries)
-	m.links.Unlock()
-	r, wait := m.Roster(), lastRedial
-	wanted := m.wantedLinks(func(d crypto.DeviceID) bool {
+func (l *links) redial() time.Duration {
+	l.mu.Lock()
+	dialing := maps.Clone(l.dialing)
+	retries := maps.Clone(l.retries)
+	l.mu.Unlock()
+	r := l.members.roster()
+	wait := lastRedial
+	wanted := l.wanted(func(d crypto.DeviceID) bool {
 		member, _ := r.Member(d)
 		if left := time.Until(retries[d].at); left > 0 && retries[d].sequence == member.Sequence {
 			wait = min(wait, left)
@@ -140,125 +149,136 @@ func (m *Mesh) redial() time.Duration {
 	if len(r.Active()) > smallSwarm {
 		wanted = wanted[min(len(dialing), len(wanted)):]
 	}
-	m.links.Lock()
-	defer m.links.Unlock()
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	for _, device := range wanted {
 		member, _ := r.Member(device)
-		m.links.dialing[device] = true
-		m.spawn(func() { m.tryLink(member) })
+		l.dialing[device] = true
+		l.tasks.spawn(func() { l.tryLink(member) })
 	}
 	return wait
 }
 
-func (m *Mesh) tryLink(member roster.Member) {
+// forgetFailures has every member that is wanted dialled again now.
+func (l *links) forgetFailures() {
+	l.conns.forgetSilences()
+	l.mu.Lock()
+	clear(l.retries)
+	l.mu.Unlock()
+	l.changes.notify()
+}
+
+func (l *links) tryLink(member roster.Member) {
 	device := member.Device
-	err := m.link(m.ctx, device)
-	if errors.Is(err, wire.ErrOffline) && len(m.Neighbours()) > 0 && m.links.lookUps.Allow() && m.lookUp(device) {
-		err = m.link(m.ctx, device)
+	err := l.link(l.tasks.ctx, device)
+	if errors.Is(err, wire.ErrOffline) && len(l.neighbours()) > 0 && l.lookUps.Allow() && l.directory.lookUp(l.tasks.ctx, device) {
+		err = l.link(l.tasks.ctx, device)
 	}
 	if errors.Is(err, errEnoughLinks) {
 		// It may be the only member whose address this device has. Its roster has the others'.
-		_ = m.SyncRoster(m.ctx, device) // If this fails, it is tried again with the link.
+		_ = l.gossip.sync(l.tasks.ctx, device) // If this fails, it is tried again with the link.
 	}
-	m.links.Lock()
-	delete(m.links.dialing, device)
+	l.mu.Lock()
+	delete(l.dialing, device)
 	if err != nil {
-		wait := min(max(2*m.links.retries[device].wait, firstRedial), lastRedial)
-		m.links.retries[device] = retry{time.Now().Add(wait), wait, member.Sequence}
+		wait := min(max(2*l.retries[device].wait, firstRedial), lastRedial)
+		l.retries[device] = retry{time.Now().Add(wait), wait, member.Sequence}
 	}
-	m.links.Unlock()
-	m.signal()
+	l.mu.Unlock()
+	l.changes.notify()
 }
 
 var errEnoughLinks = errors.New("it has enough neighbours")
 
-func (m *Mesh) link(ctx context.Context, to crypto.DeviceID) error {
-	if slices.Contains(m.Neighbours(), to) {
+func (l *links) link(ctx context.Context, to crypto.DeviceID) error {
+	if slices.Contains(l.neighbours(), to) {
 		return nil
 	}
-	return m.openLink(ctx, to)
+	return l.openLink(ctx, to)
 }
 
-// moveLinks replaces this device's links that are still relayed although they need not
+// moveOffRelays replaces this device's links that are still relayed although they need not
 // be. The new link comes first, so that the two stay neighbours.
-func (m *Mesh) moveLinks() {
-	m.links.Lock()
-	defer m.links.Unlock()
-	for conn, end := range m.links.open {
-		if end.own && !m.links.dialing[end.device] && conn.Superseded() {
-			m.links.dialing[end.device] = true
-			m.spawn(func() {
-				_ = m.openLink(m.ctx, end.device) // If it fails, the link is made again like any that ends.
+func (l *links) moveOffRelays() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for conn, end := range l.open {
+		if end.own && !l.dialing[end.device] && conn.Superseded() {
+			l.dialing[end.device] = true
+			l.tasks.spawn(func() {
+				_ = l.openLink(l.tasks.ctx, end.device) // If it fails, the link is made again like any that ends.
 				conn.Reset()
-				m.links.Lock()
-				delete(m.links.dialing, end.device)
-				m.links.Unlock()
-				m.signal()
+				l.mu.Lock()
+				delete(l.dialing, end.device)
+				l.mu.Unlock()
+				l.changes.notify()
 			})
 		}
 	}
 }
 
-func (m *Mesh) openLink(ctx context.Context, to crypto.DeviceID) error {
-	conn, err := m.Open(ctx, to, linkProtocol)
+func (l *links) openLink(ctx context.Context, to crypto.DeviceID) error {
+	conn, err := l.streams.open(ctx, to, linkProtocol)
 	if err != nil {
 		return err
 	}
 	stop := context.AfterFunc(ctx, conn.Reset)
-	conn.Patience, conn.Limit = helloTimeout, 1
+	conn.Patience = helloTimeout
+	conn.Limit = 1
 	accepted, err := wire.Receive[bool](conn)
-	if stop(); err == nil && !accepted {
+	stop()
+	if err == nil && !accepted {
 		err = errEnoughLinks
 	}
 	if err != nil {
 		conn.Reset()
 		return err
 	}
-	m.addLink(conn, linkEnd{to, true})
-	m.spawn(func() { m.holdLink(conn, to, nil) })
+	l.add(conn, linkEnd{to, true})
+	l.tasks.spawn(func() { l.hold(conn, to, nil) })
 	return nil
 }
 
-func (m *Mesh) acceptLink(_ context.Context, from crypto.DeviceID, conn *wire.Conn) error {
-	if !m.hasRoomFor(from) {
+func (l *links) accept(_ context.Context, from crypto.DeviceID, conn *wire.Conn) error {
+	if !l.hasRoomFor(from) {
 		return wire.Send(conn, false)
 	}
-	m.addLink(conn, linkEnd{from, false})
+	l.add(conn, linkEnd{from, false})
 	_ = wire.Send(conn, true) // If this failed, so will the read that holds the link.
-	m.holdLink(conn, from, m.Roster())
+	l.hold(conn, from, l.members.roster())
 	return nil
 }
 
-func (m *Mesh) hasRoomFor(device crypto.DeviceID) bool {
-	m.links.Lock()
-	defer m.links.Unlock()
-	links := map[crypto.DeviceID]int{}
-	for end := range maps.Values(m.links.open) {
-		links[end.device]++
+func (l *links) hasRoomFor(device crypto.DeviceID) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	count := map[crypto.DeviceID]int{}
+	for end := range maps.Values(l.open) {
+		count[end.device]++
 	}
-	return links[device] < linksPerMember && (links[device] > 0 || len(links) < maxLinks)
+	return count[device] < linksPerMember && (count[device] > 0 || len(count) < maxLinks)
 }
 
-func (m *Mesh) addLink(conn *wire.Conn, end linkEnd) {
-	m.links.Lock()
-	m.links.open[conn] = end
-	delete(m.links.retries, end.device)
-	m.links.Unlock()
-	m.signal()
+func (l *links) add(conn *wire.Conn, end linkEnd) {
+	l.mu.Lock()
+	l.open[conn] = end
+	delete(l.retries, end.device)
+	l.mu.Unlock()
+	l.changes.notify()
 }
 
-// holdLink passes on each roster that differs from told, until the link ends.
-func (m *Mesh) holdLink(conn *wire.Conn, device crypto.DeviceID, told *roster.Roster) {
-	ctx, cancel := context.WithCancel(m.ctx)
+// hold gossips with a neighbour until its link ends. told is as for gossip.keepInformed.
+func (l *links) hold(conn *wire.Conn, device crypto.DeviceID, told *roster.Roster) {
+	ctx, cancel := context.WithCancel(l.tasks.ctx)
 	defer cancel()
-	m.spawn(func() { m.gossip(ctx, device, told) })
+	l.tasks.spawn(func() { l.gossip.keepInformed(ctx, device, told) })
 	conn.Patience = 0
-	_, _ = conn.ReceiveBytes(0)
+	_, _ = conn.ReceiveBytes(0) // Nothing is sent on a link, so this returns when it ends.
 	conn.Reset()
-	member, _ := m.Roster().Member(device)
-	m.links.Lock()
-	delete(m.links.open, conn)
-	m.links.retries[device] = retry{time.Now().Add(firstRedial), firstRedial, member.Sequence}
-	m.links.Unlock()
-	m.signal()
+	member, _ := l.members.roster().Member(device)
+	l.mu.Lock()
+	delete(l.open, conn)
+	l.retries[device] = retry{time.Now().Add(firstRedial), firstRedial, member.Sequence}
+	l.mu.Unlock()
+	l.changes.notify()
 }

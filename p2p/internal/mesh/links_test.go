@@ -17,11 +17,11 @@ func TestAMemberThatKnowsOnlyAFullOneLearnsOfOthers(t *testing.T) {
 	late := newcomer(t).join(t, full)
 	other := newcomer(t).join(t, full).startQuietly(t)
 	check(other.SyncRoster(t.Context(), full.Self()))
-	full.links.Lock()
+	full.links.mu.Lock()
 	for i := range byte(maxLinks) {
 		full.links.open[new(wire.Conn)] = linkEnd{device: crypto.DeviceID{i}}
 	}
-	full.links.Unlock()
+	full.links.mu.Unlock()
 
 	late.serve(t)
 	waitUntil(t, "it has a neighbour", func() bool { return slices.Contains(late.Neighbours(), other.Self()) })
@@ -35,7 +35,7 @@ func TestGossipGoesOnAfterAFailure(t *testing.T) {
 		if refused.Add(1) <= 2 {
 			return errors.New("not now")
 		}
-		return devices[1].answerSync(ctx, from, conn)
+		return devices[1].gossip.answerSync(ctx, from, conn)
 	})
 	check(devices[0].SetProfile(Profile{Name: "renamed"}))
 	waitLinked(t, devices...)

@@ -1,6 +1,29 @@
 // Package mesh connects a device to the members of its swarm and to nobody else.
 // It keeps the roster in step, admits newcomers, keeps a bounded set of neighbour
 // links, and offers member-only streams to the protocols above it.
+//
+// A Mesh only builds the parts below, starts and stops them, and passes calls on.
+// Each part has its own state and lock, and is given the other parts that it uses.
+//
+// Membership and joining:
+//
+//   - membership holds the roster, and is the only way to change it.
+//   - guard turns strangers away from every protocol but joining.
+//   - greeter speaks the join protocol, and inviter makes invitations.
+//   - presence publishes this device's own entry.
+//
+// Reaching a member:
+//
+//   - listener opens the ports, and localNetworks knows the machine's interfaces.
+//   - connections knows who is online, dialer connects, and streams opens streams.
+//   - relayServer relays for others, and reserver finds relays for this device.
+//   - puncher replaces relayed connections by direct ones.
+//   - directory is the DHT, lanFinder is mDNS, and portMapper talks to the router.
+//   - watcher notices a change of network, and doctor reports on all of these.
+//
+// Gossip and neighbours:
+//
+//   - gossip exchanges rosters, and links keeps the neighbours.
 package mesh
 
 import (
@@ -12,17 +35,13 @@ import (
 	"sync/atomic"
 	"time"
 
-	dht "github.com/libp2p/go-libp2p-kad-dht"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/p2p/protocol/circuitv2/client"
-	"github.com/libp2p/go-libp2p/p2p/protocol/circuitv2/relay"
-	"github.com/libp2p/go-libp2p/p2p/protocol/holepunch"
 	ma "github.com/multiformats/go-multiaddr"
-	"golang.org/x/sync/singleflight"
+	"golang.org/x/time/rate"
 
 	"kith/crypto"
 	"kith/p2p/internal/address"
-	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wire"
 )
 
@@ -37,41 +56,33 @@ type Config struct {
 // A Mesh is one device's place in its swarm. It is safe for concurrent use.
 type Mesh struct {
 	// Throttle limits every stream that Open and Handle make, and all that is relayed.
-	Throttle wire.Throttle
+	Throttle *wire.Throttle
 
-	device   *crypto.Device
-	log      *slog.Logger
-	listenOn []ma.Multiaddr
-	gate     gate
-	host     *node
-	opened   time.Time
-	state    *state
-	door     door
-	links    links
-	presence presence
-	paths    paths
-	place    place
+	host    *node
+	tasks   *tasks
+	changes *broadcast // Of the roster, and of who is online.
 
-	// libp2p's services, once they have started.
-	dht     atomic.Pointer[dht.IpfsDHT]
-	puncher atomic.Pointer[holepunch.Service]
-	relay   atomic.Pointer[relay.Relay]
+	members  *membership
+	greeter  *greeter
+	presence *presence
 
-	ctx         context.Context
-	stop        context.CancelFunc
-	start       sync.Mutex
-	bound       map[string]uint16 // The port of each address that is listened on. It needs start.
-	started     atomic.Bool
-	portMapping atomic.Bool
-	dials       singleflight.Group
-	outdated    sync.Once // For the warning that the roster needs a later release.
+	networks   *localNetworks
+	listener   *listener
+	conns      *connections
+	dialer     *dialer
+	streams    *streams
+	directory  *directory
+	relay      *relayServer
+	puncher    *puncher
+	portMapper *portMapper
 
-	mu      sync.Mutex
-	work    sync.WaitGroup
-	changed chan struct{}
-	greeted map[crypto.DeviceID]bool
-	shares  map[crypto.DeviceID]*share
-	silent  map[crypto.DeviceID]silence
+	gossip *gossip
+	links  *links
+
+	log *slog.Logger
+
+	starting sync.Mutex // It is held while parts start, and guards started.
+	started  bool
 }
 
 // Open reads the device's swarm. It touches no network until Start.
@@ -84,121 +95,119 @@ func Open(c Config) (*Mesh, error) {
 	if err != nil {
 		return nil, err
 	}
-	self, ok := state.roster.Load().Member(c.Device.ID())
-	if !ok {
+	if _, ok := state.roster.Load().Member(c.Device.ID()); !ok {
 		return nil, fmt.Errorf("%s does not list this device: run `kith recover`", c.Path)
 	}
-	m := &Mesh{device: c.Device, log: c.Log, listenOn: listenOn, opened: time.Now(), state: state, door: newDoor(), links: newLinks(),
-		paths: paths{of: map[network.Conn]path{}}, bound: map[string]uint16{}, changed: make(chan struct{}),
-		greeted: map[crypto.DeviceID]bool{}, shares: map[crypto.DeviceID]*share{}, silent: map[crypto.DeviceID]silence{}}
-	m.gate = gate{address.OnlyLoopback(listenOn), func(d crypto.DeviceID) bool { return m.Roster().Admits(d) }}
-	m.presence.profile, m.presence.relays = ProfileOf(self), m.relaysOf(self)
-	if m.host, err = newHost(c.Device, m.gate); err != nil {
+	isMember := func(d crypto.DeviceID) bool { return state.roster.Load().Admits(d) }
+	host, err := newHost(c.Device, gate{loopbackOnly: address.OnlyLoopback(listenOn), mayDial: isMember})
+	if err != nil {
 		return nil, err
 	}
-	if err := client.AddTransport(memberHost{m.host, m}, m.host.upgrader); err != nil {
-		return nil, errors.Join(err, m.host.Close())
+	m, guarded := assemble(c, host, state, listenOn)
+	if err := client.AddTransport(guarded, host.upgrader); err != nil {
+		m.tasks.stop()
+		return nil, errors.Join(err, host.Close())
 	}
-	m.ctx, m.stop = context.WithCancel(context.Background())
-	m.host.Network().Notify(&network.NotifyBundle{ConnectedF: m.connected, DisconnectedF: m.disconnected})
-	m.host.SetStreamHandler(joinProtocol, m.answerHello)
-	m.Handle(rosterProtocol, m.answerSync)
-	m.Handle(linkProtocol, m.acceptLink)
+	host.Network().Notify(&network.NotifyBundle{ConnectedF: m.conns.connected, DisconnectedF: m.conns.disconnected})
+	host.SetStreamHandler(joinProtocol, m.greeter.answerHello)
+	m.Handle(rosterProtocol, m.gossip.answerSync)
+	m.Handle(linkProtocol, m.links.accept)
 	return m, nil
+}
+
+// assemble builds each part from those before it. It also returns the host as libp2p's
+// own services must see it, with the membership check in front of their handlers.
+func assemble(c Config, host *node, state *state, listenOn []ma.Multiaddr) (*Mesh, memberHost) {
+	m := &Mesh{Throttle: new(wire.Throttle), host: host, tasks: newTasks(), changes: new(broadcast), log: c.Log}
+	m.members = &membership{device: c.Device, state: state, network: host.Network(), changes: m.changes, log: c.Log}
+	guard := &guard{tasks: m.tasks, members: m.members, quotas: map[crypto.DeviceID]*quota{}}
+	guarded := memberHost{host, guard}
+
+	m.networks = &localNetworks{tasks: m.tasks, loopbackOnly: host.gate.loopbackOnly}
+	m.listener = &listener{network: host.Network(), state: state, networks: m.networks, listenOn: listenOn, bound: map[string]uint16{}}
+	m.presence = newPresence(m.tasks, m.members, m.listener, c.Log)
+	m.portMapper = &portMapper{networks: m.networks, listener: m.listener, presence: m.presence}
+	m.conns = newConnections(host, m.tasks, m.members, m.networks, m.changes)
+	m.directory = &directory{host: guarded, gate: host.gate, members: m.members}
+	m.relay = &relayServer{host: guarded, tasks: m.tasks, members: m.members, throttle: m.Throttle}
+	m.greeter = &greeter{host: host, tasks: m.tasks, members: m.members, guard: guard, conns: m.conns,
+		directory: m.directory, changes: m.changes, log: c.Log, strangers: newStrangerLimit()}
+	m.dialer = &dialer{host: host, tasks: m.tasks, members: m.members, conns: m.conns, greet: m.greeter.greet, ensureStarted: m.Start, log: c.Log}
+	m.streams = &streams{host: host, tasks: m.tasks, guard: guard, dialer: m.dialer, throttle: m.Throttle, log: c.Log,
+		opened: time.Now(), heard: map[crypto.DeviceID]*atomic.Int64{}}
+
+	m.gossip = &gossip{tasks: m.tasks, members: m.members, streams: m.streams, log: c.Log}
+	m.links = &links{tasks: m.tasks, members: m.members, conns: m.conns, streams: m.streams, gossip: m.gossip,
+		directory: m.directory, changes: m.changes, lookUps: rate.NewLimiter(rate.Every(lookUpEvery), 1),
+		open: map[*wire.Conn]linkEnd{}, dialing: map[crypto.DeviceID]bool{}, retries: map[crypto.DeviceID]retry{}}
+	m.puncher = &puncher{host: host, guarded: guarded, tasks: m.tasks, members: m.members, conns: m.conns,
+		listener: m.listener, moveLinks: m.links.moveOffRelays, log: c.Log}
+	return m, guarded
 }
 
 // Start listens, and from then on keeps finding members. Calling it again does nothing.
 func (m *Mesh) Start() error {
-	m.start.Lock()
-	defer m.start.Unlock()
-	if m.started.Load() {
+	m.starting.Lock()
+	defer m.starting.Unlock()
+	if m.started {
 		return nil
 	}
-	if err := m.ctx.Err(); err != nil {
+	if err := m.tasks.ctx.Err(); err != nil {
 		return err
 	}
-	m.arrive(m.lookAround())
-	for _, start := range []func() error{m.listen, m.startDHT, m.startPunching} {
+	m.networks.set(m.networks.read())
+	for _, start := range []func() error{m.listener.listen, m.directory.start, m.puncher.start} {
 		if err := start(); err != nil {
 			return err
 		}
 	}
-	m.started.Store(true)
-	err := m.publishPresence() // It goes first, so that the first hello carries it.
-	for _, loop := range []func(){m.keepSaved, m.keepLinked, m.keepWatch, m.keepRelayed} {
-		m.spawn(loop)
-	}
+	m.started = true
+	err := m.presence.start() // It goes before the loops, so that the first hello carries it.
+
+	watcher := &watcher{tasks: m.tasks, networks: m.networks, conns: m.conns, presence: m.presence, links: m.links, log: m.log}
+	reserver := &reserver{host: m.host, tasks: m.tasks, members: m.members, conns: m.conns, dialer: m.dialer, presence: m.presence,
+		changes: m.changes, log: m.log, held: map[network.Conn]time.Time{}, refused: map[network.Conn]time.Time{}}
+	m.tasks.spawn(func() { m.members.keepSaved(m.tasks) })
+	m.tasks.spawn(m.links.run)
+	m.tasks.spawn(watcher.run)
+	m.tasks.spawn(reserver.run)
 	return err
+}
+
+// StartServing is Start for a daemon, which also relays for members, answers on
+// the local network, and has its router forward its ports.
+func (m *Mesh) StartServing() error {
+	if err := m.Start(); err != nil {
+		return err
+	}
+	m.starting.Lock()
+	defer m.starting.Unlock()
+	if m.relay.running() {
+		return nil
+	}
+	if err := m.relay.start(); err != nil || m.host.gate.loopbackOnly {
+		return err
+	}
+	finder := &lanFinder{host: m.host, tasks: m.tasks, members: m.members, conns: m.conns, listener: m.listener, gossip: m.gossip, links: m.links}
+	for _, run := range []func(context.Context, address.Networks){finder.answer, finder.search, m.portMapper.run} {
+		m.tasks.spawn(func() { m.networks.restartOnChange(run) })
+	}
+	return nil
 }
 
 // Close ends every stream, waits for their handlers, and saves the roster.
 func (m *Mesh) Close() error {
-	m.start.Lock()
-	m.mu.Lock()
-	m.stop()
-	m.mu.Unlock()
-	m.start.Unlock()
-	var errs []error
-	if d := m.dht.Load(); d != nil {
-		errs = append(errs, d.Close())
-	}
-	if r := m.relay.Load(); r != nil {
-		errs = append(errs, r.Close())
-	}
+	m.starting.Lock()
+	m.tasks.stop()
+	m.starting.Unlock()
+	errs := []error{m.directory.close(), m.relay.close()}
 	// Relayed connections say goodbye while those that carry them are still there.
 	for _, conn := range m.host.Network().Conns() {
 		if isRelayed(conn) {
 			_ = conn.Close()
 		}
 	}
-	errs = append(errs, m.host.Close())
-	if p := m.puncher.Load(); p != nil {
-		errs = append(errs, p.Close())
-	}
-	m.work.Wait()
-	return errors.Join(append(errs, m.state.save())...)
-}
-
-// begin counts work that Close must wait for, unless Close has begun.
-func (m *Mesh) begin() bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.ctx.Err() != nil {
-		return false
-	}
-	m.work.Add(1)
-	return true
-}
-
-func (m *Mesh) spawn(run func()) {
-	if m.begin() {
-		go func() {
-			defer m.work.Done()
-			run()
-		}()
-	}
-}
-
-// Self returns this device.
-func (m *Mesh) Self() crypto.DeviceID { return m.device.ID() }
-
-// Roster returns the current roster.
-func (m *Mesh) Roster() *roster.Roster { return m.state.roster.Load() }
-
-// Secret returns the swarm's convergence secret.
-func (m *Mesh) Secret() crypto.Secret { return m.state.secret }
-
-// Changed returns a channel that is closed at the next change of the roster or
-// of who is online. Take it before looking at them.
-func (m *Mesh) Changed() <-chan struct{} {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.changed
-}
-
-func (m *Mesh) signal() {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	close(m.changed)
-	m.changed = make(chan struct{})
+	errs = append(errs, m.host.Close(), m.puncher.close())
+	m.tasks.wait()
+	return errors.Join(append(errs, m.members.state.save())...)
 }

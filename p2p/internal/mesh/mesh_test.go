@@ -60,7 +60,7 @@ func TestTheDHTKnowsANewAddress(t *testing.T) {
 	if err := asker.Connect(t.Context(), mover.Self()); !errors.Is(err, wire.ErrOffline) {
 		t.Fatalf("with an old roster, dialling gave %v", err)
 	}
-	if !asker.lookUp(mover.Self()) {
+	if !asker.directory.lookUp(t.Context(), mover.Self()) {
 		t.Fatal("the DHT did not find it")
 	}
 	check(asker.echo(t.Context(), mover, 1))
@@ -89,7 +89,7 @@ func relayedPair(t *testing.T) (a, b, relay *device) {
 	a, b = newcomer(t).join(t, relay), newcomer(t).join(t, relay)
 	for _, d := range []*device{a, b} {
 		d.open(t)
-		d.bound[d.Listen[0]] = 1 // Start then skips listening.
+		d.listener.bound[d.Listen[0]] = 1 // Start then skips listening.
 		check(d.Start())
 	}
 	waitLinked(t, a, b, relay)
@@ -97,21 +97,21 @@ func relayedPair(t *testing.T) (a, b, relay *device) {
 }
 
 func (d *device) probeOf(t *testing.T, other *device) Probe {
-	return d.probe(t.Context(), other.Self())
+	return d.doctor().probe(t.Context(), other.Self())
 }
 
 func TestARelayCarriesAnyAmountUntilThereIsADirectWay(t *testing.T) {
 	t.Parallel()
 	a, b, relay := relayedPair(t)
 	check(a.echo(t.Context(), b, 4<<20))
-	if a.directConn(b.host.ID()) != nil {
+	if a.host.directConn(b.host.ID()) != nil {
 		t.Fatal("they are not connected through the relay")
 	}
 
 	for _, d := range []*device{a, b} {
-		clear(d.bound)
-		check(d.listen())
-		check(d.publishPresence())
+		clear(d.listener.bound)
+		check(d.listener.listen())
+		check(d.presence.start())
 	}
 	waitUntil(t, "the relayed connection has given way", func() bool {
 		conns := a.host.Network().ConnsToPeer(b.host.ID())
@@ -150,8 +150,8 @@ func TestAnnouncedAddressesComeFirst(t *testing.T) {
 			t.Errorf("address %d of %v is not %s", i, got, want)
 		}
 	}
-	if self, _ := d.Roster().Member(d.Self()); len(d.dialable(self)) != 1 {
-		t.Errorf("a loopback-only device would dial %v", d.dialable(self))
+	if self, _ := d.Roster().Member(d.Self()); len(d.host.gate.dialable(self)) != 1 {
+		t.Errorf("a loopback-only device would dial %v", d.host.gate.dialable(self))
 	}
 }
 

@@ -1,6 +1,7 @@
 package mesh
 
 import (
+	"log/slog"
 	"slices"
 	"sync"
 	"time"
@@ -23,100 +24,129 @@ type Profile struct {
 // ProfileOf returns the profile that a member has published.
 func ProfileOf(m roster.Member) Profile { return Profile{m.Name, m.Offered, m.Left, m.Serves} }
 
-// presence is all that goes into the device's entry in the roster.
+// presence publishes this device's entry in the roster: its profile and its addresses.
 type presence struct {
-	sync.Mutex
+	tasks    *tasks
+	members  *membership
+	listener *listener
+	log      *slog.Logger
+
+	mu        sync.Mutex
+	listening bool // Until then, the addresses that were last published stay.
 	profile   Profile
 	announced []ma.Multiaddr // By the user. Port 0 stands for the one listened on.
 	mapped    []ma.Multiaddr // By the router.
 	relays    []crypto.DeviceID
 }
 
-// SetProfile publishes a new presence if the profile has changed.
-func (m *Mesh) SetProfile(p Profile) error {
-	return m.changePresence(func(own *presence) { own.profile = p })
+// newPresence starts from what the device last published.
+func newPresence(tasks *tasks, members *membership, listener *listener, log *slog.Logger) *presence {
+	self, _ := members.roster().Member(members.self())
+	return &presence{tasks: tasks, members: members, listener: listener, log: log, profile: ProfileOf(self), relays: members.relaysOf(self)}
 }
 
-// SetAnnounce sets addresses that lead to this device but are not its machine's:
-// a DNS name, or a port that a router forwards.
-func (m *Mesh) SetAnnounce(texts []string) error {
+// start publishes the addresses of a device that has begun to listen.
+func (p *presence) start() error { return p.publish(func() { p.listening = true }) }
+
+func (p *presence) setProfile(profile Profile) error {
+	return p.publish(func() { p.profile = profile })
+}
+
+func (p *presence) setAnnounced(texts []string) error {
 	announced, err := address.ParseAnnounce(texts)
 	if err != nil {
 		return err
 	}
-	m.presence.Lock()
-	m.presence.announced = announced
-	m.presence.Unlock()
-	if !m.started.Load() {
+	p.mu.Lock()
+	p.announced = announced
+	listening := p.listening
+	p.mu.Unlock()
+	if !listening {
 		return nil
 	}
-	return m.publishPresence()
+	return p.publish(func() {})
 }
 
-// ownAddresses puts those that reach furthest first, and the relays last. It needs m.presence.
-func (m *Mesh) ownAddresses() []ma.Multiaddr {
-	local := m.localAddresses()
+func (p *presence) setMapped(addrs []ma.Multiaddr) { p.publishOrWarn(func() { p.mapped = addrs }) }
+
+func (p *presence) setRelays(relays []crypto.DeviceID) { p.publishOrWarn(func() { p.relays = relays }) }
+
+// republish puts the entry right if the machine's addresses, or the roster, have changed.
+func (p *presence) republish() { p.publishOrWarn(func() {}) }
+
+func (p *presence) currentRelays() []crypto.DeviceID {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return slices.Clone(p.relays)
+}
+
+func (p *presence) currentMapped() []ma.Multiaddr {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return slices.Clone(p.mapped)
+}
+
+// addresses puts those that reach furthest first, and the relays last. It needs p.mu.
+func (p *presence) addresses() []ma.Multiaddr {
+	local := p.listener.addresses()
 	var addrs []ma.Multiaddr
-	for _, addr := range m.presence.announced {
-		if i := slices.IndexFunc(local, func(a ma.Multiaddr) bool { return address.IsTCP(a) == address.IsTCP(addr) }); i < 0 {
+	for _, addr := range p.announced {
+		i := slices.IndexFunc(local, func(a ma.Multiaddr) bool { return address.IsTCP(a) == address.IsTCP(addr) })
+		if i < 0 { // The device does not listen on this transport.
 			continue
-		} else if address.Port(addr) == 0 {
+		}
+		if address.Port(addr) == 0 {
 			addr = address.WithPort(addr, address.Port(local[i]))
 		}
 		addrs = append(addrs, addr)
 	}
-	for _, addr := range slices.Concat(m.presence.mapped, local) {
+	for _, addr := range slices.Concat(p.mapped, local) {
 		if !ma.Contains(addrs, addr) && len(addrs) < roster.MaxAddresses-maxRelays {
 			addrs = append(addrs, addr)
 		}
 	}
-	for _, relay := range m.presence.relays {
+	for _, relay := range p.relays {
 		addrs = append(addrs, address.Through(peerOf(relay)))
 	}
 	return addrs
 }
 
-func (m *Mesh) publishPresence() error { return m.changePresence(func(*presence) {}) }
-
-// changePresence signs a new presence unless the roster has the same already.
-func (m *Mesh) changePresence(change func(*presence)) error {
-	m.presence.Lock()
-	defer m.presence.Unlock()
-	change(&m.presence)
-	p := m.presence.profile
-	err := m.update(func(r *roster.Roster) (*roster.Roster, error) {
-		old, _ := r.Member(m.Self())
-		// The clock only helps a device that was rolled back to outbid its old self.
+// publish runs change under p.mu, and signs a new entry unless the roster has the same already.
+func (p *presence) publish(change func()) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	change()
+	err := p.members.update(func(r *roster.Roster) (*roster.Roster, error) {
+		old, _ := r.Member(p.members.self())
+		// The entry with the highest sequence wins. Going by the clock lets a device that
+		// was restored from an old image overtake the entries that it has forgotten.
 		next := roster.Presence{Sequence: max(old.Sequence+1, uint64(max(time.Now().Unix(), 0))),
-			Name: p.Name, Offered: p.Offered, Left: p.Left, Serves: p.Serves, Addresses: old.Addresses}
-		if m.started.Load() {
-			// A closing host has no addresses, which is no news.
-			if addrs := m.ownAddresses(); m.ctx.Err() == nil {
+			Name: p.profile.Name, Offered: p.profile.Offered, Left: p.profile.Left, Serves: p.profile.Serves, Addresses: old.Addresses}
+		if p.listening {
+			// A host that is closing has no addresses, which must not be published.
+			if addrs := p.addresses(); p.tasks.ctx.Err() == nil {
 				next.Addresses = address.Strings(addrs)
 			}
 		}
-		if ProfileOf(old) == p && slices.Equal(old.Addresses, next.Addresses) {
+		if ProfileOf(old) == p.profile && slices.Equal(old.Addresses, next.Addresses) {
 			return r, nil
 		}
-		entry, err := roster.Sign(m.device.SigningKey, r.Swarm(), roster.Statement{Presence: &next})
+		entry, err := roster.Sign(p.members.device.SigningKey, r.Swarm(), roster.Statement{Presence: &next})
 		if err != nil {
 			return nil, err
 		}
 		return r.With(entry)
 	})
 	if err == nil {
-		// On a full disk the device must still start, to restore or to free space.
-		if err := m.state.save(); err != nil {
-			m.log.Warn("the roster is not saved", "error", err)
-		}
+		p.members.saveOrWarn() // On a full disk the device must still start, to restore or to free space.
 	}
 	return err
 }
 
-// republish is changePresence for loops, which have no caller to tell of an error.
-func (m *Mesh) republish(change func(*presence)) {
-	if err := m.changePresence(change); err != nil {
-		m.log.Warn("this device's addresses are not published", "error", err)
+// publishOrWarn is publish for loops, which have no caller to tell of an error.
+func (p *presence) publishOrWarn(change func()) {
+	if err := p.publish(change); err != nil {
+		p.log.Warn("this device's addresses are not published", "error", err)
 	}
 }
 
@@ -125,25 +155,7 @@ func directAddresses(member roster.Member) []ma.Multiaddr {
 	return ma.FilterAddrs(address.Parse(member.Addresses), address.IsDirect)
 }
 
-// relaysOf returns the members through which a member says that it can be reached.
-func (m *Mesh) relaysOf(member roster.Member) []crypto.DeviceID {
-	var relays []crypto.DeviceID
-	for _, addr := range address.Parse(member.Addresses) {
-		id, _ := address.Relay(addr)
-		if relay, ok := deviceOf(id); ok && m.Roster().Admits(relay) && len(relays) < maxRelays {
-			relays = append(relays, relay)
-		}
-	}
-	return relays
-}
-
-// Addresses returns where this device can be reached without a relay, each complete
-// with its ID. Before Start, they are those that it last published.
-func (m *Mesh) Addresses() []string {
-	self, _ := m.Roster().Member(m.Self())
-	addresses := []string{}
-	for _, addr := range directAddresses(self) {
-		addresses = append(addresses, addr.String()+"/p2p/"+m.host.ID().String())
-	}
-	return addresses
+// seemsReachable reports whether a member has published an address that the internet routes.
+func seemsReachable(member roster.Member) bool {
+	return slices.ContainsFunc(directAddresses(member), address.IsPublic)
 }

@@ -10,7 +10,7 @@ import (
 
 func TestOneMembersProviderRecordsAreBounded(t *testing.T) {
 	t.Parallel()
-	store := founder(t).serve(t).dht.Load().ProviderStore()
+	store := founder(t).serve(t).directory.dht.Load().ProviderStore()
 	announce := func(by *device, records int) (kept int) {
 		for i := range records {
 			check(store.AddProvider(t.Context(), fmt.Append(nil, i), peer.AddrInfo{ID: peerOf(by.Device.ID())}))

@@ -3,6 +3,7 @@ package mesh
 import (
 	"context"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
@@ -27,38 +28,62 @@ const (
 	relayClientTag = "relay client"
 )
 
-// startRelay puts no limit on a circuit's time or bytes, since whole backups pass
+// A relayServer carries connections between members that cannot reach each other.
+type relayServer struct {
+	host     memberHost
+	tasks    *tasks
+	members  *membership
+	throttle *wire.Throttle
+
+	service atomic.Pointer[relay.Relay] // Nil until start.
+}
+
+// start puts no limit on a circuit's time or bytes, since whole backups pass
 // through it. The device's bandwidth limits hold it instead.
-func (m *Mesh) startRelay() error {
-	r, err := relay.New(relayHost{memberHost{m.host, m}}, relay.WithACL(relayRules{m}), relay.WithResources(relay.Resources{
+func (r *relayServer) start() error {
+	service, err := relay.New(relayHost{r.host, r.throttled}, relay.WithACL(r), relay.WithResources(relay.Resources{
 		ReservationTTL: reservationLife, MaxCircuits: circuitsPerMember, BufferSize: circuitBuffer,
 		MaxReservations: maxReservations, MaxReservationsPerIP: maxReservations, MaxReservationsPerASN: maxReservations}))
 	if err != nil {
 		return fmt.Errorf("starting the relay: %w", err)
 	}
-	m.relay.Store(r)
+	r.service.Store(service)
 	return nil
 }
 
-type relayRules struct{ m *Mesh }
+func (r *relayServer) running() bool { return r.service.Load() != nil }
 
-func (r relayRules) AllowReserve(p peer.ID, _ ma.Multiaddr) bool {
-	if !r.m.admits(p) {
+func (r *relayServer) close() error {
+	if !r.running() {
+		return nil
+	}
+	return r.service.Load().Close()
+}
+
+func (r *relayServer) AllowReserve(p peer.ID, _ ma.Multiaddr) bool {
+	if !r.members.admits(p) {
 		return false
 	}
-	r.m.host.ConnManager().Protect(p, relayClientTag)
+	r.host.ConnManager().Protect(p, relayClientTag)
 	return true
 }
 
-func (r relayRules) AllowConnect(from peer.ID, _ ma.Multiaddr, to peer.ID) bool {
-	return r.m.admits(from) && r.m.admits(to)
+func (r *relayServer) AllowConnect(from peer.ID, _ ma.Multiaddr, to peer.ID) bool {
+	return r.members.admits(from) && r.members.admits(to)
 }
 
-// relayHost throttles both halves of each circuit.
-type relayHost struct{ memberHost }
+func (r *relayServer) throttled(s network.Stream) network.Stream {
+	return circuitHalf{s, r.tasks.ctx, r.throttle}
+}
+
+// relayHost wraps both halves of each circuit: the stream that comes in, and the one that goes on.
+type relayHost struct {
+	memberHost
+	wrap func(network.Stream) network.Stream
+}
 
 func (h relayHost) SetStreamHandler(id protocol.ID, handle network.StreamHandler) {
-	h.memberHost.SetStreamHandler(id, func(s network.Stream) { handle(circuitHalf{s, h.m}) })
+	h.memberHost.SetStreamHandler(id, func(s network.Stream) { handle(h.wrap(s)) })
 }
 
 func (h relayHost) NewStream(ctx context.Context, to peer.ID, ids ...protocol.ID) (network.Stream, error) {
@@ -66,20 +91,22 @@ func (h relayHost) NewStream(ctx context.Context, to peer.ID, ids ...protocol.ID
 	if err != nil {
 		return nil, err
 	}
-	return circuitHalf{s, h.m}, nil
+	return h.wrap(s), nil
 }
 
+// A circuitHalf is a stream that keeps to the bandwidth limits, and ends when it carries nothing.
 type circuitHalf struct {
 	network.Stream
-	m *Mesh
+	ctx      context.Context
+	throttle *wire.Throttle
 }
 
 func (s circuitHalf) Read(buf []byte) (int, error) {
 	_ = s.SetReadDeadline(time.Now().Add(circuitPatience))
-	return s.m.Throttle.Read(s.m.ctx, s.Stream, buf)
+	return s.throttle.Read(s.ctx, s.Stream, buf)
 }
 
 func (s circuitHalf) Write(data []byte) (int, error) {
 	_ = s.SetWriteDeadline(time.Now().Add(circuitPatience))
-	return s.m.Throttle.Write(s.m.ctx, s.Stream, data)
+	return s.throttle.Write(s.ctx, s.Stream, data)
 }

@@ -7,15 +7,11 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"kith/crypto"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/statefile"
 )
-
-// saveGap spaces out writes while gossip pours in.
-const saveGap = 250 * time.Millisecond
 
 // swarmFile is what a device stores of its swarm.
 type swarmFile struct {
@@ -29,19 +25,14 @@ type usedPort struct {
 	Port   uint16 `cbor:"3,keyasint"`
 }
 
+// state is the swarm file in memory.
 type state struct {
 	path   string
 	secret crypto.Secret
 	roster atomic.Pointer[roster.Roster]
 
-	// replaced is closed when the roster is.
-	replaced atomic.Pointer[chan struct{}]
-
-	// updating orders changes of the roster.
-	updating sync.Mutex
-
 	mu         sync.Mutex
-	ports      map[string]uint16
+	ports      map[string]uint16 // The port last used for each address that is listened on.
 	saved      *roster.Roster
 	portsDirty bool
 }
@@ -49,12 +40,8 @@ type state struct {
 func newState(path string, secret crypto.Secret, r *roster.Roster) *state {
 	s := &state{path: path, secret: secret, ports: map[string]uint16{}}
 	s.roster.Store(r)
-	s.replaced.Store(new(make(chan struct{})))
 	return s
 }
-
-// nextRoster returns a channel that is closed when the roster changes. Take it before looking.
-func (s *state) nextRoster() <-chan struct{} { return *s.replaced.Load() }
 
 func loadState(path string) (*state, error) {
 	file, err := statefile.Read[swarmFile](path)
@@ -107,32 +94,7 @@ func (s *state) save() error {
 	if err := statefile.Write(s.path, file); err != nil {
 		return fmt.Errorf("saving the roster: %w", err)
 	}
-	s.saved, s.portsDirty = r, false
+	s.saved = r
+	s.portsDirty = false
 	return nil
-}
-
-func (m *Mesh) keepSaved() {
-	for {
-		changed := m.state.nextRoster()
-		if err := m.state.save(); err != nil {
-			m.log.Warn("the roster is not saved", "error", err)
-		}
-		if !m.pause(saveGap, nil) || !m.pause(0, changed) {
-			return
-		}
-	}
-}
-
-// pause waits for wake or, unless it is zero, for d. It reports whether the mesh is still open.
-func (m *Mesh) pause(d time.Duration, wake <-chan struct{}) bool {
-	var timeout <-chan time.Time
-	if d > 0 {
-		timeout = time.After(d)
-	}
-	select {
-	case <-timeout:
-	case <-wake:
-	case <-m.ctx.Done():
-	}
-	return m.ctx.Err() == nil
 }

@@ -87,7 +87,7 @@ func TestStrangersAndRemovedMembersGetNothing(t *testing.T) {
 		if told := h.Peerstore().Addrs(server.host.ID()); len(told) > 0 {
 			t.Errorf("%s was told %v", name, told)
 		}
-		if server.Online(d.Device.ID()) || server.dht.Load().RoutingTable().Find(h.ID()) != "" {
+		if server.Online(d.Device.ID()) || server.directory.dht.Load().RoutingTable().Find(h.ID()) != "" {
 			t.Errorf("%s counts as online, or is in the DHT", name)
 		}
 	}
@@ -133,7 +133,7 @@ func TestStrangersCannotCrowdMembersOut(t *testing.T) {
 	}
 	last := peerOf(stranger.Device.ID())
 	waitUntil(t, "the oldest have gone", func() bool { return len(server.host.Network().Peers()) <= maxStrangers+1 })
-	if !server.isConnected(last) || !server.Online(swarm[1].Self()) {
+	if !server.host.isConnected(last) || !server.Online(swarm[1].Self()) {
 		t.Error("the newest stranger, or the member, was cut off")
 	}
 }

@@ -2,60 +2,45 @@ package mesh
 
 import (
 	"context"
+	"log/slog"
+	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/protocol"
-	"golang.org/x/sync/semaphore"
-	"golang.org/x/time/rate"
 
 	"kith/crypto"
+	"kith/p2p/internal/fanout"
 	"kith/p2p/internal/wire"
 )
 
-const (
-	// maxStreamsPerMember bounds the streams that one member has open to this device,
-	// and framesPerMember the bytes of large frames that they hold together.
-	maxStreamsPerMember = 128
-	framesPerMember     = 64 << 20
-	// Past streamRate new streams a second, a member's wait.
-	streamRate = 500
-)
+// stragglerWait is the least time that a silent member is given once the others have answered.
+const stragglerWait = time.Second
 
-// A share is one member's use of this device.
-type share struct {
-	streams atomic.Int32
-	opening *rate.Limiter
-	frames  *semaphore.Weighted
-	heard   atomic.Int64 // When it last answered, as a time since the mesh opened.
+// streams opens and accepts the streams of kith's own protocols, and knows when each
+// member last answered on one.
+type streams struct {
+	host     *node
+	tasks    *tasks
+	guard    *guard
+	dialer   *dialer
+	throttle *wire.Throttle
+	log      *slog.Logger
+
+	opened time.Time
+	mu     sync.Mutex
+	heard  map[crypto.DeviceID]*atomic.Int64 // As a time since opened.
 }
 
-func (m *Mesh) shareOf(device crypto.DeviceID) *share {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.shares[device] == nil {
-		m.shares[device] = &share{opening: rate.NewLimiter(streamRate, streamRate), frames: semaphore.NewWeighted(framesPerMember)}
-	}
-	return m.shares[device]
-}
-
-// DownloadLimit returns the bytes a second that may be received now, or zero for no limit.
-func (m *Mesh) DownloadLimit() int64 { return m.Throttle.Download() }
-
-// LastHeard returns when a byte last came from a member, on a stream that this device opened.
-func (m *Mesh) LastHeard(device crypto.DeviceID) time.Time {
-	return m.opened.Add(time.Duration(m.shareOf(device).heard.Load()))
-}
-
-// Handle serves a protocol to members.
-func (m *Mesh) Handle(id string, handle wire.Handler) {
-	m.host.SetStreamHandler(protocol.ID(id), m.membersOnly(func(s network.Stream) {
-		from, _ := deviceOf(s.Conn().RemotePeer())
-		conn := m.wrap(s)
-		conn.Budget = m.shareOf(from).frames
-		if err := handle(m.ctx, from, conn); err != nil {
-			m.log.Debug("stream failed", "protocol", id, "member", from, "error", err)
+func (s *streams) handle(id string, handle wire.Handler) {
+	s.host.SetStreamHandler(protocol.ID(id), s.guard.membersOnly(func(stream network.Stream) {
+		from, _ := deviceOf(stream.Conn().RemotePeer())
+		conn := s.wrap(stream)
+		conn.Budget = s.guard.quotaOf(from).frames
+		if err := handle(s.tasks.ctx, from, conn); err != nil {
+			s.log.Debug("stream failed", "protocol", id, "member", from, "error", err)
 			conn.Reset()
 			return
 		}
@@ -63,24 +48,23 @@ func (m *Mesh) Handle(id string, handle wire.Handler) {
 	}))
 }
 
-// Open opens a stream to a member, dialling it if need be. ctx covers only the
-// opening. The caller must Close or Reset the stream.
-func (m *Mesh) Open(ctx context.Context, to crypto.DeviceID, id string) (*wire.Conn, error) {
-	if err := m.Connect(ctx, to); err != nil {
+func (s *streams) open(ctx context.Context, to crypto.DeviceID, id string) (*wire.Conn, error) {
+	if err := s.dialer.connect(ctx, to); err != nil {
 		return nil, err
 	}
-	s, err := newStream(ctx, m.host, peerOf(to), protocol.ID(id))
+	stream, err := newStream(ctx, s.host, peerOf(to), protocol.ID(id))
 	if err != nil {
 		return nil, err
 	}
-	conn, share := m.wrap(s), m.shareOf(to)
-	conn.Heard = func() { share.heard.Store(int64(time.Since(m.opened))) }
+	conn := s.wrap(stream)
+	heard := s.heardFrom(to)
+	conn.Heard = func() { heard.Store(int64(time.Since(s.opened))) }
 	return conn, nil
 }
 
-// Call opens a stream for one exchange, which ends early if ctx does.
-func (m *Mesh) Call(ctx context.Context, to crypto.DeviceID, id string, exchange func(*wire.Conn) error) error {
-	conn, err := m.Open(ctx, to, id)
+// call opens a stream for one exchange, which ends early if ctx does.
+func (s *streams) call(ctx context.Context, to crypto.DeviceID, id string, exchange func(*wire.Conn) error) error {
+	conn, err := s.open(ctx, to, id)
 	if err != nil {
 		return err
 	}
@@ -93,11 +77,60 @@ func (m *Mesh) Call(ctx context.Context, to crypto.DeviceID, id string, exchange
 	return nil
 }
 
-// wrap keeps the connection manager from trimming a connection that is in use.
-func (m *Mesh) wrap(s network.Stream) *wire.Conn {
-	remote, tag := s.Conn().RemotePeer(), s.ID()
-	m.host.ConnManager().Protect(remote, tag)
-	conn := wire.New(m.ctx, s, &m.Throttle, func() { m.host.ConnManager().Unprotect(remote, tag) })
-	conn.Superseded = func() bool { return m.superseded(s.Conn()) }
+// wrap frames and throttles a stream. Until the stream ends, the connection manager
+// does not trim its connection.
+func (s *streams) wrap(stream network.Stream) *wire.Conn {
+	remote := stream.Conn().RemotePeer()
+	tag := stream.ID()
+	s.host.ConnManager().Protect(remote, tag)
+	conn := wire.New(s.tasks.ctx, stream, s.throttle, func() { s.host.ConnManager().Unprotect(remote, tag) })
+	conn.Superseded = func() bool { return s.host.superseded(stream.Conn()) }
 	return conn
+}
+
+func (s *streams) heardFrom(device crypto.DeviceID) *atomic.Int64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.heard[device] == nil {
+		s.heard[device] = new(atomic.Int64)
+	}
+	return s.heard[device]
+}
+
+func (s *streams) lastHeard(device crypto.DeviceID) time.Time {
+	return s.opened.Add(time.Duration(s.heardFrom(device).Load()))
+}
+
+// most implements Mesh.Most.
+func (s *streams) most(ctx context.Context, devices []crypto.DeviceID, spare int, do func(context.Context, crypto.DeviceID) error) []crypto.DeviceID {
+	ctx, cancel := context.WithCancel(ctx)
+	var watching sync.WaitGroup
+	defer watching.Wait()
+	defer cancel()
+	var mu sync.Mutex
+	start := time.Now()
+	rest := slices.Clone(devices) // Those that have not answered yet.
+	giveUp := sync.OnceFunc(func() {
+		wait := max(time.Since(start), stragglerWait)
+		watching.Go(func() {
+			defer cancel()
+			for speaking := true; speaking && s.tasks.pause(wait, ctx.Done()) && ctx.Err() == nil; {
+				mu.Lock()
+				speaking = slices.ContainsFunc(rest, func(d crypto.DeviceID) bool { return time.Since(s.lastHeard(d)) < wait })
+				mu.Unlock()
+			}
+		})
+	})
+	return fanout.Each(devices, func(device crypto.DeviceID) error {
+		if err := do(ctx, device); err != nil {
+			return err
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		rest = slices.DeleteFunc(rest, func(d crypto.DeviceID) bool { return d == device })
+		if len(rest) <= spare {
+			giveUp()
+		}
+		return nil
+	})
 }

@@ -84,11 +84,11 @@ func (d *device) serve(t testing.TB) *device {
 
 // startQuietly lets a device answer and dial, but it does neither unless told to.
 func (d *device) startQuietly(t testing.TB) *device {
-	d.open(t).arrive(nil)
-	check(d.listen())
-	check(d.startDHT())
-	d.started.Store(true)
-	check(d.publishPresence())
+	d.open(t).networks.set(nil)
+	check(d.listener.listen())
+	check(d.directory.start())
+	d.started = true
+	check(d.presence.start())
 	return d
 }
 
@@ -102,7 +102,7 @@ func (d *device) join(t testing.TB, inviter *device) *device {
 }
 
 func (d *device) echo(ctx context.Context, to *device, size int) error {
-	return d.Call(ctx, to.Self(), echoProtocol, func(conn *wire.Conn) error {
+	return d.streams.call(ctx, to.Self(), echoProtocol, func(conn *wire.Conn) error {
 		if err := conn.SendBytes(make([]byte, size)); err != nil {
 			return err
 		}

@@ -48,8 +48,8 @@ type Driver struct {
 	smallest atomic.Int64
 
 	// turn is held while a runner starts or ends, so that there are never two.
-	turn    sync.Mutex
-	users   int
+	turn   sync.Mutex
+	users  int
 	runner atomic.Pointer[runner]
 }
 

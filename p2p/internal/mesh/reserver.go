@@ -3,6 +3,7 @@ package mesh
 import (
 	"cmp"
 	"context"
+	"log/slog"
 	"maps"
 	"math/rand/v2"
 	"slices"
@@ -14,12 +15,9 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/protocol/circuitv2/proto"
 
 	"kith/crypto"
-	"kith/p2p/internal/address"
 	"kith/p2p/internal/roster"
 )
 
-// A device cannot be sure that it can be reached, so each keeps reservations with
-// members that it could reach itself, and publishes them.
 const (
 	maxRelays = 2
 	// Reservations are looked at after each change, at most every relayGap and at least every relayCheck.
@@ -30,37 +28,45 @@ const (
 	relayTag   = "relay"
 )
 
-// A reserver belongs to the one loop that keeps the reservations.
+// A reserver keeps reservations with members that this device could reach itself, and
+// publishes them as its relays. Every device does, as none can be sure that it is reachable.
+// Only the goroutine that calls run uses it.
 type reserver struct {
-	*Mesh
-	held    map[network.Conn]time.Time // Since when.
+	host     *node
+	tasks    *tasks
+	members  *membership
+	conns    *connections
+	dialer   *dialer
+	presence *presence
+	changes  *broadcast
+	log      *slog.Logger
+
+	held    map[network.Conn]time.Time // When each reservation was made.
 	refused map[network.Conn]time.Time
-	sought  time.Time
+	sought  time.Time // When seek last ran.
 }
 
-func (m *Mesh) keepRelayed() {
-	r := reserver{Mesh: m, held: map[network.Conn]time.Time{}, refused: map[network.Conn]time.Time{}}
+func (r *reserver) run() {
 	for {
-		changed := m.Changed()
+		changed := r.changes.next()
 		r.renew()
-		if !m.pause(relayGap, nil) || !m.pause(relayCheck, changed) {
+		if !r.tasks.pause(relayGap, nil) || !r.tasks.pause(relayCheck, changed) {
 			return
 		}
 	}
 }
 
-// renew leaves a relay that has gone published until another takes its place, so
-// that a relay's restart costs the roster nothing.
+// renew reserves with the best candidates. A relay that has gone stays published until
+// another takes its place, so that a relay's restart does not change the roster.
 func (r *reserver) renew() {
-	r.presence.Lock()
-	published := r.presence.relays
-	r.presence.Unlock()
+	published := r.presence.currentRelays()
 	maps.DeleteFunc(r.refused, func(_ network.Conn, at time.Time) bool { return time.Since(at) > relayRetry })
 	var relays []crypto.DeviceID
 	held := map[network.Conn]time.Time{}
 	for _, c := range r.candidates(published) {
 		if len(relays) < maxRelays && r.reserve(c.conn) {
-			relays, held[c.conn] = append(relays, c.device), r.held[c.conn]
+			relays = append(relays, c.device)
+			held[c.conn] = r.held[c.conn]
 		}
 	}
 	for conn := range r.held {
@@ -68,25 +74,27 @@ func (r *reserver) renew() {
 			r.host.ConnManager().Unprotect(conn.RemotePeer(), relayTag)
 		}
 	}
-	if r.held = held; len(relays) < maxRelays && time.Since(r.sought) > relayRetry {
+	r.held = held
+	if len(relays) < maxRelays && time.Since(r.sought) > relayRetry {
 		r.sought = time.Now()
 		r.seek(published)
 	}
 	for _, old := range published {
-		if len(relays) < maxRelays && !slices.Contains(relays, old) && r.Roster().Admits(old) {
+		if len(relays) < maxRelays && !slices.Contains(relays, old) && r.members.roster().Admits(old) {
 			relays = append(relays, old)
 		}
 	}
-	if slices.SortFunc(relays, crypto.DeviceID.Compare); !slices.Equal(relays, published) {
-		r.republish(func(p *presence) { p.relays = relays })
+	slices.SortFunc(relays, crypto.DeviceID.Compare)
+	if !slices.Equal(relays, published) {
+		r.presence.setRelays(relays)
 	}
 }
 
 type candidate struct {
-	device crypto.DeviceID
-	conn   network.Conn
-	merit  int
-	lot    crypto.ID // It spreads the swarm over its relays.
+	device   crypto.DeviceID
+	conn     network.Conn
+	score    int
+	tieBreak crypto.ID // It differs for each pair of devices, which spreads the swarm over its relays.
 }
 
 // candidates lists the connected members that relay, best first: those that this
@@ -94,40 +102,37 @@ type candidate struct {
 // reached, such as a machine in the same home with a forwarded port.
 func (r *reserver) candidates(published []crypto.DeviceID) []candidate {
 	var all []candidate
-	self := r.Self()
+	self := r.members.self()
 	for _, p := range r.host.Network().Peers() {
 		device, _ := deviceOf(p)
-		c := candidate{device: device, conn: r.directConn(p), lot: crypto.Hash(slices.Concat(self[:], device[:]))}
-		if c.conn == nil || !r.Online(device) {
+		c := candidate{device: device, conn: r.host.directConn(p), tieBreak: crypto.Hash(slices.Concat(self[:], device[:]))}
+		if c.conn == nil || !r.conns.online(device) {
 			continue
 		}
-		if member, _ := r.Roster().Member(device); c.conn.Stat().Direction == network.DirOutbound && r.paths.get(c.conn).open {
-			c.merit = 2
+		if member, _ := r.members.roster().Member(device); c.conn.Stat().Direction == network.DirOutbound && r.conns.pathOf(c.conn).open {
+			c.score = 2
 		} else if !seemsReachable(member) {
 			continue
 		}
 		if slices.Contains(published, device) {
-			c.merit++
+			c.score++
 		}
 		if speaks, _ := r.host.Peerstore().FirstSupportedProtocol(p, proto.ProtoIDv2Hop); speaks != "" {
 			all = append(all, c)
 		}
 	}
-	slices.SortFunc(all, func(a, b candidate) int { return cmp.Or(b.merit-a.merit, a.lot.Compare(b.lot)) })
+	slices.SortFunc(all, func(a, b candidate) int { return cmp.Or(b.score-a.score, a.tieBreak.Compare(b.tieBreak)) })
 	return all
-}
-
-func seemsReachable(member roster.Member) bool {
-	return slices.ContainsFunc(directAddresses(member), address.IsPublic)
 }
 
 func (r *reserver) reserve(conn network.Conn) bool {
 	if since, ok := r.held[conn]; ok && time.Since(since) < renewEvery {
 		return true
-	} else if _, refused := r.refused[conn]; refused {
+	}
+	if _, refused := r.refused[conn]; refused {
 		return false
 	}
-	ctx, cancel := context.WithTimeout(r.ctx, dialTimeout)
+	ctx, cancel := context.WithTimeout(r.tasks.ctx, dialTimeout)
 	defer cancel()
 	if _, err := client.Reserve(network.WithNoDial(ctx, "it is connected"), r.host, peer.AddrInfo{ID: conn.RemotePeer()}); err != nil {
 		r.log.Debug("no reservation", "relay", conn.RemotePeer(), "error", err)
@@ -141,11 +146,11 @@ func (r *reserver) reserve(conn network.Conn) bool {
 
 // seek dials members that may relay, for a big swarm in which no neighbour does.
 func (r *reserver) seek(published []crypto.DeviceID) {
-	others := r.Roster().Devices(func(m roster.Member) bool {
-		return m.Standing == roster.Active && !r.Online(m.Device) && seemsReachable(m)
+	others := r.members.roster().Devices(func(m roster.Member) bool {
+		return m.Standing == roster.Active && !r.conns.online(m.Device) && seemsReachable(m)
 	})
 	rand.Shuffle(len(others), func(i, j int) { others[i], others[j] = others[j], others[i] })
 	for _, device := range slices.Concat(published, others[:min(len(others), 2*maxRelays)]) {
-		r.spawn(func() { _ = r.Connect(r.ctx, device) }) // One that answers is a candidate next time.
+		r.tasks.spawn(func() { _ = r.dialer.connect(r.tasks.ctx, device) }) // One that answers is a candidate next time.
 	}
 }
