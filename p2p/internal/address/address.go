@@ -9,10 +9,8 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
 )
-
-// carrierNAT is shared by providers' NATs and by VPNs such as Tailscale.
-var carrierNAT = netip.MustParsePrefix("100.64.0.0/10")
 
 // IP returns the IP address that addr starts with. It is not valid if there is none.
 func IP(addr ma.Multiaddr) netip.Addr {
@@ -44,13 +42,6 @@ func HasTCPTwin(addr ma.Multiaddr, others []ma.Multiaddr) bool {
 func IsDirect(addr ma.Multiaddr) bool {
 	ip := IP(addr)
 	return (IsTCP(addr) || IsQUIC(addr)) && (isName(addr) || ip.IsGlobalUnicast() || ip.IsLoopback() || ip.Is4() && ip.IsLinkLocalUnicast())
-}
-
-// IsPublic reports whether addr is a name, or an IP address that the internet routes.
-// A firewall may still be in the way.
-func IsPublic(addr ma.Multiaddr) bool {
-	ip := IP(addr)
-	return isName(addr) || ip.IsGlobalUnicast() && !ip.IsPrivate() && !carrierNAT.Contains(ip)
 }
 
 // OnlyLoopback reports whether there are addresses, and all are loopback.
@@ -104,11 +95,11 @@ func SortByReach(addrs []ma.Multiaddr) {
 		switch ip := IP(a); {
 		case ip.IsLoopback():
 			return 4
-		case IsPublic(a) && !ip.Is6():
+		case manet.IsPublicAddr(a) && !ip.Is6():
 			return 0
 		case ip.Is4():
 			return 1
-		case IsPublic(a):
+		case manet.IsPublicAddr(a):
 			return 2
 		}
 		return 3

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	ma "github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
 )
 
 // A Network is one address of this machine, with the subnet around it.
@@ -55,7 +56,7 @@ func (n Networks) OnLink(ip netip.Addr) bool {
 // home share a public IPv6 subnet, but not a public IPv4 one.
 func (n Networks) Outside(addr ma.Multiaddr) bool {
 	ip := IP(addr)
-	return ip.Is4() && IsPublic(addr) || !ip.IsLoopback() && !n.OnLink(ip)
+	return ip.Is4() && manet.IsPublicAddr(addr) || !ip.IsLoopback() && !n.OnLink(ip)
 }
 
 // Expand replaces each wildcard among the addresses that a device listens on with

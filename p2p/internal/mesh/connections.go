@@ -8,6 +8,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/network"
 	ma "github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
 
 	"kith/crypto"
 	"kith/p2p/internal/address"
@@ -118,7 +119,7 @@ func (c *connections) observedAddresses() []ma.Multiaddr {
 	defer c.pathsMu.Unlock()
 	var addrs []ma.Multiaddr
 	for conn, p := range c.paths {
-		if address.IP(p.observed).IsValid() && address.IsPublic(p.observed) && c.members.admits(conn.RemotePeer()) {
+		if address.IP(p.observed).IsValid() && manet.IsPublicAddr(p.observed) && c.members.admits(conn.RemotePeer()) {
 			addrs = append(addrs, p.observed)
 		}
 	}

@@ -122,7 +122,7 @@ func FuzzGossip(f *testing.F) {
 // A device that listens only on loopback must pick nothing else to dial.
 func FuzzAddresses(f *testing.F) {
 	server := founder(f).open(f)
-	f.Add("/ip4/127.0.0.1/udp/1/quic-v1", ma.StringCast("/ip4/203.0.113.7/udp/1/quic-v1").Bytes())
+	f.Add("/ip4/127.0.0.1/udp/1/quic-v1", ma.StringCast("/dns/nas.example.org/udp/1/quic-v1").Bytes())
 	f.Add("/dns/nas.example.org/tcp/1", address.Through(peerOf(crypto.DeviceID{1})).Bytes())
 	f.Add(address.Through(peerOf(crypto.DeviceID{1})).String(), []byte{})
 	f.Fuzz(func(t *testing.T, published string, offered []byte) {

@@ -5,6 +5,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
 
 	"kith/crypto"
 	"kith/p2p/internal/address"
@@ -39,7 +40,7 @@ func (g gate) allows(addr ma.Multiaddr) bool {
 // addresses where there is TCP as well, because TCP says at once that nothing listens.
 func (g gate) dialable(member roster.Member) []ma.Multiaddr {
 	addrs := ma.FilterAddrs(directAddresses(member), g.allows)
-	return ma.FilterAddrs(addrs, func(a ma.Multiaddr) bool { return address.IsPublic(a) || !address.HasTCPTwin(a, addrs) })
+	return ma.FilterAddrs(addrs, func(a ma.Multiaddr) bool { return manet.IsPublicAddr(a) || !address.HasTCPTwin(a, addrs) })
 }
 
 func (gate) InterceptAccept(network.ConnMultiaddrs) bool { return true }

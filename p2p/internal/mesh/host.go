@@ -24,6 +24,7 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
 	"github.com/libp2p/go-libp2p/x/rate"
 	ma "github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
 	"github.com/multiformats/go-multistream"
 
 	"kith/crypto"
@@ -135,7 +136,7 @@ func rankDials(addrs []ma.Multiaddr) []network.AddrDelay {
 	ranked := make([]network.AddrDelay, len(addrs))
 	for i, addr := range addrs {
 		ranked[i].Addr = addr
-		switch public := address.IsPublic(addr); {
+		switch public := manet.IsPublicAddr(addr); {
 		case address.IsTCP(addr) && !public:
 		case address.IsQUIC(addr) && public:
 			ranked[i].Delay = headStart / 10

@@ -12,6 +12,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/sec"
 	ma "github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
 
 	"kith/crypto"
 	"kith/internal/fault"
@@ -147,7 +148,7 @@ func nobodyAnswered(targets []peer.AddrInfo, g gate) error {
 	switch {
 	case g.loopbackOnly:
 		hint += " (this device listens only on loopback, so it dials only loopback)"
-	case slices.ContainsFunc(addrs, address.IsPublic):
+	case slices.ContainsFunc(addrs, manet.IsPublicAddr):
 		hint += ". If it is behind a home router, the swarm needs a member that can be reached from outside. " + Remedies
 	default:
 		kind = fault.NoAnswerAtHome

@@ -85,7 +85,7 @@ func TestTheDHTKnowsAnOwnersHosts(t *testing.T) {
 // relayedPair returns two devices that cannot be dialled, and the relay between them.
 func relayedPair(t *testing.T) (a, b, relay *device) {
 	relay = founder(t).serve(t)
-	check(relay.SetAnnounce([]string{"203.0.113.7"})) // It is never dialled, as all are on loopback.
+	check(relay.SetAnnounce([]string{"relay.example.org"})) // It is never resolved, as all are on loopback.
 	a, b = newcomer(t).join(t, relay), newcomer(t).join(t, relay)
 	for _, d := range []*device{a, b} {
 		d.open(t)

@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	ma "github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
 
 	"kith/p2p/internal/address"
 	"kith/p2p/internal/portmap"
@@ -33,7 +34,7 @@ func (p *portMapper) run(ctx context.Context, _ address.Networks) {
 	}
 	portmap.Keep(ctx, p.listener.addresses(), func(outside []ma.Multiaddr) {
 		// A router behind another NAT has no address that is of use.
-		p.presence.setMapped(ma.FilterAddrs(outside, address.IsPublic))
+		p.presence.setMapped(ma.FilterAddrs(outside, manet.IsPublicAddr))
 	})
 	p.presence.setMapped(nil)
 }

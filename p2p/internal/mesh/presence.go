@@ -7,6 +7,7 @@ import (
 	"time"
 
 	ma "github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
 
 	"kith/crypto"
 	"kith/p2p/internal/address"
@@ -157,5 +158,5 @@ func directAddresses(member roster.Member) []ma.Multiaddr {
 
 // seemsReachable reports whether a member has published an address that the internet routes.
 func seemsReachable(member roster.Member) bool {
-	return slices.ContainsFunc(directAddresses(member), address.IsPublic)
+	return slices.ContainsFunc(directAddresses(member), manet.IsPublicAddr)
 }

@@ -97,7 +97,7 @@ func (p *puncher) FilterRemote(with peer.ID, addrs []ma.Multiaddr) []ma.Multiadd
 	if !p.members.admits(with) {
 		return nil
 	}
-	addrs = ma.FilterAddrs(addrs, address.IsQUIC, address.IsPublic, p.host.gate.allows)
+	addrs = ma.FilterAddrs(addrs, address.IsQUIC, manet.IsPublicAddr, p.host.gate.allows)
 	return addrs[:min(len(addrs), maxPunchAddresses)]
 }
 
