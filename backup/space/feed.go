@@ -59,7 +59,7 @@ func (f Feed) Done(batch []Entry) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.batchesOut--
+	r.backlogBatches--
 	r.backlogBytes -= totalSize(batch)
 	if excess, err := r.p.Excess(); err == nil && excess+crypto.MaxSealed <= 0 {
 		r.stuck = false
@@ -72,7 +72,7 @@ func (f Feed) Done(batch []Entry) {
 // enqueue needs r.mu.
 func (r *Run) enqueue(batch []Entry) {
 	r.queue = append(r.queue, batch)
-	r.batchesOut++
+	r.backlogBatches++
 	r.backlogBytes += totalSize(batch)
 	r.signal()
 }
@@ -88,6 +88,7 @@ func totalSize(batch []Entry) (bytes int64) {
 func (f Feed) Stop() {
 	f.r.mu.Lock()
 	defer f.r.mu.Unlock()
-	f.r.pushing, f.r.queue = false, nil
+	f.r.pushing = false
+	f.r.queue = nil
 	f.r.signal()
 }

@@ -10,18 +10,21 @@ import (
 // These keep a space's files in step with its index, when a change to that has failed
 // or was cut short.
 
-// settle finishes a withdrawal once the index has, or has not, been updated. On a
-// disk too full for the index the decision stands and the files go, so that the
-// next try has room; until then they are found missing when asked for.
-func settle(files *store.Store, leaving []crypto.ID, updateErr error) error {
+// finishDeleting deletes condemned files, given the result of taking them out of the index.
+//
+// If that failed because the disk is full they are deleted all the same, or a full disk
+// could never be freed. The index then lists chunks that are gone, until the next try or
+// until one is asked for. After any other failure the files stay.
+func finishDeleting(files *store.Store, condemned []crypto.ID, updateErr error) error {
 	if updateErr == nil || errors.Is(updateErr, ErrFull) {
-		return errors.Join(updateErr, files.Delete(leaving))
+		return errors.Join(updateErr, files.Delete(condemned))
 	}
-	return updateErr // The next start settles their marks.
+	return updateErr // The next start deletes those that the index no longer lists.
 }
 
-// recoverFiles keeps every chunk if the index is yet to be built. Otherwise it lets a
-// space open on a full disk, where what is listed can be read from staging.
+// recoverFiles finishes or undoes the writes and deletions that a crash interrupted, by what
+// the index lists. An index that is yet to be built lists nothing, so then every chunk is kept.
+// Otherwise a full disk is no error: listed chunks can be read where they are staged.
 func recoverFiles(files *store.Store, built bool, listed func(crypto.ID) (bool, error)) error {
 	if !built {
 		return files.Recover(func(crypto.ID) (bool, error) { return true, nil })
@@ -32,8 +35,8 @@ func recoverFiles(files *store.Store, built bool, listed func(crypto.ID) (bool, 
 	return nil
 }
 
-// readable reports whether the file of a chunk that was given up is whole after all, as
-// it is when the fault was a loose cable's.
+// readable reports whether a chunk's file can be read and is intact. One that was written
+// off as unreadable may be, if the fault was a passing one such as a loose cable.
 func readable(files *store.Store, id crypto.ID) bool {
 	_, err := files.Get(id)
 	return err == nil

@@ -81,7 +81,7 @@ func FuzzValues(f *testing.F) {
 	f.Fuzz(func(t *testing.T, value []byte) {
 		tx := must(x.db.Begin(true))
 		defer func() { check(t, tx.Rollback()) }()
-		in, id := &txn{Tx: tx, x: x, table: x.devices.Load()}, crypto.ID{7}
+		in, id := &txn{Tx: tx, index: x, table: x.devices.Load()}, crypto.ID{7}
 		in.appendDevices(nil, []crypto.DeviceID{self, fellow})
 		read := func(bucket []byte, decode func()) (whole bool) {
 			defer func() { whole = recover() == nil }()

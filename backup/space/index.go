@@ -30,18 +30,18 @@ var (
 
 // Numbers kept in the meta bucket.
 const (
-	metaVersion = "version"
-	metaBuilt   = "built" // Set once the index lists every chunk file.
-	metaChunks  = "chunks"
-	metaBytes   = "bytes"
-	metaLived   = "lived"
-	metaWall    = "wall"
+	metaVersion   = "version"
+	metaBuilt     = "built" // Set once the index lists every chunk file.
+	metaChunks    = "chunks"
+	metaBytes     = "bytes"
+	metaRunTime   = "lived" // The space's clock: see index.now.
+	metaLastWrite = "wall"  // The time of day of the last change, in Unix nanoseconds.
 )
 
 var errIndexDamaged = errors.New("an index is damaged; no chunk is lost: run it again, and kith rebuilds the index")
 
-// errCommitInDoubt means that only opening the space again tells whether a change was made.
-var errCommitInDoubt = errors.New("the disk failed while an index was being saved; nothing is lost: check the disk, and run it again")
+// errCommitUnknown means that only opening the space again tells whether a change was made.
+var errCommitUnknown = errors.New("the disk failed while an index was being saved; nothing is lost: check the disk, and run it again")
 
 // An index is the bbolt database of one space.
 type index struct {
@@ -51,17 +51,17 @@ type index struct {
 
 	// crashed is set once bbolt has panicked, which can leave its locks held for ever.
 	crashed atomic.Bool
-	// inDoubt is set once a commit has failed at its last step. bbolt then goes on as
+	// commitUnknown is set once a commit has failed at its last step. bbolt then goes on as
 	// if it had succeeded, so nothing may use the index until it is opened again.
-	inDoubt atomic.Bool
-	writing sync.Mutex
+	commitUnknown atomic.Bool
+	writing       sync.Mutex
 	// unsynced says that the last process's last commit may not be on the disk.
 	unsynced bool
 	devices  atomic.Pointer[deviceTable]
 
 	// The space's own clock. Setting the machine's clock cannot move it forward.
-	livedBefore time.Duration
-	opened      time.Time
+	earlierRunTime time.Duration
+	opened         time.Time
 }
 
 // openIndex starts afresh if the database is damaged. The caller then finds
@@ -100,12 +100,13 @@ func (x *index) open(buckets [][]byte) error {
 	x.devices.Store(&deviceTable{numbers: map[crypto.DeviceID]uint64{}})
 	err := x.guard(func() (err error) {
 		x.db, err = bolt.Open(x.path, 0o600, &bolt.Options{Timeout: 5 * time.Second, FreelistType: bolt.FreelistMapType, OpenFile: x.openFile})
-		if pathErr := new(fs.PathError); err != nil && !errors.As(err, &pathErr) && !errors.Is(err, berrors.ErrTimeout) && !isErrno(err) {
-			return errIndexDamaged
-		} else if err != nil {
-			return err
+		switch {
+		case err == nil:
+			return x.load(buckets)
+		case errors.As(err, new(*fs.PathError)), errors.Is(err, berrors.ErrTimeout), isErrno(err):
+			return err // The fault is the system's, and the file may be sound.
 		}
-		return x.load(buckets)
+		return errIndexDamaged
 	})
 	if err != nil && x.db != nil {
 		_ = x.close()
@@ -121,7 +122,7 @@ func (x *index) openFile(name string, flag int, mode os.FileMode) (_ *os.File, e
 func (x *index) close() error {
 	if x.crashed.Load() {
 		boltfile.Abandon(x.db)
-		if !x.damaged() { // The disk had no room for the mark.
+		if !x.damaged() { // The disk had no room for the mark that has the index rebuilt.
 			return os.Remove(x.path)
 		}
 		return nil
@@ -140,7 +141,7 @@ func (x *index) load(buckets [][]byte) error {
 		if v := t.number(metaVersion); v > indexVersion {
 			return fmt.Errorf("index format %d: %w", v, crypto.ErrNewerFormat)
 		}
-		x.livedBefore = time.Duration(t.number(metaLived))
+		x.earlierRunTime = time.Duration(t.number(metaRunTime))
 		return t.Bucket(devicesBucket).ForEach(func(key, value []byte) error {
 			r := readValue(key, value)
 			t.table.numbers[crypto.DeviceID(r.rest)] = uint64(len(t.table.ids))
@@ -177,7 +178,9 @@ func (x *index) damaged() bool {
 	return err == nil
 }
 
-func (x *index) needsReopening() bool { return x.crashed.Load() || x.inDoubt.Load() || x.damaged() }
+func (x *index) needsReopening() bool {
+	return x.crashed.Load() || x.commitUnknown.Load() || x.damaged()
+}
 
 // guard turns a crash inside a damaged database into an error, and has the
 // database rebuilt at the next start. bbolt has no checksums on its pages: it
@@ -186,8 +189,8 @@ func (x *index) guard(run func() error) (err error) {
 	if x.crashed.Load() {
 		return fmt.Errorf("%w (%s)", errIndexDamaged, x.path)
 	}
-	if x.inDoubt.Load() {
-		return fmt.Errorf("%w (%s)", errCommitInDoubt, x.path)
+	if x.commitUnknown.Load() {
+		return fmt.Errorf("%w (%s)", errCommitUnknown, x.path)
 	}
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
@@ -204,7 +207,7 @@ func (x *index) guard(run func() error) (err error) {
 
 func (x *index) view(read func(*txn) error) error {
 	return x.guard(func() error {
-		return x.db.View(func(tx *bolt.Tx) error { return read(&txn{Tx: tx, x: x, table: x.devices.Load()}) })
+		return x.db.View(func(tx *bolt.Tx) error { return read(&txn{Tx: tx, index: x, table: x.devices.Load()}) })
 	})
 }
 
@@ -216,26 +219,26 @@ func (x *index) update(change func(*txn) error) error {
 	x.writing.Lock()
 	defer x.writing.Unlock()
 	before := x.devices.Load()
-	committing := 0
+	committing := 0 // The transaction's ID, once only its commit can fail.
 	err := x.guard(func() error {
 		return x.db.Update(func(tx *bolt.Tx) error {
-			t := &txn{Tx: tx, x: x, table: before}
+			t := &txn{Tx: tx, index: x, table: before}
 			if err := errors.Join(change(t), t.err, x.resync()); err != nil {
 				return err
 			}
 			if !t.changed {
 				return errUnchanged
 			}
-			t.setNumber(metaLived, int64(x.now()))
-			t.setNumber(metaWall, time.Now().UnixNano())
+			t.setNumber(metaRunTime, int64(x.now()))
+			t.setNumber(metaLastWrite, time.Now().UnixNano())
 			x.devices.Store(t.table) // Before the commit, so that no reader meets an unknown number.
 			committing = tx.ID()
 			return t.err
 		})
 	})
-	if err != nil && committing != 0 && x.shows(committing) {
-		x.inDoubt.Store(true)
-		return fmt.Errorf("%w (%w)", errCommitInDoubt, err)
+	if err != nil && committing != 0 && x.isVisible(committing) {
+		x.commitUnknown.Store(true)
+		return fmt.Errorf("%w (%w)", errCommitUnknown, err)
 	} else if err != nil {
 		x.devices.Store(before)
 	}
@@ -248,8 +251,8 @@ func (x *index) update(change func(*txn) error) error {
 	return err
 }
 
-// shows reports whether readers see a transaction.
-func (x *index) shows(id int) (shown bool) {
+// isVisible reports whether readers see a transaction.
+func (x *index) isVisible(id int) (shown bool) {
 	_ = x.view(func(t *txn) error { // An index that cannot be read shows nothing.
 		shown = t.ID() == id
 		return nil
@@ -257,9 +260,9 @@ func (x *index) shows(id int) (shown bool) {
 	return shown
 }
 
-// resync makes sure of the last commit. bbolt had synced all of it but one of the two
-// pages that start the file. Those are written again, because Linux takes a page whose
-// sync has failed for clean, and another sync alone would succeed without it.
+// resync makes the previous process's last commit durable. bbolt had synced all of it but
+// one of the two meta pages that start the file. Those are written again, because after
+// a failed sync Linux marks a page as clean, and another sync alone would skip it.
 func (x *index) resync() error {
 	if !x.unsynced {
 		return nil
@@ -276,8 +279,9 @@ func (x *index) resync() error {
 	return err
 }
 
-// now is how long the space has been open, over all its life.
-func (x *index) now() time.Duration { return x.livedBefore + time.Since(x.opened) }
+// now is the space's clock, by which undo windows pass: how long the space has been
+// open, over all its life.
+func (x *index) now() time.Duration { return x.earlierRunTime + time.Since(x.opened) }
 
 func (x *index) number(name string) (n int64, err error) {
 	err = x.view(func(t *txn) error {

@@ -25,7 +25,7 @@ type intakeState struct {
 	sync.Mutex
 	limits   Limits
 	reserved int64
-	expected map[crypto.ID]*Intake
+	expected map[crypto.ID]*Intake // Who is bringing each chunk that is on its way.
 }
 
 // SetLimits applies to chunks offered from now on. It deletes nothing.
@@ -85,33 +85,36 @@ func (p *Public) Offer(ctx context.Context, from crypto.DeviceID, notes []Note, 
 		return nil, err
 	}
 	in := &Intake{p: p, from: from, notes: notes, closed: make(chan struct{})}
-	patience := time.NewTimer(overlapWait)
-	defer patience.Stop()
-	for patient := true; ; {
-		rival, err := in.reserve(allow, patient)
+	timeout := time.NewTimer(overlapWait)
+	defer timeout.Stop()
+	mayWait := true
+	for {
+		other, err := in.reserve(allow, mayWait)
 		if err != nil {
 			return nil, err
 		}
-		if rival == nil {
+		if other == nil {
 			return in, nil
 		}
 		select {
-		case <-rival.closed:
-		case <-patience.C:
-			patient = false
+		case <-other.closed:
+		case <-timeout.C:
+			mayWait = false
 		case <-ctx.Done():
 			return nil, ctx.Err()
 		}
 	}
 }
 
-func (in *Intake) reserve(allow func(Note) bool, patient bool) (rival *Intake, err error) {
+// reserve picks the chunks to ask for, and reserves their room. If mayWait is set and
+// another intake is bringing one of those offered, it only returns that intake.
+func (in *Intake) reserve(allow func(Note) bool, mayWait bool) (other *Intake, err error) {
 	state := &in.p.intake
 	state.Lock()
 	defer state.Unlock()
 	for _, n := range in.notes {
-		if rival := state.expected[n.ID]; rival != nil && patient {
-			return rival, nil
+		if other := state.expected[n.ID]; other != nil && mayWait {
+			return other, nil
 		}
 	}
 	room, err := in.p.room()
@@ -122,8 +125,10 @@ func (in *Intake) reserve(allow func(Note) bool, patient bool) (rival *Intake, e
 		for _, n := range in.notes {
 			fits := n.Size > 0 && n.Size <= crypto.MaxSealed && n.Size <= room-in.reserved
 			h := t.holding(n.ID)
-			unwanted := h.held || h.expired && !n.Unsure && !h.claims.Adopt(n.Claims).Needed()
-			if fits && !unwanted && state.expected[n.ID] != in && allow(n) {
+			// A chunk that has expired here comes back only with a claim that beats its releases.
+			staysExpired := h.expired && !n.Unsure && !h.claims.Adopt(n.Claims).Needed()
+			offeredTwice := state.expected[n.ID] == in
+			if fits && !h.held && !staysExpired && !offeredTwice && allow(n) {
 				in.wanted = append(in.wanted, n)
 				in.reserved += n.Size
 				state.expected[n.ID] = in
@@ -167,18 +172,19 @@ func (in *Intake) Commit() ([]Note, error) {
 	for _, staged := range in.staged {
 		sizes[staged.ID] = staged.Size
 	}
-	p.moving.RLock()
-	defer p.moving.RUnlock()
+	p.deletion.RLock()
+	defer p.deletion.RUnlock()
 	own := make([]Note, len(in.notes))
 	err := p.edit(func(e *edit) {
 		for i, n := range in.notes {
 			own[i] = e.change(n.ID, func(h *holding) {
 				size, added := sizes[n.ID]
 				if added && !h.held {
-					if !h.damaged {
-						h.fellows, h.unsure = nil, n.Unsure
+					if h.isTombstone() {
+						h.fellows = nil
+						h.claimsUnknown = n.Unsure
 					}
-					h.size, h.held, h.damaged = size, true, false
+					h.markHeld(size)
 				}
 				if added {
 					h.learn(p.self, in.from, n)
@@ -188,8 +194,8 @@ func (in *Intake) Commit() ([]Note, error) {
 			}).note(p.self)
 		}
 	})
-	if errors.Is(err, errCommitInDoubt) {
-		in.staged = nil // The next start settles them.
+	if errors.Is(err, errCommitUnknown) {
+		in.staged = nil // The index may list them, so the next start decides.
 	}
 	if err != nil {
 		return nil, err

@@ -19,18 +19,21 @@ type Entry struct {
 	// Holders are the hosts that have confirmed the claim.
 	Holders []crypto.DeviceID
 
-	released bool
-	since    time.Duration // When it was released, by the space's clock.
+	// A released chunk is no longer claimed. It has an entry until its local file expires.
+	released   bool
+	releasedAt time.Duration // By the space's clock.
 }
 
 // exists tells an entry from the answer for an ID that the ledger lacks.
 func (e Entry) exists() bool { return e.Number != 0 }
 
+// wanted reports whether the device claims the chunk.
 func (e Entry) wanted() bool { return e.exists() && !e.released }
 
 var (
 	// localBucket lists the local chunks, listings last, for eviction to go through.
 	localBucket = []byte("local")
+	// hostsBucket holds each host's latest Confirmation.
 	hostsBucket = []byte("hosts")
 )
 
@@ -38,7 +41,7 @@ func (e Entry) localKey() []byte { return append([]byte{byte(flags(e.Listing))},
 
 func decodeEntry(t *txn, key, value []byte) Entry {
 	r := readValue(key, value)
-	e := Entry{ID: crypto.ID(key), Size: r.int(), Number: uint64(r.int()), since: time.Duration(r.int())}
+	e := Entry{ID: crypto.ID(key), Size: r.int(), Number: uint64(r.int()), releasedAt: time.Duration(r.int())}
 	r.flags(&e.Local, &e.Listing, &e.released)
 	e.Holders = t.readDevices(&r)
 	return e
@@ -71,14 +74,14 @@ func (t *txn) changeEntry(id crypto.ID, apply func(*Entry)) {
 		t.remove(chunksBucket, id[:])
 		return
 	}
-	b := appendInts(nil, after.Size, int64(after.Number), int64(after.since), flags(after.Local, after.Listing, after.released))
+	b := appendInts(nil, after.Size, int64(after.Number), int64(after.releasedAt), flags(after.Local, after.Listing, after.released))
 	t.put(chunksBucket, id[:], t.appendDevices(b, after.Holders))
 }
 
 // want makes the device need the chunk under the given record, unless it does already.
 func (e *Entry) want(number uint64) {
 	if !e.wanted() {
-		e.Number, e.released, e.since, e.Holders = number, false, 0, nil
+		*e = Entry{ID: e.ID, Size: e.Size, Number: number, Local: e.Local, Listing: e.Listing}
 	}
 }
 
@@ -86,8 +89,8 @@ func (e *Entry) want(number uint64) {
 // the head of its catalog at that moment. No release up to that head names them,
 // so a claim under that number cannot lose to an earlier release.
 func (p *Private) Entries(ids []crypto.ID) (entries []Entry, head uint64, err error) {
-	p.deciding.RLock()
-	defer p.deciding.RUnlock()
+	p.deletion.RLock()
+	defer p.deletion.RUnlock()
 	if head, err = p.catalogs.Head(); err != nil {
 		return nil, 0, err
 	}
@@ -123,14 +126,15 @@ func (p *Private) Record(answers []Answer) error {
 
 // RecordSurvey is Record for a host's list of claims, made when its copy of the
 // catalog had the given head. A claim that the ledger does not know was left by a
-// crash or a lost index: the device takes it on, until Release finds it unused.
+// crash or a lost index: the device takes it on, until Release finds it unused. That
+// needs the host to have had the whole catalog, or the claim may be one that is released.
 func (p *Private) RecordSurvey(answers []Answer, surveyed uint64) error {
 	return p.record(answers, func(head uint64) bool { return head == surveyed })
 }
 
 func (p *Private) record(answers []Answer, adopt func(head uint64) bool) error {
-	p.deciding.RLock()
-	defer p.deciding.RUnlock()
+	p.deletion.RLock()
+	defer p.deletion.RUnlock()
 	head, err := p.catalogs.Head()
 	if err != nil {
 		return err
@@ -145,13 +149,16 @@ func (p *Private) record(answers []Answer, adopt func(head uint64) bool) error {
 				}
 				if !a.Held || !e.wanted() {
 					e.Holders = without(e.Holders, a.Host)
-				} else if e.Holders = with(e.Holders, a.Host); e.Size == 0 {
+					return
+				}
+				e.Holders = with(e.Holders, a.Host)
+				if e.Size == 0 {
 					e.Size = a.Size
 				}
 			})
 		}
 		if strays {
-			t.addUntidy(1)
+			t.addUntidyMarks(1)
 		}
 		return nil
 	})

@@ -36,19 +36,34 @@ type holding struct {
 	size    int64
 	held    bool // The chunk's file is here.
 	damaged bool // It should be here, but was found wrong. Its claims are kept.
-	unsure  bool
 	spare   bool // It came here already released.
 	expired bool // It has had its undo window here, and is not taken in again unclaimed.
 	claims  claim.Set
+	// claimsUnknown means that it may have more claims than these. It is a note's Unsure.
+	claimsUnknown bool
+	// fellows are its other holders or, in a tombstone, the hosts that it was handed over to.
 	fellows []crypto.DeviceID
-	// since is when, by the space's clock, the last claim or the chunk itself went.
+	// since is when its undo window opened or, in a tombstone, when it was deleted.
+	// It is by the space's clock.
 	since time.Duration
 }
 
-func (h holding) needed() bool { return h.unsure || h.claims.Needed() }
+// needed reports whether the chunk has a claim, or may have.
+func (h holding) needed() bool { return h.claimsUnknown || h.claims.Needed() }
+
+func (h *holding) markHeld(size int64) {
+	h.size = size
+	h.held = true
+	h.damaged = false
+}
+
+func (h *holding) markDamaged() {
+	h.held = false
+	h.damaged = true
+}
 
 func (h holding) note(self crypto.DeviceID) Note {
-	n := Note{h.id, h.size, h.claims, h.fellows, h.unsure, h.spare}
+	n := Note{h.id, h.size, h.claims, h.fellows, h.claimsUnknown, h.spare}
 	if h.held {
 		n.Holders = with(h.fellows, self)
 	}
@@ -60,20 +75,26 @@ func (h *holding) learn(self, from crypto.DeviceID, n Note) {
 	h.claims = h.claims.Adopt(n.Claims)
 	h.fellows = without(with(h.fellows, n.Holders...), self)
 	if n.HeldBy(from) && from != self {
-		// A sure holder has had this host as a fellow and shared its claims.
-		h.unsure = n.Unsure && (h.unsure || len(h.claims) == 0)
+		// Fellows share their claims, so one that knows them all has now told them. One
+		// that does not passes that on only to a host that knows of no claim at all.
+		h.claimsUnknown = n.Unsure && (h.claimsUnknown || len(h.claims) == 0)
 	}
 }
 
-// leave is the entry that remains when the chunk goes.
-func (h holding) leave(now time.Duration, wentTo []crypto.DeviceID) holding {
+// isTombstone reports whether the entry is for a chunk that is not here, nor should be.
+func (h holding) isTombstone() bool { return !h.held && !h.damaged }
+
+// tombstone returns the entry that remains when the chunk is deleted. It keeps the releases,
+// so that an outdated claim cannot bring the chunk back, and names the hosts that have
+// taken it over, so that its claimants can find it.
+func (h holding) tombstone(now time.Duration, wentTo []crypto.DeviceID) holding {
 	return holding{id: h.id, claims: h.claims.Releases(), fellows: with(nil, wentTo...), since: now}
 }
 
 func decodeHolding(t *txn, key, value []byte) holding {
 	r := readValue(key, value)
 	h := holding{id: crypto.ID(key), size: r.int(), since: time.Duration(r.int())}
-	r.flags(&h.held, &h.damaged, &h.unsure, &h.spare, &h.expired)
+	r.flags(&h.held, &h.damaged, &h.claimsUnknown, &h.spare, &h.expired)
 	h.claims = make(claim.Set, r.count())
 	for i := range h.claims {
 		h.claims[i] = claim.Claim{Device: t.table.ids[r.int()], Number: uint64(r.int())}
@@ -91,11 +112,11 @@ func (t *txn) holding(id crypto.ID) holding {
 }
 
 func (t *txn) putHolding(h holding) {
-	if !h.held && !h.damaged && len(h.claims) == 0 && len(h.fellows) == 0 {
+	if h.isTombstone() && len(h.claims) == 0 && len(h.fellows) == 0 {
 		t.remove(chunksBucket, h.id[:])
 		return
 	}
-	b := appendInts(nil, h.size, int64(h.since), flags(h.held, h.damaged, h.unsure, h.spare, h.expired), int64(len(h.claims)))
+	b := appendInts(nil, h.size, int64(h.since), flags(h.held, h.damaged, h.claimsUnknown, h.spare, h.expired), int64(len(h.claims)))
 	for _, c := range h.claims {
 		b = appendInts(t.appendDevice(b, c.Device), int64(c.Number), flags(c.Released))
 	}
@@ -122,7 +143,8 @@ func (t *txn) tally(device crypto.DeviceID) *Tally {
 	if r := t.get(talliesBucket, device[:]); r != nil {
 		tally.Usage = Usage{r.int(), r.int()}
 		tally.WentTo = t.readDevices(r)
-		copy(tally.Shared[:], r.rest[copy(tally.Claimed[:], r.rest):])
+		n := copy(tally.Claimed[:], r.rest)
+		copy(tally.Shared[:], r.rest[n:])
 	}
 	return tally
 }
@@ -146,11 +168,12 @@ func (e *edit) change(id crypto.ID, apply func(*holding)) holding {
 	after := before
 	apply(&after)
 	if after.held && !after.needed() && (before.needed() || !before.held) {
-		after.since = e.x.now() // The undo window opens.
+		after.since = e.index.now() // The undo window opens.
 	}
 	if after.held {
-		arrived := !before.held && !before.damaged
-		after.spare, after.expired = !after.needed() && (after.spare || arrived), false
+		arrived := before.isTombstone()
+		after.spare = !after.needed() && (after.spare || arrived)
+		after.expired = false
 	}
 	e.count(before, -1)
 	e.count(after, +1)
@@ -163,11 +186,12 @@ func (e *edit) change(id crypto.ID, apply func(*holding)) holding {
 	return after
 }
 
+// count adds a holding to the tallies of its claimants and fellows, or takes it out if sign is -1.
 func (e *edit) count(h holding, sign int64) {
 	if !h.held {
 		return
 	}
-	shared := append(appendInts(nil, flags(h.unsure)), h.id[:]...)
+	shared := append(appendInts(nil, flags(h.claimsUnknown)), h.id[:]...)
 	for _, device := range h.claims.Claimants() {
 		tally := e.tallyOf(device)
 		tally.add(sign, h.size)

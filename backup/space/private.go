@@ -1,6 +1,7 @@
 package space
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,9 +18,6 @@ import (
 const (
 	// metaPartial is set while the ledger may lack chunks that snapshots need.
 	metaPartial = "partial"
-	// metaUntidy counts reasons why the ledger may list chunks that no snapshot
-	// needs. Whoever deals with some subtracts just those, and so hides no new one.
-	metaUntidy = "untidy"
 
 	// A device run from cron is open for seconds a day, so its undo window also
 	// counts the time between runs: a day of each gap at most, and nothing of a gap
@@ -37,10 +35,10 @@ type Private struct {
 	catalogs *catalog.Store
 	limits   atomic.Pointer[Limits]
 
-	// deciding is held, shared, while a chunk is taken into use or moved in, and
-	// exclusively while one is released or deleted. It is held for one batch at most.
-	deciding sync.RWMutex
-	use      useTracker
+	// deletion is held exclusively while chunks are released or deleted, and shared while
+	// they are stored or a backup comes to rely on them. It is held for one batch at most.
+	deletion sync.RWMutex
+	inUse    useTracker
 }
 
 // OpenPrivate opens HOME/private and its ledger.
@@ -59,38 +57,41 @@ func OpenPrivate(home string, catalogs *catalog.Store) (*Private, error) {
 }
 
 func (p *Private) start() error {
-	var built, wall int64
+	var built bool
+	var lastWrite time.Time
 	err := p.index.view(func(t *txn) error {
-		built, wall = t.number(metaBuilt), t.number(metaWall)
+		built = t.number(metaBuilt) != 0
+		lastWrite = time.Unix(0, t.number(metaLastWrite))
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	if gap := time.Since(time.Unix(0, wall)); gap > 0 && gap < maxGapBelieved {
-		p.index.livedBefore += min(gap, maxGapCounted)
+	if gap := time.Since(lastWrite); gap > 0 && gap < maxGapBelieved {
+		p.index.earlierRunTime += min(gap, maxGapCounted)
 	}
-	gone := built != 0 && !p.files.Present()
+	folderGone := built && !p.files.Present()
 	if err := p.files.Create(); err != nil {
 		return fmt.Errorf("is its disk mounted? %w", err)
 	}
-	if gone {
+	if folderGone {
 		if err := p.forgetLocal(); err != nil {
 			return err
 		}
-		built = 0
+		built = false
 	}
-	err = recoverFiles(p.files, built != 0, func(id crypto.ID) (bool, error) {
+	err = recoverFiles(p.files, built, func(id crypto.ID) (bool, error) {
 		e, err := p.entry(id)
 		return e.Local, err
 	})
-	if err != nil || built != 0 {
+	if err != nil || built {
 		return err
 	}
 	return p.rebuild()
 }
 
-// forgetLocal is for a folder that has gone: what the hosts hold still counts.
+// forgetLocal records that no chunk is local, after the space's folder has gone. The
+// entries stay, as what the hosts hold still counts.
 func (p *Private) forgetLocal() error {
 	for first := range 256 {
 		var ids []crypto.ID
@@ -122,10 +123,11 @@ func (p *Private) rebuild() error {
 	})
 }
 
-// AdoptStrays lists the chunk files in one bucket that the ledger does not know.
+// AdoptStrays enters in the ledger the chunk files that it does not list as local, of
+// those whose IDs start with the given byte. A new one counts as needed until a Release.
 func (p *Private) AdoptStrays(first byte) error {
-	p.deciding.Lock()
-	defer p.deciding.Unlock()
+	p.deletion.Lock()
+	defer p.deletion.Unlock()
 	files, err := p.files.List(first)
 	if err != nil || len(files) == 0 {
 		return err
@@ -138,14 +140,15 @@ func (p *Private) AdoptStrays(first byte) error {
 		for _, file := range files {
 			t.changeEntry(file.ID, func(e *Entry) {
 				if e.exists() && !e.Local && !readable(p.files, file.ID) {
-					return
+					return // Get wrote this file off, and it is still unreadable.
 				}
 				if !e.exists() {
 					e.want(head + 1)
-					t.addUntidy(1)
+					t.addUntidyMarks(1)
 				}
 				if !e.Local {
-					e.Local, e.Size = true, file.Size
+					e.Local = true
+					e.Size = file.Size
 				}
 			})
 		}
@@ -156,8 +159,8 @@ func (p *Private) AdoptStrays(first byte) error {
 // Close closes the ledger.
 func (p *Private) Close() error { return p.index.close() }
 
-// NeedsReopening reports whether the ledger has proved damaged, or a write to it is in
-// doubt. Opening the space again rebuilds or settles it.
+// NeedsReopening reports whether the ledger has proved damaged, or a write to it may
+// or may not have been saved. Opening the space again rebuilds it, or finds out which.
 func (p *Private) NeedsReopening() bool { return p.index.needsReopening() }
 
 // SetLimits sets when well-copied chunks should be evicted.
@@ -220,19 +223,20 @@ func (p *Private) Get(_ context.Context, id crypto.ID) (crypto.Chunk, error) {
 		return chunk, err
 	}
 	if e, err := p.entry(id); err != nil || !e.Local {
-		return chunk, firstError(err, ErrAbsent)
+		return chunk, cmp.Or(err, ErrAbsent)
 	}
-	p.deciding.Lock()
-	defer p.deciding.Unlock()
-	if chunk, err = p.files.Get(id); !lost(err) { // It was on its way in.
+	p.deletion.Lock()
+	defer p.deletion.Unlock()
+	chunk, err = p.files.Get(id)
+	if !lost(err) { // It was listed but not yet published, and the lock has waited for that.
 		return chunk, err
 	}
 	if store.Unreadable(err) { // The file stays, for AdoptStrays to try again.
 		err = p.change([]crypto.ID{id}, func(e *Entry) { e.Local = false })
 	} else {
-		_, err = p.withdraw([]crypto.ID{id}, func(Entry) bool { return true })
+		_, err = p.deleteChunks([]crypto.ID{id}, func(Entry) bool { return true })
 	}
-	return chunk, firstError(err, ErrDamaged)
+	return chunk, cmp.Or(err, ErrDamaged)
 }
 
 // Restock puts back a needed chunk that was fetched from a host.
@@ -243,10 +247,11 @@ func (p *Private) Restock(chunk crypto.Chunk) error {
 	}
 	return p.admit([]store.Staged{staged}, func(t *txn, _ uint64) {
 		t.changeEntry(chunk.ID(), func(e *Entry) {
-			if !e.exists() { // It was released meanwhile.
-				e.Number, e.released, e.since = 1, true, t.x.now()
+			if !e.exists() { // It was released meanwhile, so it is stored only to expire.
+				*e = Entry{ID: e.ID, Number: 1, released: true, releasedAt: t.index.now()}
 			}
-			e.Local, e.Size = true, chunk.Size()
+			e.Local = true
+			e.Size = chunk.Size()
 		})
 	})
 }
@@ -254,8 +259,8 @@ func (p *Private) Restock(chunk crypto.Chunk) error {
 // admit syncs staged chunks, has list enter them in the ledger, and publishes them.
 func (p *Private) admit(batch []store.Staged, list func(t *txn, head uint64)) error {
 	err := p.files.Sync(batch)
-	p.deciding.RLock()
-	defer p.deciding.RUnlock()
+	p.deletion.RLock()
+	defer p.deletion.RUnlock()
 	if err == nil {
 		err = p.index.update(func(t *txn) error {
 			head, err := p.catalogs.Head()
@@ -266,7 +271,7 @@ func (p *Private) admit(batch []store.Staged, list func(t *txn, head uint64)) er
 	if err == nil {
 		return p.files.Publish(batch...)
 	}
-	if !errors.Is(err, errCommitInDoubt) { // Else the next start settles them.
+	if !errors.Is(err, errCommitUnknown) { // If the ledger may list them, the next start decides.
 		p.files.Discard(batch...)
 	}
 	return err

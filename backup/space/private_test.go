@@ -9,7 +9,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"kith/backup/catalog"
 	"kith/crypto"
 )
 
@@ -45,8 +44,8 @@ func (l *laptop) backUp(chunks ...crypto.Chunk) {
 func (l *laptop) has(c crypto.Chunk) bool { return exists(fileOf(l.home, "private", c)) }
 
 func (l *laptop) released() (ids []crypto.ID) {
-	for r, err := range l.owner.Since(l.owner.id, catalog.Summary{}) {
-		ids = append(ids, must(r, err).Releases...)
+	for _, record := range l.owner.records() {
+		ids = append(ids, record.Releases...)
 	}
 	return ids
 }

@@ -1,6 +1,7 @@
 package space
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -22,11 +23,12 @@ type Public struct {
 	files *store.Store
 	index *index
 
-	// moving is held while a chunk's file and its entry disagree.
-	moving sync.RWMutex
-	intake intakeState
-	// waiting is set while some chunk is known to be in its undo window.
-	waiting atomic.Bool
+	// deletion is held exclusively while chunks are deleted or strays adopted, and shared
+	// while chunks or claims are added. So nothing is confirmed while its file is going.
+	deletion sync.RWMutex
+	intake   intakeState
+	// windowOpen is set if the last Expire met a chunk in its undo window.
+	windowOpen atomic.Bool
 }
 
 // OpenPublic opens HOME/public and its index. It opens even when the folder's
@@ -47,8 +49,11 @@ func OpenPublic(home string, self crypto.DeviceID) (*Public, error) {
 
 func (p *Public) start() error {
 	usage, err := p.Usage()
-	if err != nil || usage.Chunks > 0 && !p.files.Present() {
+	if err != nil {
 		return err
+	}
+	if usage.Chunks > 0 && !p.files.Present() {
+		return nil // The disk is not mounted. An empty folder in its place would hide that.
 	}
 	if err := p.files.Create(); err != nil {
 		return err
@@ -72,11 +77,12 @@ func (p *Public) start() error {
 	return p.index.setNumber(metaBuilt, 1)
 }
 
-// AdoptStrays lists the chunk files in one bucket that the index does not know.
-// Their claims are unknown, so they count as claimed until a fellow knows better.
+// AdoptStrays enters in the index the chunk files that it does not list as held, of those
+// whose IDs start with the given byte. Their claims are unknown, so they count as claimed
+// until a fellow has told the claims, or the claimants have called Settle.
 func (p *Public) AdoptStrays(first byte) error {
-	p.moving.Lock()
-	defer p.moving.Unlock()
+	p.deletion.Lock()
+	defer p.deletion.Unlock()
 	files, err := p.files.List(first)
 	if err != nil || len(files) == 0 {
 		return err
@@ -84,17 +90,25 @@ func (p *Public) AdoptStrays(first byte) error {
 	var undeleted []crypto.ID // The disk failed to delete these.
 	err = p.edit(func(e *edit) {
 		for _, file := range files {
-			switch h := e.holding(file.ID); {
-			case h.held || h.damaged && !readable(p.files, file.ID):
-			case !h.damaged && (h.expired || len(h.fellows) > 0) && p.files.Condemned(file.ID):
+			h := e.holding(file.ID)
+			expiredOrDropped := h.isTombstone() && (h.expired || len(h.fellows) > 0)
+			switch {
+			case h.held: // It is no stray.
+			case h.damaged && !readable(p.files, file.ID): // It still waits for a repair.
+			case expiredOrDropped && p.files.Condemned(file.ID):
 				undeleted = append(undeleted, file.ID)
 			default:
-				e.setNumber(metaDoubt, int64(e.x.now())+1)
-				e.change(file.ID, func(h *holding) { h.size, h.held, h.damaged, h.unsure = file.Size, true, false, !h.damaged || h.unsure })
+				e.setNumber(metaUnknownSince, int64(e.index.now())+1) // Never zero.
+				e.change(file.ID, func(h *holding) {
+					if !h.damaged { // A damaged chunk has kept its claims.
+						h.claimsUnknown = true
+					}
+					h.markHeld(file.Size)
+				})
 			}
 		}
 	})
-	return settle(p.files, undeleted, err)
+	return finishDeleting(p.files, undeleted, err)
 }
 
 // Close closes the index.
@@ -103,8 +117,8 @@ func (p *Public) Close() error {
 	return p.index.close()
 }
 
-// NeedsReopening reports whether the index has proved damaged, or a write to it is in
-// doubt. Opening the space again rebuilds or settles it.
+// NeedsReopening reports whether the index has proved damaged, or a write to it may
+// or may not have been saved. Opening the space again rebuilds it, or finds out which.
 func (p *Public) NeedsReopening() bool { return p.index.needsReopening() }
 
 // Ready returns ErrUnmounted if the chunks' folder is not there.
@@ -159,57 +173,33 @@ func (p *Public) Get(id crypto.ID) (crypto.Chunk, error) {
 		return chunk, err
 	}
 	if h, err := p.holding(id); err != nil || !h.held {
-		return chunk, firstError(err, ErrAbsent)
+		return chunk, cmp.Or(err, ErrAbsent)
 	}
-	p.moving.Lock()
-	defer p.moving.Unlock()
-	if chunk, err = p.files.Get(id); !lost(err) { // It was on its way in.
+	p.deletion.Lock()
+	defer p.deletion.Unlock()
+	chunk, err = p.files.Get(id)
+	if !lost(err) { // It was listed but not yet published, and the lock has waited for that.
 		return chunk, err
 	}
-	// A file that cannot be read stays, for AdoptStrays to try again or a mend to replace.
-	outcome, stays := ErrAbsent, store.Unreadable(err)
-	err = p.withdraw([]crypto.ID{id}, func(_ *edit, h *holding) bool {
+	// A file with the wrong bytes is deleted. One that cannot be read stays, for
+	// AdoptStrays to try again or a repair to replace.
+	keepFile := store.Unreadable(err)
+	outcome := ErrAbsent
+	err = p.deleteChunks([]crypto.ID{id}, func(_ *edit, h *holding) bool {
 		if h.held {
-			h.held, h.damaged, outcome = false, true, ErrDamaged
+			h.markDamaged()
+			outcome = ErrDamaged
 		}
-		return h.damaged && !stays
+		return h.damaged && !keepFile
 	})
-	return chunk, firstError(err, outcome)
+	return chunk, cmp.Or(err, outcome)
 }
 
-// lost tells a chunk that is gone from one that only cannot be read just now.
+// lost reports whether a read failed through the fault of the chunk's file, and not for
+// a passing reason such as too many open files.
 func lost(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, crypto.ErrMismatch) ||
 		errors.Is(err, io.ErrUnexpectedEOF) || store.Unreadable(err)
-}
-
-func firstError(err, otherwise error) error {
-	if err != nil {
-		return err
-	}
-	return otherwise
-}
-
-// withdraw deletes the files of the chunks for which decide, which also updates
-// the entry, returns true. It needs p.moving.
-func (p *Public) withdraw(ids []crypto.ID, decide func(*edit, *holding) bool) error {
-	var leaving, unclaimed []crypto.ID
-	err := p.edit(func(e *edit) {
-		for _, id := range ids {
-			e.change(id, func(h *holding) {
-				if needed := h.needed(); decide(e, h) {
-					if leaving = append(leaving, id); !needed {
-						unclaimed = append(unclaimed, id)
-					}
-				}
-			})
-		}
-		e.fail(p.files.Condemn(leaving))
-	})
-	if err != nil { // The index still lists them, so others may count on those that have claims.
-		leaving = unclaimed
-	}
-	return settle(p.files, leaving, err)
 }
 
 // Notes returns what the space knows of each chunk, in the same order.
@@ -250,8 +240,8 @@ func (p *Public) Merge(from crypto.DeviceID, notes []Note) ([]Note, error) {
 	if err := p.verifyPresent(notes); err != nil {
 		return nil, err
 	}
-	p.moving.RLock()
-	defer p.moving.RUnlock()
+	p.deletion.RLock()
+	defer p.deletion.RUnlock()
 	own := make([]Note, len(notes))
 	err := p.edit(func(e *edit) {
 		for i, n := range notes {
@@ -265,18 +255,19 @@ func (p *Public) Merge(from crypto.DeviceID, notes []Note) ([]Note, error) {
 	return own, err
 }
 
-// learn adds what a note says of a chunk that is held. It needs p.moving, shared. A
-// disk that was too full for the index may have let an unclaimed chunk's file go
-// without its entry, so a claim that ends an undo window looks for the file.
+// learn adds what a note says of a chunk that is held. The caller holds p.deletion, shared.
+//
+// On a full disk, Expire may have deleted an unclaimed chunk's file and left its entry.
+// So before a new claim on such a chunk is confirmed, learn checks that the file is there.
 func (p *Public) learn(h *holding, from crypto.DeviceID, n Note) {
 	wasNeeded := h.needed()
 	h.learn(p.self, from, n)
 	if !wasNeeded && h.needed() && !p.files.Has(h.id, h.size) {
-		h.held, h.damaged = false, true
+		h.markDamaged()
 	}
 }
 
-// verifyPresent has Get settle each chunk whose file is missing or of the wrong size.
+// verifyPresent has Get mark as damaged each chunk whose file is missing or of the wrong size.
 func (p *Public) verifyPresent(notes []Note) error {
 	for _, n := range notes {
 		h, err := p.holding(n.ID)
@@ -293,8 +284,8 @@ func (p *Public) verifyPresent(notes []Note) error {
 // Correct takes in a host's answers about chunks held here. It is Merge, except
 // that a host which says that it lacks a chunk stops being that chunk's fellow.
 func (p *Public) Correct(from crypto.DeviceID, answers []Note) error {
-	p.moving.RLock()
-	defer p.moving.RUnlock()
+	p.deletion.RLock()
+	defer p.deletion.RUnlock()
 	return p.edit(func(e *edit) {
 		for _, n := range answers {
 			e.change(n.ID, func(h *holding) {
@@ -302,7 +293,8 @@ func (p *Public) Correct(from crypto.DeviceID, answers []Note) error {
 					return
 				}
 				if !n.HeldBy(from) {
-					h.fellows, n.Claims = without(h.fellows, from), nil
+					h.fellows = without(h.fellows, from)
+					n.Claims = nil
 				}
 				p.learn(h, from, n)
 			})

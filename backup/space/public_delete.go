@@ -1,6 +1,7 @@
 package space
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -10,16 +11,19 @@ import (
 	"kith/crypto"
 )
 
-// Everything that can take a claim or a whole chunk out of a public space is in
-// this file.
+// Everything that can take a claim or an intact chunk out of a public space is in
+// this file. There are three paths:
+//
+//   - Nobody needs the chunk. ApplyReleases or Disown ends its last claim, or Settle
+//     shows that it has none. That opens the undo window, after which Expire deletes it.
+//   - The chunk is needed, but enough other hosts have taken over its claims. Drop
+//     deletes it at once.
+//   - The host has left its swarm. Abandon deletes everything.
+//
+// A deleted chunk leaves a tombstone in the index: see holding.tombstone.
 
-const (
-	// rememberMoves is how long a host can say where a chunk that it handed over went.
-	rememberMoves = 30 * 24 * time.Hour
-	// metaDoubt is when chunks with unknown claims were last found, or zero. Under
-	// metaSettled and a device's ID is the doubt that the device has answered.
-	metaDoubt, metaSettled = "doubt", "settled "
-)
+// rememberMoves is how long a tombstone names the hosts that a chunk was handed over to.
+const rememberMoves = 30 * 24 * time.Hour
 
 // A Handover is a chunk whose claims other hosts have durably taken over.
 type Handover struct {
@@ -31,27 +35,39 @@ type Handover struct {
 // Drop deletes chunks that have been handed over, and returns the size of each
 // that it deleted. It keeps a chunk that has gained a claim since, one whose
 // claims are unknown, and one that is waiting out its undo window.
+//
+// That there are enough vouchers, and that they proved their copies, is for the caller to ensure.
 func (p *Public) Drop(handovers []Handover) (map[crypto.ID]int64, error) {
 	byID := make(map[crypto.ID]Handover, len(handovers))
 	ids := make([]crypto.ID, len(handovers))
 	for i, handover := range handovers {
-		byID[handover.ID], ids[i] = handover, handover.ID
+		byID[handover.ID] = handover
+		ids[i] = handover.ID
 	}
 	dropped := map[crypto.ID]int64{}
-	p.moving.Lock()
-	defer p.moving.Unlock()
-	err := p.withdraw(ids, func(e *edit, h *holding) bool {
+	p.deletion.Lock()
+	defer p.deletion.Unlock()
+	err := p.deleteChunks(ids, func(e *edit, h *holding) bool {
 		handover := byID[h.id]
 		vouchers := without(handover.Vouchers, p.self)
-		if !h.held || h.unsure || !h.claims.Needed() || !handover.Claims.Covers(h.claims) || len(vouchers) == 0 {
+		switch {
+		case !h.held: // It is gone already, or is damaged and keeps its claims for the repair.
+			return false
+		case h.claimsUnknown: // It may have claims that the vouchers were not given.
+			return false
+		case !h.claims.Needed(): // Only Expire may end an undo window.
+			return false
+		case !handover.Claims.Covers(h.claims): // A claim came in during the handover.
+			return false
+		case len(vouchers) == 0: // A host cannot vouch for its own copy.
 			return false
 		}
-		for _, device := range h.claims.Claimants() {
-			tally := e.tallyOf(device)
+		for _, claimant := range h.claims.Claimants() {
+			tally := e.tallyOf(claimant)
 			tally.WentTo = with(tally.WentTo, vouchers...)
 		}
 		dropped[h.id] = h.size
-		*h = h.leave(e.x.now(), vouchers)
+		*h = h.tombstone(e.index.now(), vouchers)
 		return true
 	})
 	if err != nil {
@@ -60,68 +76,88 @@ func (p *Public) Drop(handovers []Handover) (map[crypto.ID]int64, error) {
 	return dropped, nil
 }
 
+// appliedBucket holds, by device, the summary of the part of its catalog whose releases are applied.
 var appliedBucket = []byte("applied")
 
-// ApplyReleases carries out the releases in a device's catalog that it has not
-// yet. A release is remembered even for a chunk that is not here, so that a host
-// which slept through it cannot bring the chunk back.
-//
-// It stops at a gap or a fork in the catalog. For a record that speaks for other
-// devices, retired returns those for which it may, or false if that is not known yet.
-func (p *Public) ApplyReleases(catalogs *catalog.Store, device crypto.DeviceID, retired func(named []crypto.DeviceID) ([]crypto.DeviceID, bool)) error {
-	var applied catalog.Summary
-	err := p.index.view(func(t *txn) error {
+func (p *Public) applied(device crypto.DeviceID) (applied catalog.Summary, err error) {
+	err = p.index.view(func(t *txn) error {
 		if r := t.get(appliedBucket, device[:]); r != nil {
 			applied = catalog.Summary{Number: uint64(r.int()), Digest: [32]byte(r.rest)}
 		}
 		return nil
 	})
+	return applied, err
+}
+
+func (t *txn) setApplied(device crypto.DeviceID, applied catalog.Summary) {
+	t.put(appliedBucket, device[:], append(appendInts(nil, int64(applied.Number)), applied.Digest[:]...))
+}
+
+// ApplyReleases ends the claims that a device has released in its catalog since the
+// last call. It deletes nothing. A release is remembered even for a chunk that is not
+// here, so that a host which slept through it cannot bring the chunk back.
+//
+// It stops at a gap or a fork in the catalog. A record may also release the claims of
+// devices that it names as retired. retired returns those of them for which the signer
+// may speak, or false if that is not known yet, in which case the record waits.
+func (p *Public) ApplyReleases(catalogs *catalog.Store, device crypto.DeviceID, retired func(named []crypto.DeviceID) ([]crypto.DeviceID, bool)) error {
+	before, err := p.applied(device)
 	if err != nil {
 		return err
 	}
 	unbroken, err := catalogs.Unbroken(device)
-	if err != nil || unbroken <= applied.Number {
+	if err != nil || unbroken <= before.Number {
 		return err
 	}
-	var reached catalog.Summary
-	for r, err := range catalogs.Since(device, applied) {
+	applied := before
+	for record, err := range catalogs.Since(device, before) {
 		if err != nil {
 			return err
 		}
-		known := true
-		if len(r.Releases) > 0 && len(r.Retired) > 0 {
-			r.Retired, known = retired(r.Retired)
-		}
-		if !known || r.Number > unbroken || r.Number != applied.Number+1 { // The last is an earlier record found damaged.
+		// Past a fork, two machines have signed under one key, and one may release what
+		// the other needs. Past a gap, the missing record could hide a fork.
+		if record.Number > unbroken {
 			break
 		}
-		applied = applied.Next(r)
-		if reached = applied; len(r.Releases) > 0 {
-			if err := p.release(device, applied, r); err != nil {
+		// Since skips a record that it finds damaged, which is a gap that Unbroken did not see.
+		if record.Number != applied.Number+1 {
+			break
+		}
+		if len(record.Releases) > 0 && len(record.Retired) > 0 {
+			var known bool
+			record.Retired, known = retired(record.Retired)
+			if !known {
+				break
+			}
+		}
+		applied = applied.Next(record)
+		if len(record.Releases) > 0 {
+			if err := p.applyRecord(record, applied); err != nil {
 				return err
 			}
 		}
 	}
-	if reached.Number == 0 {
+	if applied == before {
 		return nil
 	}
-	return p.release(device, reached, nil)
+	// The last records may have released nothing, and need not be read again.
+	return p.edit(func(e *edit) { e.setApplied(device, applied) })
 }
 
-// finalNumber beats every claim, as a retired device makes no more.
+// finalNumber is the record number under which a retired device's claims are released.
+// It beats every claim, as a retired device makes no more.
 const finalNumber = 1<<63 - 1
 
-func (p *Public) release(device crypto.DeviceID, applied catalog.Summary, r *catalog.Record) error {
+// applyRecord adds a record's releases to the chunks' claims. A claim that was made
+// under the same or a later record survives: see package claim.
+func (p *Public) applyRecord(record *catalog.Record, applied catalog.Summary) error {
 	return p.edit(func(e *edit) {
-		e.put(appliedBucket, device[:], append(appendInts(nil, int64(applied.Number)), applied.Digest[:]...))
-		if r == nil {
-			return
-		}
-		for _, id := range r.Releases {
+		e.setApplied(record.Device, applied)
+		for _, id := range record.Releases {
 			e.change(id, func(h *holding) {
-				h.claims = h.claims.Release(r.Device, r.Number)
-				for _, other := range r.Retired {
-					h.claims = h.claims.Release(other, finalNumber)
+				h.claims = h.claims.Release(record.Device, record.Number)
+				for _, retired := range record.Retired {
+					h.claims = h.claims.Release(retired, finalNumber)
 				}
 			})
 		}
@@ -129,111 +165,165 @@ func (p *Public) release(device crypto.DeviceID, applied catalog.Summary, r *cat
 }
 
 // Disown ends the claims of a device whose owner was removed from the swarm long
-// enough ago. It leaves no release behind, in case the owner is invited again.
+// enough ago. It deletes nothing. It erases the claims and records no release, so that
+// the same claims are accepted if the owner is invited again.
 func (p *Public) Disown(device crypto.DeviceID) error {
-	if tally, err := p.Tally(device); err != nil || tally.Chunks == 0 {
+	tally, err := p.Tally(device)
+	if err != nil || tally.Chunks == 0 { // This is asked at every check, and mostly needs no scan.
 		return err
 	}
-	return p.inBatches(func(h holding) bool { return h.claims.NeededBy(device) }, func(ids []crypto.ID) error {
-		return p.edit(func(e *edit) {
-			for _, id := range ids {
-				e.change(id, func(h *holding) {
-					h.claims = slices.DeleteFunc(slices.Clone(h.claims), func(c claim.Claim) bool { return c.Device == device })
-				})
-			}
-		})
+	claimed := func(h holding) bool { return h.claims.NeededBy(device) }
+	return p.changeAll(claimed, func(h *holding) {
+		h.claims = slices.DeleteFunc(slices.Clone(h.claims), func(c claim.Claim) bool { return c.Device == device })
 	})
 }
 
-// Expire deletes the chunks that have had no claim for the whole undo window,
-// counting only time during which this host was running.
-func (p *Public) Expire(window time.Duration) (freed Usage, err error) {
-	p.waiting.Store(false)
-	due := func(h holding) bool {
-		if h.held || h.damaged {
-			if !h.needed() {
-				p.waiting.Store(true)
-			}
-			return !h.needed() && p.index.now()-h.since >= window
+// A host that finds chunk files which its index does not list cannot know who claims
+// them, and keeps them. These keys of the meta bucket track how it finds out.
+const (
+	// metaUnknownSince is when such chunks were last found, by the space's clock. It is
+	// zero while no device is being waited for.
+	metaUnknownSince = "doubt"
+	// metaReclaimedBy, followed by a device's ID, holds the value that metaUnknownSince had
+	// when that device last called Settle. If more chunks are found, the two differ again:
+	// the device could not claim those then, and must answer once more.
+	metaReclaimedBy = "settled "
+)
+
+// InDoubt reports whether the space has found chunks with unknown claims, and waits
+// for devices to Settle.
+func (p *Public) InDoubt() (bool, error) {
+	unknownSince, err := p.index.number(metaUnknownSince)
+	return unknownSince > 0, err
+}
+
+// Settle takes a device's word that it has claimed again all that it needs here.
+// Once each of the claimants has said so, no claim is unknown any more, and the undo
+// window opens for the chunks that nobody claimed. A host that lost its index needs
+// this for chunks that no fellow holds, since a fellow would tell it the claims.
+func (p *Public) Settle(device crypto.DeviceID, claimants []crypto.DeviceID) error {
+	// The lock keeps AdoptStrays from adding a chunk that the claimants have not seen.
+	p.deletion.RLock()
+	defer p.deletion.RUnlock()
+	allReclaimed := false
+	err := p.edit(func(e *edit) {
+		unknownSince := e.number(metaUnknownSince)
+		if unknownSince == 0 {
+			return
 		}
-		return len(h.fellows) > 0 && p.index.now()-h.since >= rememberMoves
+		e.setNumber(metaReclaimedBy+device.String(), unknownSince)
+		silent := func(d crypto.DeviceID) bool { return e.number(metaReclaimedBy+d.String()) != unknownSince }
+		allReclaimed = !slices.ContainsFunc(claimants, silent)
+	})
+	if err != nil || !allReclaimed {
+		return err
+	}
+	unknown := func(h holding) bool { return h.claimsUnknown }
+	if err := p.changeAll(unknown, func(h *holding) { h.claimsUnknown = false }); err != nil {
+		return err
+	}
+	return p.index.setNumber(metaUnknownSince, 0)
+}
+
+// Expire deletes the chunks that have had no claim for the whole undo window,
+// counting only time during which this host was running. It keeps those whose claims
+// are unknown. It also has old tombstones forget where their chunks went.
+func (p *Public) Expire(window time.Duration) (freed Usage, err error) {
+	p.windowOpen.Store(false)
+	due := func(h holding) bool {
+		age := p.index.now() - h.since
+		if h.isTombstone() {
+			return len(h.fellows) > 0 && age >= rememberMoves
+		}
+		if h.needed() {
+			return false
+		}
+		p.windowOpen.Store(true)
+		return age >= window
 	}
 	err = p.inBatches(due, func(ids []crypto.ID) error {
-		p.moving.Lock()
-		defer p.moving.Unlock()
-		return p.withdraw(ids, func(e *edit, h *holding) bool {
-			if !due(*h) { // It was claimed again since the scan.
+		p.deletion.Lock()
+		defer p.deletion.Unlock()
+		return p.deleteChunks(ids, func(e *edit, h *holding) bool {
+			if !due(*h) { // The scan held no lock, and the chunk has been claimed again since.
 				return false
 			}
-			wasHeld := h.held
-			if wasHeld {
-				freed.add(+1, h.size)
+			before := *h
+			*h = before.tombstone(e.index.now(), nil)
+			h.expired = before.held || before.expired
+			if before.held {
+				freed.add(+1, before.size)
 			}
-			expired := wasHeld || h.expired
-			*h = h.leave(e.x.now(), nil)
-			h.expired = expired
-			return wasHeld
+			return before.held
 		})
 	})
 	return freed, errors.Join(err, p.saveClock())
 }
 
-// saveClock keeps the time that chunks have waited from being lost at a shutdown.
+// saveClock writes the space's clock to the index while an undo window is open. Otherwise
+// only a change writes it, and a host that is idle would lose its waiting at each shutdown.
 func (p *Public) saveClock() error {
-	if !p.waiting.Load() {
+	if !p.windowOpen.Load() {
 		return nil
 	}
-	return p.index.setNumber(metaLived, int64(p.index.now()))
-}
-
-// Settle takes a device's word that it has claimed again all that it needs here.
-// Once each of the claimants has said so, no claim is unknown any more. This is how
-// a host with no fellows comes to know better after losing its index.
-func (p *Public) Settle(device crypto.DeviceID, claimants []crypto.DeviceID) error {
-	p.moving.RLock() // No stray is adopted meanwhile.
-	defer p.moving.RUnlock()
-	settled := false
-	err := p.edit(func(e *edit) {
-		if doubt := e.number(metaDoubt); doubt > 0 {
-			e.setNumber(metaSettled+device.String(), doubt)
-			settled = !slices.ContainsFunc(claimants, func(d crypto.DeviceID) bool { return e.number(metaSettled+d.String()) != doubt })
-		}
-	})
-	if err != nil || !settled {
-		return err
-	}
-	err = p.inBatches(func(h holding) bool { return h.unsure }, func(ids []crypto.ID) error {
-		return p.edit(func(e *edit) {
-			for _, id := range ids {
-				e.change(id, func(h *holding) { h.unsure = false })
-			}
-		})
-	})
-	if err != nil {
-		return err
-	}
-	return p.index.setNumber(metaDoubt, 0)
-}
-
-// InDoubt reports whether the space waits for devices to Settle.
-func (p *Public) InDoubt() (bool, error) {
-	doubt, err := p.index.number(metaDoubt)
-	return doubt > 0, err
+	return p.index.setNumber(metaRunTime, int64(p.index.now()))
 }
 
 // Abandon deletes every chunk, claimed or not. It is for a host that has left
 // its swarm and whose user has accepted what that costs.
 func (p *Public) Abandon() error {
-	return p.inBatches(func(h holding) bool { return h.held || h.damaged }, func(ids []crypto.ID) error {
-		p.moving.Lock()
-		defer p.moving.Unlock()
-		return p.withdraw(ids, func(e *edit, h *holding) bool {
-			*h = h.leave(e.x.now(), nil)
+	return p.inBatches(func(h holding) bool { return !h.isTombstone() }, func(ids []crypto.ID) error {
+		p.deletion.Lock()
+		defer p.deletion.Unlock()
+		return p.deleteChunks(ids, func(e *edit, h *holding) bool {
+			*h = h.tombstone(e.index.now(), nil)
 			return true
 		})
 	})
 }
 
+// deleteChunks has decide update each chunk's entry, and deletes the files of those for
+// which it returns true. It marks the files, updates the index and only then deletes, so
+// that the next start can finish or undo what a crash interrupts. The caller holds
+// p.deletion exclusively.
+func (p *Public) deleteChunks(ids []crypto.ID, decide func(*edit, *holding) bool) error {
+	var condemned, unclaimed []crypto.ID
+	err := p.edit(func(e *edit) {
+		for _, id := range ids {
+			e.change(id, func(h *holding) {
+				wasNeeded := h.needed()
+				if !decide(e, h) {
+					return
+				}
+				condemned = append(condemned, id)
+				if !wasNeeded {
+					unclaimed = append(unclaimed, id)
+				}
+			})
+		}
+		e.fail(p.files.Condemn(condemned))
+	})
+	if err != nil {
+		// The index still lists the chunks, so others may count on those that have claims.
+		// Even a full disk, where finishDeleting goes ahead, must not cost one of them.
+		condemned = unclaimed
+	}
+	return finishDeleting(p.files, condemned, err)
+}
+
+// changeAll applies a change to every entry that matches.
+func (p *Public) changeAll(match func(holding) bool, apply func(*holding)) error {
+	return p.inBatches(match, func(ids []crypto.ID) error {
+		return p.edit(func(e *edit) {
+			for _, id := range ids {
+				e.change(id, apply)
+			}
+		})
+	})
+}
+
+// inBatches calls act with the IDs of the entries that match, pageSize at a time. It
+// takes no lock, so an entry may have changed by the time that act gets it.
 func (p *Public) inBatches(match func(holding) bool, act func([]crypto.ID) error) error {
 	var batch []crypto.ID
 	var actErr error
@@ -242,12 +332,13 @@ func (p *Public) inBatches(match func(holding) bool, act func([]crypto.ID) error
 			batch = append(batch, h.id)
 		}
 		if len(batch) == pageSize {
-			actErr, batch = act(batch), nil
+			actErr = act(batch)
+			batch = nil
 		}
 		return actErr == nil
 	})
 	if err != nil || actErr != nil || len(batch) == 0 {
-		return firstError(err, actErr)
+		return cmp.Or(err, actErr)
 	}
 	return act(batch)
 }

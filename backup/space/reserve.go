@@ -21,9 +21,11 @@ func TendReserve(home string) {
 	if err != nil {
 		return
 	}
-	if _, err := os.Stat(path); err == nil && free < reserveSize/2 {
+	_, err = os.Stat(path)
+	present := err == nil
+	if present && free < reserveSize/2 {
 		_ = os.Remove(path) // Without it, a forget may fail and say why.
-	} else if err != nil && free > 3*reserveSize {
+	} else if !present && free > 3*reserveSize {
 		filler := make([]byte, reserveSize)
 		_, _ = rand.Read(filler) // A file system that compresses must still set it aside.
 		_ = durable.WriteFile(path, filler)

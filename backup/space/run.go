@@ -1,6 +1,7 @@
 package space
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,7 +19,7 @@ const (
 	// lastFree is the disk that a backup leaves free even when it can evict nothing,
 	// so that the indexes and the rest of the machine keep working.
 	lastFree = 64 << 20
-	// stuckWindow is how much is under way to the hosts when nothing can be evicted.
+	// stuckWindow is the most that may be on its way to the hosts while nothing can be evicted.
 	stuckWindow = 32 << 20
 	// maxHeadroom is the most room that a full space asks its pusher to make.
 	maxHeadroom = 128 << 20
@@ -29,23 +30,25 @@ const (
 type Run struct {
 	p        *Private
 	reliable func(Entry) bool
-	marked   atomic.Bool
+	marked   atomic.Bool // The run has added its untidy mark.
 	syncing  sync.WaitGroup
 
-	mu      sync.Mutex
-	changed chan struct{} // Closed and replaced whenever the fields below change.
-	open    batch
-	taken   map[crypto.ID]bool // Put, and not yet in the ledger.
-	// Chunks pass from staged to the queue to the pusher.
-	stagedBytes, backlogBytes int64
-	queue                     [][]Entry
-	pushing, flushed          bool
-	// full is set once the space has reached its limit, and stuck while the pusher
-	// cannot get it back under.
-	full, stuck bool
-	batchesOut  int
+	mu          sync.Mutex
+	changed     chan struct{} // Closed and replaced whenever the fields below change.
+	open        batch
+	taken       map[crypto.ID]bool // Put, and not yet in the ledger.
+	stagedBytes int64              // The size of the taken chunks.
 	added       int64
+	flushed     bool
 	err         error
+
+	// The pusher is whoever reads the Feed: it sends chunks to hosts, and evicts them.
+	pushing        bool
+	queue          [][]Entry // Durable batches that the pusher has not taken yet.
+	backlogBatches int       // Batches that are queued, or that the pusher is not Done with.
+	backlogBytes   int64
+	full           bool // The space has reached its limit during this run.
+	stuck          bool // The pusher cannot get the space back under its limit.
 }
 
 type batch struct {
@@ -57,15 +60,15 @@ type batch struct {
 // Begin starts a run. reliable says whether a chunk that is not local can be
 // counted on to be with its holders.
 func (p *Private) Begin(reliable func(Entry) bool) *Run {
-	p.use.begin()
+	p.inUse.begin()
 	return &Run{p: p, reliable: reliable, changed: make(chan struct{}), taken: map[crypto.ID]bool{}}
 }
 
-// markUntidy leaves a mark that only Recorded takes away, so that the chunks of a
-// run that never ends are released later.
+// markUntidy adds one mark for the run, which Recorded takes away. If the run never
+// gets that far, the mark has its chunks released later.
 func (r *Run) markUntidy(t *txn) {
 	if !r.marked.Swap(true) {
-		t.addUntidy(1)
+		t.addUntidyMarks(1)
 	}
 }
 
@@ -84,9 +87,9 @@ func (r *Run) Keep(id crypto.ID) (bool, error) {
 // use spares a chunk from release and then looks it up. In that order, a release
 // either comes first and is seen, or leaves the chunk alone.
 func (r *Run) use(id crypto.ID) (e Entry, local bool, err error) {
-	r.p.deciding.RLock()
-	defer r.p.deciding.RUnlock()
-	r.p.use.add(id)
+	r.p.deletion.RLock()
+	defer r.p.deletion.RUnlock()
+	r.p.inUse.add(id)
 	e, err = r.p.entry(id)
 	return e, r.p.Present(e), err
 }
@@ -95,20 +98,21 @@ func (r *Run) use(id crypto.ID) (e Entry, local bool, err error) {
 // committed says that its catalog already keeps those snapshots; otherwise the
 // next record will.
 func (r *Run) Inherit(ids []crypto.ID, listing, committed bool) error {
-	r.p.deciding.RLock()
-	defer r.p.deciding.RUnlock()
+	r.p.deletion.RLock()
+	defer r.p.deletion.RUnlock()
 	head, err := r.p.catalogs.Head()
 	if err != nil {
 		return err
 	}
 	return r.p.index.update(func(t *txn) error {
 		for _, id := range ids {
-			r.p.use.add(id)
+			r.p.inUse.add(id)
 			t.changeEntry(id, func(e *Entry) {
 				if !committed && !e.wanted() {
 					r.markUntidy(t)
 				}
-				if e.want(head + 1); committed {
+				e.want(head + 1)
+				if committed {
 					e.Number = min(e.Number, max(head, 1))
 				}
 				e.Listing = e.Listing || listing
@@ -137,9 +141,11 @@ func (r *Run) Put(ctx context.Context, chunk crypto.Chunk, listing bool) error {
 	if r.open.listings == nil {
 		r.open.listings = map[crypto.ID]bool{}
 	}
-	r.open.files, r.open.listings[chunk.ID()] = append(r.open.files, staged), listing
+	r.open.files = append(r.open.files, staged)
+	r.open.listings[chunk.ID()] = listing
+	r.open.bytes += chunk.Size()
 	r.added += chunk.Size()
-	if r.open.bytes += chunk.Size(); r.open.bytes >= batchBytes || len(r.open.files) == batchChunks {
+	if r.open.bytes >= batchBytes || len(r.open.files) == batchChunks {
 		r.startSync()
 	}
 	return nil
@@ -167,8 +173,9 @@ func (r *Run) take(ctx context.Context, chunk crypto.Chunk) (fresh bool, err err
 	return false, r.err
 }
 
-// mustWait never waits for a pusher that has nothing left to try: the limit bounds
-// only well-copied chunks.
+// mustWait reports whether a chunk has to wait for the disk, or for the pusher to make
+// room. It does not wait for a pusher that has nothing left to try: the space then grows
+// past its limit, which bounds only well-copied chunks, until the disk is nearly full.
 func (r *Run) mustWait(size int64) (bool, error) {
 	if r.stagedBytes-r.open.bytes > 4*batchBytes { // The disk is behind.
 		return true, nil
@@ -181,35 +188,35 @@ func (r *Run) mustWait(size int64) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	tight := free-size < min(lastFree, r.p.limits.Load().floor())
-	if r.pushing && (tight || excess+r.stagedBytes+size > 0) {
+	diskFull := free-size < min(lastFree, r.p.limits.Load().floor())
+	if r.pushing && (diskFull || excess+r.stagedBytes+size > 0) {
 		r.full = true
 		underWay := r.stagedBytes + r.backlogBytes
-		if !r.stuck && underWay == 0 && r.batchesOut == 0 {
+		if !r.stuck && underWay == 0 && r.backlogBatches == 0 {
 			r.enqueue([]Entry{}) // An empty batch only asks for room.
 		}
-		if !r.stuck || underWay > stuckWindow || tight && underWay > 0 {
+		if !r.stuck || underWay > stuckWindow || diskFull && underWay > 0 {
 			return true, nil
 		}
 	}
-	if tight {
+	if diskFull {
 		return false, ErrFull
 	}
 	return false, nil
 }
 
-// fail needs r.mu.
+// fail ends the run with its first error. It needs r.mu.
 func (r *Run) fail(err error) error {
 	if store.Full(err) || errors.Is(err, ErrFull) {
 		err = fmt.Errorf("%w on the disk that holds %s, and what is there lacks its copies elsewhere: "+
 			"free some space or bring more hosts online, then back up again; earlier snapshots are unharmed", ErrFull, r.p.dir)
 	}
-	r.err = firstError(r.err, err)
+	r.err = cmp.Or(r.err, err)
 	r.signal()
 	return r.err
 }
 
-// signal needs r.mu.
+// signal wakes all who await a change. It needs r.mu.
 func (r *Run) signal() {
 	close(r.changed)
 	r.changed = make(chan struct{})
@@ -231,7 +238,8 @@ func (r *Run) await(ctx context.Context) error {
 // startSync makes the open batch durable in the background. It needs r.mu.
 func (r *Run) startSync() {
 	b := r.open
-	if r.open = (batch{}); len(b.files) == 0 {
+	r.open = batch{}
+	if len(b.files) == 0 {
 		return
 	}
 	r.syncing.Go(func() {
@@ -241,7 +249,9 @@ func (r *Run) startSync() {
 			for i, file := range b.files {
 				t.changeEntry(file.ID, func(e *Entry) {
 					e.want(head + 1)
-					e.Local, e.Size, e.Listing = true, file.Size, b.listings[file.ID]
+					e.Local = true
+					e.Size = file.Size
+					e.Listing = b.listings[file.ID]
 					entries[i] = *e
 				})
 			}
@@ -282,11 +292,11 @@ func (r *Run) Recorded() error {
 	if !r.marked.Load() {
 		return nil
 	}
-	return r.p.addUntidy(-1)
+	return r.p.addUntidyMarks(-1)
 }
 
 // Close ends the run. What it has sealed stays, for the next run to resume from.
 func (r *Run) Close() {
 	_, _ = r.Flush() // An error has failed the backup already.
-	r.p.use.end()
+	r.p.inUse.end()
 }

@@ -19,7 +19,8 @@ func scan[E any](x *index, bucket, from, to []byte, decode func(t *txn, key, val
 		err := x.view(func(t *txn) error {
 			c := t.Bucket(bucket).Cursor()
 			key, value := c.Seek(from)
-			for from = nil; key != nil && slices.Compare(key, to) <= 0; key, value = c.Next() {
+			from = nil // Unless the page fills up, it is the last.
+			for ; key != nil && slices.Compare(key, to) <= 0; key, value = c.Next() {
 				if len(page) == pageSize {
 					from = slices.Clone(key)
 					break

@@ -5,7 +5,13 @@
 // space holds other devices' chunks, with their claims and fellow holders.
 //
 // Each has an index, which is rebuilt from the chunk files when it is missing or
-// damaged. No chunk is ever deleted because an index was lost.
+// damaged. No chunk is ever deleted because an index was lost. A file that the index
+// does not list is called a stray, and is adopted.
+//
+// A claim is a host's note that a device needs a chunk, and a release ends it. A chunk's
+// fellows are its other holders. The undo window is how long a chunk that nobody claims
+// is kept all the same. private_delete.go and public_delete.go hold all that deletes
+// an intact chunk.
 package space
 
 import "errors"
@@ -25,6 +31,7 @@ var (
 // Usage is how much a space holds.
 type Usage struct{ Chunks, Bytes int64 }
 
+// add counts one chunk in, or out if sign is -1.
 func (u *Usage) add(sign, size int64) {
 	u.Chunks += sign
 	u.Bytes += sign * size

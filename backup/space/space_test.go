@@ -3,6 +3,8 @@ package space
 import (
 	"os"
 	"path/filepath"
+	"runtime"
+	"sync"
 	"testing"
 
 	"kith/backup/catalog"
@@ -33,6 +35,37 @@ var (
 
 func chunkOf(content string) crypto.Chunk { return sealer.Prepare([]byte(content)).Seal() }
 
+func idsOf(chunks ...crypto.Chunk) (ids []crypto.ID) {
+	for _, c := range chunks {
+		ids = append(ids, c.ID())
+	}
+	return ids
+}
+
+// whileItWaitsFor holds a lock shared, starts run, and calls meanwhile once run is waiting to
+// have the lock exclusively. It then lets run finish.
+func whileItWaitsFor(t *testing.T, lock *sync.RWMutex, run, meanwhile func()) {
+	t.Helper()
+	done := make(chan struct{})
+	defer func() { <-done }()
+	lock.RLock()
+	defer lock.RUnlock()
+	go func() {
+		defer close(done)
+		run()
+	}()
+	for lock.TryRLock() { // This fails once a writer waits.
+		lock.RUnlock()
+		select {
+		case <-done:
+			t.Fatal("it ran without the lock")
+		default:
+			runtime.Gosched()
+		}
+	}
+	meanwhile()
+}
+
 func fileOf(home, space string, c crypto.Chunk) string {
 	return filepath.Join(home, space, c.ID().String()[:2], c.ID().String())
 }
@@ -45,12 +78,25 @@ func exists(path string) bool {
 // An owner is a device with its catalog.
 type owner struct {
 	*catalog.Store
-	id crypto.DeviceID
+	id     crypto.DeviceID
+	device *crypto.Device
 }
 
 func newOwner(t *testing.T) owner {
 	device := crypto.NewPhrase().Owner().NewDevice()
-	return owner{must(catalog.Open(t.TempDir(), device)), device.ID()}
+	return owner{must(catalog.Open(t.TempDir(), device)), device.ID(), device}
+}
+
+// clone returns another machine that has the same key, and an empty catalog.
+func (o owner) clone(t *testing.T) owner {
+	return owner{must(catalog.Open(t.TempDir(), o.device)), o.id, o.device}
+}
+
+func (o owner) records() (records []*catalog.Record) {
+	for record, err := range o.Since(o.id, catalog.Summary{}) {
+		records = append(records, must(record, err))
+	}
+	return records
 }
 
 func (o owner) snapshot() { must(o.AddSnapshot(catalog.Contents{}, catalog.History{})) }

@@ -23,7 +23,7 @@ type deviceTable struct {
 // A txn is a transaction. Its first failed write is kept in err and fails the whole.
 type txn struct {
 	*bolt.Tx
-	x       *index
+	index   *index
 	table   *deviceTable
 	changed bool
 	err     error
@@ -47,7 +47,8 @@ func (t *txn) get(bucket, key []byte) *valueReader {
 // put keeps value, and writes nothing if the key has that value already.
 func (t *txn) put(bucket, key, value []byte) {
 	b := t.Bucket(bucket)
-	if value = withChecksum(key, value); !slices.Equal(b.Get(key), value) {
+	value = withChecksum(key, value)
+	if !slices.Equal(b.Get(key), value) {
 		t.changed = true
 		t.fail(b.Put(key, value))
 	}
@@ -84,7 +85,8 @@ func (t *txn) addUsage(sign, size int64) {
 func (t *txn) appendDevice(b []byte, device crypto.DeviceID) []byte {
 	n, known := t.table.numbers[device]
 	if !known {
-		if n = uint64(len(t.table.ids)); n == maxDevices {
+		n = uint64(len(t.table.ids))
+		if n == maxDevices {
 			t.fail(fmt.Errorf("an index can name at most %d devices", maxDevices))
 		}
 		t.table = &deviceTable{append(slices.Clip(t.table.ids), device), maps.Clone(t.table.numbers)}

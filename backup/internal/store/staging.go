@@ -69,14 +69,15 @@ func (s *Store) Publish(batch ...Staged) error {
 	var errs []error
 	ids := make([]crypto.ID, len(batch))
 	for i, staged := range batch {
-		ids[i], errs = staged.ID, append(errs, s.place(staged))
+		ids[i] = staged.ID
+		errs = append(errs, s.place(staged))
 	}
 	if err := errors.Join(append(errs, s.syncFolders(ids))...); err != nil {
-		s.linger(batch...)
+		s.readFromStaging(batch...)
 		return err
 	}
 	for _, staged := range batch {
-		s.forgetLingering(staged.ID)
+		s.discardUnpublished(staged.ID)
 	}
 	s.Discard(batch...)
 	return nil
@@ -103,7 +104,8 @@ func (s *Store) place(staged Staged) error {
 func (s *Store) syncFolders(ids []crypto.ID) error {
 	folders := map[string]bool{}
 	for _, id := range ids {
-		folders[s.dir], folders[filepath.Dir(s.path(id))] = true, true
+		folders[s.dir] = true
+		folders[filepath.Dir(s.path(id))] = true
 	}
 	var group errgroup.Group
 	group.SetLimit(syncers)
@@ -120,17 +122,17 @@ func unlessMissing(err error) error {
 	return err
 }
 
-// linger has chunks read from staging until the next Recover.
-func (s *Store) linger(batch ...Staged) {
+// readFromStaging has chunks read from staging until the next Recover.
+func (s *Store) readFromStaging(batch ...Staged) {
 	for _, staged := range batch {
 		if _, err := os.Stat(staged.path); !errors.Is(err, fs.ErrNotExist) { // Else it was renamed.
-			s.lingering.Store(staged.ID, staged.path)
+			s.unpublished.Store(staged.ID, staged.path)
 		}
 	}
 }
 
-func (s *Store) forgetLingering(id crypto.ID) {
-	if path, ok := s.lingering.LoadAndDelete(id); ok {
+func (s *Store) discardUnpublished(id crypto.ID) {
+	if path, ok := s.unpublished.LoadAndDelete(id); ok {
 		s.Discard(Staged{path: path.(string)})
 	}
 }
@@ -171,7 +173,7 @@ func (s *Store) Condemned(id crypto.ID) bool {
 func (s *Store) Delete(ids []crypto.ID) error {
 	var errs []error
 	for _, id := range ids {
-		s.forgetLingering(id)
+		s.discardUnpublished(id)
 		errs = append(errs, unlessMissing(os.Remove(s.path(id))))
 	}
 	if err := errors.Join(append(errs, s.syncFolders(ids))...); err != nil {
@@ -201,7 +203,8 @@ func (s *Store) Recover(indexed func(crypto.ID) (bool, error)) error {
 		staged := Staged{ID: id, path: filepath.Join(s.staging, entry.Name())}
 		keep, err := indexed(id)
 		if err == nil && keep && suffix != markSuffix {
-			if keep, err = s.isWhole(staged); Unreadable(err) {
+			keep, err = s.isWhole(staged)
+			if Unreadable(err) {
 				unread = append(unread, staged)
 			}
 		}
@@ -238,7 +241,7 @@ func (s *Store) republish(batch []Staged) error {
 		return nil
 	}
 	if err := s.Sync(batch); err != nil {
-		s.linger(batch...)
+		s.readFromStaging(batch...)
 		return err
 	}
 	return s.Publish(batch...)

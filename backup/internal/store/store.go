@@ -6,7 +6,7 @@
 //	Stage, Sync, (add to the index), Publish
 //	Condemn, (remove from the index), Delete
 //
-// After a crash, Recover settles each staged file by what the index says. So the
+// After a crash, Recover finishes or undoes each change, by what the index says. So the
 // two always agree, and neither opening nor syncing has to visit every folder.
 package store
 
@@ -27,9 +27,9 @@ import (
 // A Store is one folder of chunks. It is safe for concurrent use.
 type Store struct {
 	dir, staging string
-	// lingering has, by ID, the staged paths of chunks that Publish did not finish with.
-	lingering sync.Map
-	read      func(path string, id crypto.ID) (crypto.Chunk, error) // Tests make it fail.
+	// unpublished has, by ID, the staged paths of chunks that Publish did not finish with.
+	unpublished sync.Map
+	read        func(path string, id crypto.ID) (crypto.Chunk, error) // Tests make it fail.
 }
 
 // At returns the store in dir, without touching the disk.
@@ -54,7 +54,7 @@ func (s *Store) path(id crypto.ID) string {
 
 // locate returns where a chunk is to be read.
 func (s *Store) locate(id crypto.ID) string {
-	if staged, ok := s.lingering.Load(id); ok {
+	if staged, ok := s.unpublished.Load(id); ok {
 		return staged.(string)
 	}
 	return s.path(id)
