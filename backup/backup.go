@@ -5,6 +5,9 @@
 // package knows nothing of where chunks are kept. docs/internals/snapshots.md says what
 // is saved, and in which format.
 //
+// This package declares the API, and forwards the work to internal/save,
+// internal/restore and internal/browse.
+//
 // A path in a snapshot is where Restore puts the entry below its target: names
 // joined by "/", such as "photos/2020/a.jpg". Names are bytes, and need not be UTF-8.
 package backup
@@ -14,6 +17,7 @@ import (
 	"errors"
 	"fmt"
 
+	"kith/backup/internal/listing"
 	"kith/crypto"
 )
 
@@ -41,6 +45,14 @@ type Space interface {
 // A Root opens a whole snapshot. It holds a key, so it must be kept sealed.
 type Root struct{ head crypto.Ref }
 
+func headsOf(roots []Root) []crypto.Ref {
+	heads := make([]crypto.Ref, len(roots))
+	for i, root := range roots {
+		heads[i] = root.head
+	}
+	return heads
+}
+
 const rootVersion = 1
 
 // MarshalBinary returns the version, ID and key, in 65 bytes.
@@ -67,4 +79,14 @@ func (r Root) String() string { return r.head.ID.String() }
 type Secrets struct {
 	Convergence crypto.Secret // for shared files
 	Owner       crypto.Secret // for listings and unshared files
+}
+
+// Chunks calls visit, from one goroutine, for every chunk that the roots refer
+// to: once as a listing chunk, or once as data, or rarely once as each. What
+// snapshots share is read only once, and a listing chunk is visited before it is read.
+//
+// If any listing chunk is unreadable Chunks fails, and nothing may be concluded
+// about the chunks that it has not visited.
+func Chunks(ctx context.Context, from Source, roots []Root, visit func(id crypto.ID, listing bool) error) error {
+	return listing.Chunks(ctx, from, headsOf(roots), visit)
 }

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"kith/backup/internal/parallel"
 	"kith/crypto"
 )
 
@@ -24,7 +25,7 @@ type folderSpace struct {
 
 func (f *folderSpace) Get(ctx context.Context, id crypto.ID) (crypto.Chunk, error) {
 	if f.gets.Add(1); f.delay > 0 {
-		if _, err := waitOrStop(ctx, time.After(f.delay)); err != nil {
+		if _, err := parallel.Receive(ctx, time.After(f.delay)); err != nil {
 			return crypto.Chunk{}, err
 		}
 	}

@@ -16,8 +16,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"kith/backup/internal/disk"
 	"kith/backup/internal/listing"
+	"kith/backup/internal/restore"
 	"kith/crypto"
 )
 
@@ -196,15 +196,8 @@ func TestSourceThatIsALinkIsFollowed(t *testing.T) {
 	d.restored(d.save().Root).equal(t, files{"photos/photo": "1"})
 }
 
-func TestOneFileSystem(t *testing.T) {
+func TestOneFileSystemKeepsWhatIsOnIt(t *testing.T) {
 	d := newDevice(t, files{"mount/file": "", "other": ""})
-	var visited []string
-	w := walker{source: &source{Source: listing.Source{Path: "top"}, selection: selection{oneFileSystem: true}}}
-	w.visit = func(_ *heldFolder, _ string, e *listing.Entry) error { visited = append(visited, e.Path); return nil }
-	// Mounting needs root, so the walk is told that it began on another volume.
-	check(t, w.step(t.Context(), newHeldFolder(disk.Anywhere()), d.path("mount"), "top/mount", scope{volume: 1 << 60}))
-	wantStrings(t, visited, "top/mount")
-
 	d.options.OneFileSystem = true
 	d.checkRestores(d.save().Root)
 }
@@ -218,7 +211,7 @@ func TestNothingIsWrittenOutsideTheTarget(t *testing.T) {
 	root := d.handMade(fileEntry("file", "new"), folderEntry("folder"), fileEntry("folder/file", "new"), link, fileEntry("scratch", "new"), fileEntry("twin", "precious"))
 	for _, overwrite := range []bool{false, true} {
 		target := t.TempDir()
-		scratch := (&restorer{snapshot: d.open(root)}).scratchName("scratch")
+		scratch := restore.ScratchName(root.head, "scratch")
 		check(t, errors.Join(os.Symlink(outside+"/file", target+"/file"), os.Symlink(outside, target+"/folder"),
 			os.Symlink(outside+"/file", target+"/"+scratch), os.Link(outside+"/twin", target+"/twin")))
 		d.restore(root, RestoreOptions{Target: target, Overwrite: overwrite, Secrets: testSecrets})

@@ -15,7 +15,6 @@ import (
 
 	"go.uber.org/goleak"
 
-	"kith/backup/internal/index"
 	"kith/backup/internal/listing"
 	"kith/crypto"
 )
@@ -313,12 +312,15 @@ func (k keepHook) Keep(id crypto.ID) (bool, error) {
 // handMade stores a listing of the given entries. A file's content is in Target.
 func (d *device) handMade(entries ...listing.Entry) Root {
 	d.t.Helper()
-	sealing, err := newSealing(d.space, testSecrets, index.Open(""))
-	check(d.t, err)
-	w := listing.NewWriter(sealing.listingStore(d.t.Context()), 1)
+	store := func(secret crypto.Secret, plain []byte, isListing bool) (crypto.Ref, error) {
+		prepared := crypto.NewSealer(secret).Prepare(plain)
+		chunk := prepared.Seal()
+		return crypto.Ref{ID: chunk.ID(), Key: prepared.Key()}, d.space.Put(d.t.Context(), chunk, isListing)
+	}
+	w := listing.NewWriter(func(plain []byte) (crypto.Ref, error) { return store(testSecrets.Owner, plain, true) }, 1)
 	for _, e := range entries {
 		if e.Kind == listing.File && e.Target != "" {
-			ref, err := sealing.store(d.t.Context(), sealing.shared, []byte(e.Target), false)
+			ref, err := store(testSecrets.Convergence, []byte(e.Target), false)
 			check(d.t, err)
 			e.Size = int64(len(e.Target))
 			e.Extents = []listing.Extent{{Ref: ref, Length: e.Size}}
@@ -341,7 +343,7 @@ func folderEntry(path string) listing.Entry {
 // leaves returns the leaves of a listing that has one level, in order.
 func (d *device) leaves(root Root) (leaves []listing.Node) {
 	s := d.open(root)
-	cursor := s.listings.Cursor(d.t.Context(), s.head)
+	cursor := s.tree.Listings.Cursor(d.t.Context(), s.tree.Head)
 	defer cursor.Close()
 	for node, ok := cursor.Node(); ok; node, ok = cursor.Node() {
 		leaves = append(leaves, node)

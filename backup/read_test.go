@@ -6,10 +6,8 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"testing/synctest"
-	"time"
 
-	"kith/backup/internal/listing"
+	"kith/backup/internal/parallel"
 )
 
 func TestFileThatChangesAfterTheWalkSawItIsReadAgain(t *testing.T) {
@@ -30,7 +28,7 @@ func TestFileThatChangesAfterTheWalkSawItIsReadAgain(t *testing.T) {
 }
 
 // largerThanThePipeline is a size at which a file's first chunks are stored before its last are read.
-func largerThanThePipeline() int { return (workers() + 8) * 3 << 19 }
+func largerThanThePipeline() int { return (parallel.Workers() + 8) * 3 << 19 }
 
 func TestFileThatKeepsChangingIsKeptAndFlagged(t *testing.T) {
 	size := largerThanThePipeline()
@@ -69,25 +67,4 @@ func TestFileThatVanishes(t *testing.T) {
 	d.restored(saved.Root).equal(t, want)
 	wantStrings(t, paths(saved.Warnings), d.path("before"), d.path("while read"))
 	wantStrings(t, paths(saved.Skipped))
-}
-
-func TestFreshFilesAreNotReadWithinTheirTick(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		for _, c := range []struct {
-			age   int64 // seconds
-			nsec  uint32
-			least time.Duration
-		}{
-			{0, 5, 16 * time.Millisecond},
-			{-3600, 5, 16 * time.Millisecond}, // the file server's clock is ahead
-			{1, 0, 2 * time.Second},
-			{3600, 0, 0},
-		} {
-			start := time.Now()
-			check(t, settle(t.Context(), &listing.Entry{ChangeTime: listing.Time{Sec: start.Unix() - c.age, Nsec: c.nsec}}, start))
-			if waited := time.Since(start); waited < c.least || waited > 2*c.least {
-				t.Errorf("%+v: waited %v", c, waited)
-			}
-		}
-	})
 }

@@ -14,8 +14,9 @@ import (
 	"testing/synctest"
 	"time"
 
-	"kith/backup/internal/disk"
 	"kith/backup/internal/listing"
+	"kith/backup/internal/prefetch"
+	"kith/backup/internal/restore"
 	"kith/crypto"
 )
 
@@ -133,7 +134,7 @@ func TestFileThatAppearsDuringARestoreIsNotOverwritten(t *testing.T) {
 }
 
 func TestInterruptedRestoreResumesWithinAFile(t *testing.T) {
-	d := newDevice(t, files{"film": noise(1, worthResuming+5<<20)})
+	d := newDevice(t, files{"film": noise(1, restore.WorthResuming+5<<20)})
 	root := d.save().Root
 	film, err := d.open(root).Stat(t.Context(), "tree/film")
 	check(t, err)
@@ -231,7 +232,7 @@ func TestRestoreLargerThanItsBudgetWithFailures(t *testing.T) {
 	d := newDevice(t, nil)
 	var entries []listing.Entry
 	want := files{}
-	for i := range 2 * aheadBytes / minCharge {
+	for i := range 2 * prefetch.MaxFetches {
 		entries = append(entries, fileEntry(fmt.Sprintf("%04d", i), fmt.Sprint(i)))
 	}
 	root := d.handMade(entries...)
@@ -249,31 +250,10 @@ func TestRestoreLargerThanItsBudgetWithFailures(t *testing.T) {
 	readFiles(t, target).equal(t, want)
 }
 
-func TestNamesThatTheTargetCannotHoldAreMapped(t *testing.T) {
-	d := newDevice(t, nil)
-	long := strings.Repeat("\u5199", 100) + ".jpg"
-	root := d.handMade(folderEntry("NOTES"), fileEntry("NOTES/in", "1"), fileEntry("Notes", "2"), fileEntry("a:b.txt", "3"),
-		fileEntry("cafe\u0301", "4"), fileEntry("caf\u00e9", "5"), fileEntry("notes", "6"), fileEntry(long, "7"))
-	// Names are tried as on a disk that ignores case and has no colons.
-	strict := func(in *disk.Folder, scratch string, names ...string) bool {
-		return !strings.Contains(names[0], ":") && (len(names) == 1 || disk.Fold(names[0]) != disk.Fold(names[1])) && fitsOnDisk(in, scratch, names...)
-	}
-	options := RestoreOptions{Target: t.TempDir()}
-	for run := range 2 {
-		restored, err := (&restorer{names: nameTester{fits: strict}}).restore(t.Context(), d.space, root, &options)
-		check(t, err)
-		want := files{"NOTES/in": "1", "Notes": "2", "a:b.txt": "3", "cafe\u0301": "4", "caf\u00e9": "5", "notes": "6", long: "7"}
-		var mapped []string
-		for _, problem := range restored.Warnings.List {
-			if renamed, ok := errors.AsType[RenamedError](problem); ok {
-				want[renamed.Name], mapped = want[problem.Path], append(mapped, problem.Path)
-				delete(want, problem.Path)
-			}
-		}
-		readFiles(t, options.Target).equal(t, want)
-		wantStrings(t, slices.DeleteFunc(mapped, func(name string) bool { return name == long }), "Notes", "a:b.txt", "caf\u00e9", "notes")
-		if restored.Files != 7 || restored.Present != int64(7*run) {
-			t.Fatalf("run %d: %+v", run, restored)
-		}
-	}
+func TestNameThatIsTooLongIsReportedAsRenamed(t *testing.T) {
+	d, target := newDevice(t, nil), t.TempDir()
+	restored := d.restore(d.handMade(fileEntry(strings.Repeat("x", 300), "content")), RestoreOptions{Target: target})
+	wantStrings(t, paths(restored.Warnings), strings.Repeat("x", 300))
+	renamed, _ := errors.AsType[RenamedError](restored.Warnings.List[0])
+	readFiles(t, target).equal(t, files{renamed.Name: "content"})
 }

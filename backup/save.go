@@ -3,10 +3,9 @@ package backup
 import (
 	"context"
 	"io"
-	"sync/atomic"
 
-	"kith/backup/internal/index"
-	"kith/backup/internal/listing"
+	"kith/backup/internal/dedup"
+	"kith/backup/internal/save"
 )
 
 // SaveOptions say what to back up.
@@ -51,6 +50,12 @@ type SaveOptions struct {
 	Changed func(path string, size int64)
 }
 
+// Choices say what to leave out of one source, as SaveOptions do for all.
+type Choices struct {
+	Exclude       []string
+	OneFileSystem bool
+}
+
 // Saved describes a new snapshot. All entries but folders count as files.
 type Saved struct {
 	Root         Root
@@ -63,73 +68,37 @@ type Saved struct {
 	Warnings Problems
 }
 
-// A saver is the state of one Save.
-type saver struct {
-	options *SaveOptions
-	space   Space
-	reader  *listing.Reader
-	sources []*source
-	parents *parents
-	sealing *sealing
-
-	meter                meter
-	readFiles, readBytes atomic.Int64
-	skipped, warnings    problemLog
+// A SourceError is a Save's failure that is the fault of one source alone.
+type SourceError struct {
+	Path string
+	Err  error
 }
+
+func (e *SourceError) Error() string { return e.Err.Error() }
+
+func (e *SourceError) Unwrap() error { return e.Err }
 
 // Save backs up the sources into space. A path that cannot be read is reported
 // in the result. An error means that there is no snapshot.
 func Save(ctx context.Context, space Space, options SaveOptions) (Saved, error) {
-	s := &saver{options: &options, space: space, reader: listing.NewReader(space, 1<<20)}
-	var err error
-	if s.sources, err = findSources(&options, &s.warnings); err != nil {
-		return Saved{}, err
+	choices := make(map[string]save.Choices, len(options.Choices))
+	for path, c := range options.Choices {
+		choices[path] = save.Choices(c)
 	}
-	for _, source := range s.sources {
-		if source.selection, err = newSelection(&options, source); err != nil {
-			return Saved{}, err
-		}
-	}
-	s.parents = findParents(ctx, s.reader, options.Parents, s.sources, &s.warnings)
-
-	stopEstimate, stopWatching := s.estimate(ctx), s.meter.watch(options.Progress)
-	var root Root
-	if options.DryRun {
-		err = s.count(ctx)
-	} else {
-		root, err = s.save(ctx)
-	}
-	stopEstimate()
-	saved := Saved{Root: root, ReadFiles: s.readFiles.Load(), ReadBytes: s.readBytes.Load()}
-	for _, source := range s.sources {
-		saved.Files += source.Files
-		saved.Bytes += source.Bytes
-	}
-	if err == nil {
-		s.meter.files.Store(saved.Files)
-		s.meter.bytes.Store(saved.Bytes)
-		s.meter.setTotals(saved.Files, saved.Bytes)
-	}
-	stopWatching()
+	result, err := save.Run(ctx, space, save.Options{
+		Paths: options.Paths, Stream: options.Stream, StreamName: options.StreamName,
+		Secrets: dedup.Secrets(options.Secrets), Unshared: options.Unshared, UnsharedPaths: options.UnsharedPaths,
+		Parents: headsOf(options.Parents), Index: options.Index,
+		LeaveOut: options.LeaveOut, Exclude: options.Exclude, OneFileSystem: options.OneFileSystem, Choices: choices,
+		AllowEmpty: options.AllowEmpty, DryRun: options.DryRun,
+		Progress: progressTo(options.Progress), Changed: options.Changed,
+	})
 	if err != nil {
-		return Saved{}, err
+		return Saved{}, publicError(err)
 	}
-	saved.Skipped, saved.Warnings = s.skipped.result(), s.warnings.result()
-	return saved, nil
-}
-
-func (s *saver) save(ctx context.Context) (root Root, err error) {
-	known := index.Open(s.options.Index)
-	defer func() { known.Close(err == nil) }()
-	if s.sealing, err = newSealing(s.space, s.options.Secrets, known); err != nil {
-		return Root{}, err
-	}
-	if !known.Complete() {
-		s.parents.fill(ctx, known)
-	}
-	first := s.newPipeline()
-	if root, err = first.run(ctx, s.feed); err != nil {
-		return Root{}, err
-	}
-	return s.rebundle(ctx, root, first.usage)
+	return Saved{
+		Root: Root{result.Head}, Files: result.Files, Bytes: result.Bytes,
+		ReadFiles: result.ReadFiles, ReadBytes: result.ReadBytes,
+		Skipped: publicProblems(result.Skipped), Warnings: publicProblems(result.Warnings),
+	}, nil
 }

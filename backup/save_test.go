@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"kith/backup/internal/listing"
+	"kith/backup/internal/save"
 	"kith/crypto"
 )
 
@@ -30,8 +31,8 @@ func mixedFiles() files {
 }
 
 func TestFilesOfEverySizeComeBack(t *testing.T) {
-	f := files{"zeros": string(make([]byte, 2<<20)), "few zeros": string(make([]byte, smallFile)), "lists": noise(1, 20<<20)}
-	for _, size := range []int{0, 1, smallFile - 1, smallFile, minChunk, minChunk + 1, maxChunk + 1} {
+	f := files{"zeros": string(make([]byte, 2<<20)), "few zeros": string(make([]byte, save.SmallFile)), "lists": noise(1, 20<<20)}
+	for _, size := range []int{0, 1, save.SmallFile - 1, save.SmallFile, save.MinChunk, save.MinChunk + 1, crypto.MaxPlain + 1} {
 		f[fmt.Sprint("sizes/", size)] = noise(size, size)
 	}
 	d := newDevice(t, f)

@@ -7,9 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"pgregory.net/rapid"
-
-	"kith/backup/internal/listing"
+	"kith/backup/internal/save"
 )
 
 func TestSourcesWithOneBaseNameKeepFoldersApart(t *testing.T) {
@@ -29,26 +27,6 @@ func TestSourcesWithOneBaseNameKeepFoldersApart(t *testing.T) {
 	}
 }
 
-func TestNoSourceLandsOnOrInAnother(t *testing.T) {
-	origin := rapid.Map(rapid.SliceOfN(rapid.SampledFrom([]string{"a", "b", "a~", "root"}), 0, 3),
-		func(names []string) string { return "/" + strings.Join(names, "/") })
-	origins := rapid.SliceOfNDistinct(origin, 1, 8, rapid.ID)
-	for seed := range 500 {
-		var sources []*source
-		for _, origin := range origins.Example(seed) {
-			sources = append(sources, &source{Source: listing.Source{Origin: origin}})
-		}
-		nameSources(sources)
-		for _, a := range sources {
-			for _, b := range sources {
-				if a != b && (a.Path == b.Path || listing.Inside(a.Path, b.Path)) {
-					t.Fatalf("%q lands at %q, and %q at %q", a.Origin, a.Path, b.Origin, b.Path)
-				}
-			}
-		}
-	}
-}
-
 func TestMissingOrEmptiedSourceIsRefused(t *testing.T) {
 	d := newDevice(t, nil)
 	d.save() // It never had files.
@@ -57,7 +35,7 @@ func TestMissingOrEmptiedSourceIsRefused(t *testing.T) {
 	// Backups of other folders come in between.
 	paths := d.options.Paths
 	d.options.Paths = []string{t.TempDir()}
-	for range maxParents + 1 {
+	for range save.MaxParents + 1 {
 		d.save()
 	}
 	d.options.Paths = paths
@@ -66,7 +44,8 @@ func TestMissingOrEmptiedSourceIsRefused(t *testing.T) {
 		check(t, os.RemoveAll(gone))
 		options := d.options
 		_, err := Save(t.Context(), d.space, options)
-		if wantError(t, err, "--allow-empty"); !errors.Is(err, ErrEmptySource) {
+		wantError(t, err, "--allow-empty")
+		if source, ok := errors.AsType[*SourceError](err); !ok || source.Path != d.tree || !errors.Is(err, ErrEmptySource) {
 			t.Fatalf("got %v", err)
 		}
 		options.AllowEmpty = true
@@ -110,8 +89,8 @@ func TestExcludesIgnoreFilesCachesAndHome(t *testing.T) {
 
 func TestExcludeByPathSparesACopyInAnotherSource(t *testing.T) {
 	d := newDevice(t, files{"home/photos/new": "", "home/note": ""})
-	names := originNames(d.path("home/photos"))
-	copied := "old disk/" + strings.Join(names, "/") + "/old"
+	wholePath := strings.ReplaceAll(d.path("home/photos"), ":", "") // A drive becomes a folder.
+	copied := filepath.ToSlash(filepath.Join("old disk", wholePath, "old"))
 	files{copied: ""}.write(t, d.tree)
 	d.options.Paths, d.options.Exclude = []string{d.path("home"), d.path("old disk")}, []string{d.path("home/photos")}
 	d.restored(d.save().Root).equal(t, files{"home/note": "", copied: ""})

@@ -6,8 +6,11 @@
 package disk
 
 import (
+	"bytes"
 	"errors"
 	"io"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -52,12 +55,12 @@ func (d *Folder) SomeNames(use func([]string) error) error {
 	return err
 }
 
-// Lapses are the kinds of metadata that could not be set.
-type Lapses uint8
+// LostMetadata is a set of the kinds of metadata that could not be set.
+type LostMetadata uint8
 
-// The kinds of lapse.
+// The kinds of metadata.
 const (
-	Owner Lapses = 1 << iota
+	Owner LostMetadata = 1 << iota
 	Attributes
 	Mode
 	Times
@@ -71,11 +74,47 @@ func fitAttributes(attributes []listing.Attribute) (_ []listing.Attribute, err e
 	slices.SortStableFunc(attributes, func(a, b listing.Attribute) int { return a.Size() - b.Size() })
 	total := 0
 	for i, a := range attributes {
-		if total += a.Size(); total > listing.MaxAttributeBytes {
-			attributes, err = attributes[:i], errLargeAttributes
+		total += a.Size()
+		if total > listing.MaxAttributeBytes {
+			attributes = attributes[:i]
+			err = errLargeAttributes
 			break
 		}
 	}
 	slices.SortFunc(attributes, func(a, b listing.Attribute) int { return strings.Compare(a.Name, b.Name) })
 	return attributes, err
 }
+
+// Within returns the names that lead from folder to path, if path is the folder
+// or lies inside it. Both are absolute paths of this machine.
+func Within(path, folder string) (string, bool) {
+	rest, err := filepath.Rel(folder, path)
+	rest = filepath.ToSlash(rest)
+	if err != nil || rest == ".." || strings.HasPrefix(rest, "../") {
+		return "", false
+	}
+	return rest, true
+}
+
+// CurrentUser returns zeros on Windows, as files there do.
+func CurrentUser() (uid, gid uint32) {
+	return uint32(max(os.Geteuid(), 0)), uint32(max(os.Getegid(), 0))
+}
+
+var zeroBlock [4096]byte
+
+// AllZero reports whether bytes are what a hole reads as.
+func AllZero(b []byte) bool {
+	for len(b) > 0 {
+		n := min(len(b), len(zeroBlock))
+		if !bytes.Equal(b[:n], zeroBlock[:n]) {
+			return false
+		}
+		b = b[n:]
+	}
+	return true
+}
+
+// UnfinishedMode is the mode of a folder that is still being restored. It keeps
+// other users out, and tells a rerun that the folder is one of its own.
+const UnfinishedMode = 0o1700

@@ -83,13 +83,13 @@ type setter struct {
 }
 
 // SetFile gives an open file, which has this name in d, the metadata of e.
-func (d *Folder) SetFile(name string, f File, e *listing.Entry, inherited bool) Lapses {
+func (d *Folder) SetFile(name string, f File, e *listing.Entry, inherited bool) LostMetadata {
 	return setter{d, name, f.fd}.set(e, inherited)
 }
 
 // Set gives an entry of d the metadata of e. Inherited says that it may have
 // ACLs from its folder, which must go.
-func (d *Folder) Set(name string, e *listing.Entry, inherited bool) Lapses {
+func (d *Folder) Set(name string, e *listing.Entry, inherited bool) LostMetadata {
 	if name == "." {
 		return setter{d, name, d.fd}.set(e, inherited)
 	}
@@ -98,10 +98,10 @@ func (d *Folder) Set(name string, e *listing.Entry, inherited bool) Lapses {
 
 // set goes in the one order that works: a change of owner clears set-ID bits and
 // capabilities, and attributes and times need access that the mode may take away.
-func (s setter) set(e *listing.Entry, inherited bool) (lapses Lapses) {
+func (s setter) set(e *listing.Entry, inherited bool) (lost LostMetadata) {
 	mode := e.Mode
 	if s.chown(int(e.UID), int(e.GID)) != nil {
-		lapses |= Owner
+		lost |= Owner
 		// A set-ID program must not come to run as whoever restored it.
 		lost := uint32(unix.S_ISUID | unix.S_ISGID)
 		if s.chown(int(e.UID), -1) == nil {
@@ -121,16 +121,16 @@ func (s setter) set(e *listing.Entry, inherited bool) (lapses Lapses) {
 	// ACLs go last for the same reason as the mode.
 	for _, a := range slices.Backward(e.Attributes) {
 		if s.setAttribute(a) != nil {
-			lapses |= Attributes
+			lost |= Attributes
 		}
 	}
 	if s.setTime(e.ModTime) != nil {
-		lapses |= Times
+		lost |= Times
 	}
 	if e.Kind != listing.Symlink && s.chmod(mode) != nil {
-		lapses |= Mode
+		lost |= Mode
 	}
-	return lapses
+	return lost
 }
 
 func (s setter) chown(uid, gid int) error {
@@ -186,8 +186,8 @@ func (s setter) setTime(t listing.Time) error {
 	return unix.UtimesNanoAt(s.folder.fd, s.name, []unix.Timespec{accessed, modified}, unix.AT_SYMLINK_NOFOLLOW)
 }
 
-// Bequeaths reports whether what is made in the folder inherits an ACL from it.
-func (d *Folder) Bequeaths() bool {
+// PassesOnACL reports whether what is made in the folder inherits an ACL from it.
+func (d *Folder) PassesOnACL() bool {
 	for _, name := range aclAttributes {
 		if n, err := unix.Fgetxattr(d.fd, name, nil); err == nil && n > 0 {
 			return true

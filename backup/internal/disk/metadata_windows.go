@@ -114,12 +114,12 @@ func (d *Folder) Attributes(name string) ([]listing.Attribute, error) {
 }
 
 // SetFile gives an open file the metadata of e.
-func (d *Folder) SetFile(_ string, f File, e *listing.Entry, _ bool) Lapses {
+func (d *Folder) SetFile(_ string, f File, e *listing.Entry, _ bool) LostMetadata {
 	return set(f.handle(), e)
 }
 
 // Set gives an entry of d the metadata of e. Its ACL is the one that it inherits.
-func (d *Folder) Set(name string, e *listing.Entry, _ bool) Lapses {
+func (d *Folder) Set(name string, e *listing.Entry, _ bool) LostMetadata {
 	h, err := d.open(name, windows.FILE_WRITE_ATTRIBUTES, shareAll, windows.OPEN_EXISTING, noFollow)
 	if err != nil {
 		return Mode | Times
@@ -128,29 +128,29 @@ func (d *Folder) Set(name string, e *listing.Entry, _ bool) Lapses {
 	return set(h, e)
 }
 
-func set(h windows.Handle, e *listing.Entry) (lapses Lapses) {
+func set(h windows.Handle, e *listing.Entry) (lost LostMetadata) {
 	flags := savedAttributes(e) & keptFlags
 	if e.Kind == listing.File && e.Mode&0o200 == 0 {
 		flags |= windows.FILE_ATTRIBUTE_READONLY
 	}
 	if flags != 0 && (&basicInfo{flags: flags}).write(h) != nil {
-		lapses |= Mode
+		lost |= Mode
 	}
 	seconds := e.ModTime.Sec + epochSeconds
 	times := basicInfo{written: seconds*ticksPerSecond + int64(e.ModTime.Nsec/100)}
 	if seconds <= 0 || seconds >= 1<<63/ticksPerSecond || times.write(h) != nil {
-		lapses |= Times
+		lost |= Times
 	}
 	for _, a := range e.Attributes {
 		if a.Name != flagsAttribute {
-			lapses |= Attributes
+			lost |= Attributes
 		}
 	}
-	return lapses
+	return lost
 }
 
 // Chmod does nothing: no mode keeps anyone out of a folder on Windows.
 func (d *Folder) Chmod(string, uint32) error { return nil }
 
-// Bequeaths reports false, since inherited ACLs are what Windows users expect.
-func (d *Folder) Bequeaths() bool { return false }
+// PassesOnACL reports false, since inherited ACLs are what Windows users expect.
+func (d *Folder) PassesOnACL() bool { return false }

@@ -8,6 +8,7 @@ package listing
 
 import (
 	"cmp"
+	"path"
 	"slices"
 	"strings"
 
@@ -193,3 +194,6 @@ func mayFollow(e *Entry, next string) bool {
 	}
 	return Inside(e.Path, folder) && Compare(e.Path, next) < 0
 }
+
+// Clean returns a path without slashes at either end. The top of the snapshot is "".
+func Clean(p string) string { return path.Clean("/" + p)[1:] }
