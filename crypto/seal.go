@@ -121,7 +121,9 @@ func (p Plaintext) SealInto(buf []byte) Chunk {
 	buf = slices.Grow(buf[:0], start)[:start]
 	codec := byte(codecNone)
 	if mayCompress(p.plain, buf[start:]) {
-		if buf = compressorFor(p.plain).EncodeAll(p.plain, buf); len(p.plain)-(len(buf)-start) > len(p.plain)/64 {
+		buf = compressorFor(p.plain).EncodeAll(p.plain, buf)
+		saved := len(p.plain) - (len(buf) - start)
+		if saved > len(p.plain)/64 {
 			codec = codecZstd
 		}
 	}

@@ -19,61 +19,66 @@ const (
 // at its own pace. At the end every holder of a chunk but the best has almost
 // surely heard of a better one.
 func (h *holder) contest() {
-	h.stakes = slices.DeleteFunc(h.stakes, func(s *stake) bool { return s.Chunk.Position() > h.e.call.Last })
-	h.round(1, h.stakes)
+	h.entries = slices.DeleteFunc(h.entries, func(en *entry) bool { return en.Chunk.Position() > h.e.call.Last })
+	h.round(1, h.entries)
 }
 
-func (h *holder) round(number int, stakes []*stake) {
-	if len(stakes) == 0 {
+func (h *holder) round(number int, entries []*entry) {
+	if len(entries) == 0 {
 		h.mediators = nil
-		h.hint(func(s *stake) []Peer { return s.overtaken })
+		h.hint(func(en *entry) []Peer { return en.overtaken })
 		return
 	}
 	h.sample(h.plan.mediators(number), maxBatches, func() {
 		last := number > h.plan.rounds
-		h.run(h.requestsToKeep(stakes, last), h.mediatorNamed, func() {
-			var standing []*stake
+		h.ask(h.requestsToKeep(entries, last), h.mediatorNamed, func() {
+			var standing []*entry
 			if !last {
-				standing = knockOut(stakes)
+				standing = knockOut(entries)
 			}
 			h.round(number+1, standing)
 		})
 	})
 }
 
-// knockOut returns the stakes that nobody has refused, and marks the rest.
-func knockOut(stakes []*stake) (standing []*stake) {
-	for _, s := range stakes {
-		if s.knockedOut = !s.leads(); !s.knockedOut {
-			standing = append(standing, s)
+// knockOut returns the entries that nobody has refused, and marks the rest.
+func knockOut(entries []*entry) (standing []*entry) {
+	for _, en := range entries {
+		en.knockedOut = !en.leads()
+		if !en.knockedOut {
+			standing = append(standing, en)
 		}
 	}
 	return standing
 }
 
-func (h *holder) requestsToKeep(stakes []*stake, last bool) []errand {
-	msg, to := Message{Kind: message.KindRound}, h.mediators
+// requestsToKeep asks each of the round's mediators whether this holder may keep the chunks.
+func (h *holder) requestsToKeep(entries []*entry, last bool) []chunkRequest {
+	msg := Message{Kind: message.KindRound}
+	to := h.mediators
 	if last {
 		msg.Kind = message.KindQuorum
 		if h.plan.withCaller && !slices.Contains(to, h.e.call.Caller) {
 			to = append(slices.Clip(to), h.e.call.Caller)
 		}
 	}
-	for _, s := range stakes {
-		msg.Chunks = msg.Chunks.Append(s.prefix, s.Claims)
+	for _, en := range entries {
+		msg.Chunks = msg.Chunks.Append(en.prefix, en.Claims)
 	}
-	list := make([]errand, len(to))
+	list := make([]chunkRequest, len(to))
 	for i, peer := range to {
-		list[i] = errand{peer, stakes, msg}
+		list[i] = chunkRequest{peer, entries, msg}
 	}
 	return list
 }
 
-func (h *holder) mediatorNamed(s *stake, c contender) {
-	if c.beats(s.self) {
-		s.hear(c)
-	} else if len(s.overtaken) <= 2*h.plan.quorum && !slices.Contains(s.overtaken, c.peer) {
-		s.overtaken = append(s.overtaken, c.peer)
+// mediatorNamed takes a name from a mediator's answer: a better holder, or a finalist
+// that this one has overtaken.
+func (h *holder) mediatorNamed(en *entry, c contender) {
+	if c.beats(en.self) {
+		en.hear(c)
+	} else if len(en.overtaken) <= 2*h.plan.quorum && !slices.Contains(en.overtaken, c.peer) {
+		en.overtaken = append(en.overtaken, c.peer)
 	}
 }
 
@@ -111,25 +116,25 @@ func (h *holder) adopt(peers []Peer, want int) {
 // compare mends a pair of quorums that did not meet. The lower of their two
 // holders believes that it leads, and a third that has heard of both tells it.
 func (h *holder) compare() {
-	h.hint(func(s *stake) []Peer {
-		if s.second == s.self {
+	h.hint(func(en *entry) []Peer {
+		if en.second == en.self {
 			return nil
 		}
-		return []Peer{s.second.peer}
+		return []Peer{en.second.peer}
 	})
 }
 
 // hint tells the peers that to returns who is ahead, and ends the phase.
-func (h *holder) hint(to func(*stake) []Peer) {
-	list := errands(message.KindHint, h.stakes, to)
-	for i, er := range list {
+func (h *holder) hint(to func(*entry) []Peer) {
+	list := requestsFor(message.KindHint, h.entries, to)
+	for i, r := range list {
 		var names message.Namer
-		for j, s := range er.stakes {
-			names.Add(j, s.ahead.name())
+		for j, en := range r.entries {
+			names.Add(j, en.ahead.name())
 		}
 		list[i].msg.Names = names.Names()
 	}
-	h.run(list, func(*stake, contender) {}, h.e.played)
+	h.ask(list, func(*entry, contender) {}, h.e.played)
 }
 
 func (h *holder) hinted(request Message) {
@@ -138,8 +143,8 @@ func (h *holder) hinted(request Message) {
 	}
 	for i, name := range request.Names.All(request.Chunks.Len()) {
 		chunk, _ := request.Chunks.At(i)
-		if s := h.find(chunk); s != nil {
-			s.hear(h.contender(s, name))
+		if en := h.find(chunk); en != nil {
+			en.hear(h.contender(en, name))
 		}
 	}
 }

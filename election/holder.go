@@ -10,19 +10,19 @@ import (
 
 // holder is the part of an election that is played for a peer's own chunks.
 type holder struct {
-	e      *election
-	plan   plan
-	stakes []*stake // in order of prefix
+	e       *election
+	plan    plan
+	entries []*entry // in order of prefix
 
 	mediators []Peer
-	lostWalks int // batches that did not all land
+	lostWalks int // batches of walks that did not all land
 
 	losing  []Parcel // not yet handed over
-	batches int      // of handovers under way
+	batches int      // how many batches of handovers are under way
 }
 
-// stake is one chunk that a holder has entered.
-type stake struct {
+// entry is one chunk that a holder has entered in the election, and how it stands there.
+type entry struct {
 	Holding
 	prefix message.Prefix
 	self   contender
@@ -30,95 +30,99 @@ type stake struct {
 	// best. Both start as self. A holder with nobody ahead is the leader.
 	ahead, second contender
 	knockedOut    bool
-	overtaken     []Peer  // finalists that must be told so
+	overtaken     []Peer  // finalists that this holder has overtaken, and must tell so
 	winners       []place // known only to the leader
 }
 
 func newHolder(e *election, held []Holding) *holder {
 	h := &holder{e: e, plan: e.plan()}
 	for _, c := range held {
-		s := &stake{Holding: c, prefix: c.Chunk.Prefix()}
-		if n := len(h.stakes); n > 0 && h.stakes[n-1].prefix >= s.prefix {
+		en := &entry{Holding: c, prefix: c.Chunk.Prefix()}
+		if n := len(h.entries); n > 0 && h.entries[n-1].prefix >= en.prefix {
 			continue // a second chunk with the same prefix sits out
 		}
-		s.self = h.contender(s, message.Name{Peer: e.m.cfg.Self, Claims: c.Claims})
-		s.ahead, s.second = s.self, s.self
-		h.stakes = append(h.stakes, s)
+		en.self = h.contender(en, message.Name{Peer: e.m.cfg.Self, Claims: c.Claims})
+		en.ahead, en.second = en.self, en.self
+		h.entries = append(h.entries, en)
 	}
 	return h
 }
 
-func (h *holder) contender(s *stake, name message.Name) contender {
-	return contenderFor(h.e.id, s.prefix, name)
+func (h *holder) contender(en *entry, name message.Name) contender {
+	return contenderFor(h.e.id, en.prefix, name)
 }
 
-func (s *stake) leads() bool { return s.ahead == s.self }
+func (en *entry) leads() bool { return en.ahead == en.self }
 
 // hear notes another holder, and reports whether it is the best so far.
-func (s *stake) hear(c contender) bool {
-	if c.beats(s.ahead) {
-		s.ahead, s.second = c, s.ahead
+func (en *entry) hear(c contender) bool {
+	if c.beats(en.ahead) {
+		en.second = en.ahead
+		en.ahead = c
 		return true
 	}
-	if c != s.ahead && c.beats(s.second) {
-		s.second = c
+	if c != en.ahead && c.beats(en.second) {
+		en.second = c
 	}
 	return false
 }
 
-func (h *holder) find(chunk message.Prefix) *stake {
-	i, found := slices.BinarySearchFunc(h.stakes, chunk, func(s *stake, p message.Prefix) int { return cmp.Compare(s.prefix, p) })
+func (h *holder) find(chunk message.Prefix) *entry {
+	i, found := slices.BinarySearchFunc(h.entries, chunk, func(en *entry, p message.Prefix) int { return cmp.Compare(en.prefix, p) })
 	if !found {
 		return nil
 	}
-	return h.stakes[i]
+	return h.entries[i]
 }
 
 // active reports whether the election still wants to hear from h.
 func (h *holder) active() bool { return h.e.holder == h }
 
-// errand is a request about some stakes, to one peer.
-type errand struct {
-	to     Peer
-	stakes []*stake
-	msg    Message
+// chunkRequest is a request about some entries, to one peer.
+type chunkRequest struct {
+	to      Peer
+	entries []*entry
+	msg     Message
 }
 
-// errands sorts stakes into one request of the given kind for each peer that to returns.
-func errands(kind message.Kind, stakes []*stake, to func(*stake) []Peer) []errand {
-	var list []errand
+// requestsFor makes one request of the given kind for each peer that to returns, about
+// all the entries for which it returned that peer.
+func requestsFor(kind message.Kind, entries []*entry, to func(*entry) []Peer) []chunkRequest {
+	var list []chunkRequest
 	index := map[Peer]int{}
-	for _, s := range stakes {
-		for _, peer := range to(s) {
+	for _, en := range entries {
+		for _, peer := range to(en) {
 			i, known := index[peer]
 			if !known {
-				i, index[peer] = len(list), len(list)
-				list = append(list, errand{to: peer, msg: Message{Kind: kind}})
+				i = len(list)
+				index[peer] = i
+				list = append(list, chunkRequest{to: peer, msg: Message{Kind: kind}})
 			}
-			list[i].stakes = append(list[i].stakes, s)
-			list[i].msg.Chunks = list[i].msg.Chunks.Append(s.prefix, s.Claims)
+			list[i].entries = append(list[i].entries, en)
+			list[i].msg.Chunks = list[i].msg.Chunks.Append(en.prefix, en.Claims)
 		}
 	}
 	return list
 }
 
-// run sends the errands, passes each name in their answers to named, and calls
+// ask sends the requests, passes each name in their answers to named, and calls
 // then when all have ended. It calls neither once h is no longer active.
-func (h *holder) run(list []errand, named func(*stake, contender), then func()) {
+func (h *holder) ask(list []chunkRequest, named func(*entry, contender), then func()) {
 	waiting := len(list)
 	if waiting == 0 {
 		then()
 	}
-	for _, er := range list {
-		stakes := er.stakes
-		h.e.requests.Send(exchange.Request{To: er.to, Message: er.msg, Ended: func(answer Message) {
+	for _, r := range list {
+		entries := r.entries
+		h.e.requests.Send(exchange.Request{To: r.to, Message: r.msg, Ended: func(answer Message) {
 			if !h.active() {
 				return
 			}
-			for i, name := range answer.Names.All(len(stakes)) {
-				named(stakes[i], h.contender(stakes[i], name))
+			for i, name := range answer.Names.All(len(entries)) {
+				named(entries[i], h.contender(entries[i], name))
 			}
-			if waiting--; waiting == 0 {
+			waiting--
+			if waiting == 0 {
 				then()
 			}
 		}})
@@ -134,17 +138,17 @@ func (h *holder) answer(from Peer, request Message) *message.Names {
 	var names message.Namer
 	for i := range request.Chunks.Len() {
 		chunk, claims := request.Chunks.At(i)
-		s := h.find(chunk)
+		en := h.find(chunk)
 		switch {
-		case s == nil:
+		case en == nil:
 		case request.Kind == message.KindWinners:
-			for _, w := range s.winnersAgainst(from) {
+			for _, w := range en.winnersAgainst(from) {
 				names.Add(i, w.name())
 			}
-		case s.leads():
-			h.enter(s, h.contender(s, message.Name{Peer: from, Claims: claims}), request.Kind == message.KindPlayOff)
+		case en.leads():
+			h.enter(en, h.contender(en, message.Name{Peer: from, Claims: claims}), request.Kind == message.KindPlayOff)
 		default:
-			names.Add(i, s.ahead.name())
+			names.Add(i, en.ahead.name())
 		}
 	}
 	return names.Names()

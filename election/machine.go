@@ -46,7 +46,7 @@ func (m *Machine) Call(protocol Protocol, first uint64, smallest int64) (uint64,
 	if len(m.elections) >= maxElections {
 		return 0, ErrBusy
 	}
-	defer m.settle()
+	defer m.runDeferred()
 	e := m.join(m.cfg.Rand.Uint64(), m.cfg.Self)
 	members := m.members()
 	e.walk(walk.Samples(members), func(landed []Peer) {
@@ -71,18 +71,19 @@ func (m *Machine) Step(from Peer, msg Message) error {
 		return err
 	}
 	m.dispatch(from, msg)
-	m.settle()
+	m.runDeferred()
 	return nil
 }
 
 // Undelivered takes back a message that could not be sent, which saves
 // waiting for its addressee.
 func (m *Machine) Undelivered(env Envelope) {
-	defer m.settle()
+	defer m.runDeferred()
 	if env.Message.Kind == message.KindWalk {
 		// A step that cannot be taken counts as refused.
 		w := *env.Message.Walk
-		w.Choices, env.Message.Walk = 0, &w
+		w.Choices = 0
+		env.Message.Walk = &w
 		m.dispatch(env.To, env.Message)
 	} else if e := m.find(env.Message.Election); e != nil {
 		e.lost(env.To)
@@ -94,7 +95,7 @@ func (m *Machine) Undelivered(env Envelope) {
 // Done takes back a job that has been run.
 func (m *Machine) Done(job Job) {
 	job.done()
-	m.settle()
+	m.runDeferred()
 }
 
 // Tick tells the machine that about a second has passed. Ticks only ever end
@@ -107,7 +108,7 @@ func (m *Machine) Tick() {
 	for _, mv := range slices.Clone(m.moves) {
 		mv.requests.Tick()
 	}
-	m.settle()
+	m.runDeferred()
 }
 
 // Idle reports whether ticks would change nothing.
@@ -173,7 +174,8 @@ func (m *Machine) find(id uint64) *election {
 
 func (m *Machine) forget(e *election) {
 	m.elections = slices.DeleteFunc(m.elections, func(other *election) bool { return other == e })
-	if m.ended = append(m.ended, e.id); len(m.ended) > maxEnded {
+	m.ended = append(m.ended, e.id)
+	if len(m.ended) > maxEnded {
 		m.ended = m.ended[1:]
 	}
 }
@@ -211,7 +213,8 @@ func (m *Machine) later(f func()) {
 	m.deferred = append(m.deferred, f)
 }
 
-func (m *Machine) settle() {
+// runDeferred runs what was left for later, and whatever that leaves in turn.
+func (m *Machine) runDeferred() {
 	for len(m.deferred) > 0 {
 		due := m.deferred
 		m.deferred = nil

@@ -211,9 +211,9 @@ func TestAThirdHolderIntroducesTwoLeadersWhoseQuorumsMissed(t *testing.T) {
 	s.storeEverywhere(1)
 	s.call(0, 0, 0)
 	s.deliver(inPhase(message.Compare))
-	stakeOf := func(n *node) *stake { return n.elections[0].holder.stakes[0] }
-	byRank := slices.SortedFunc(slices.Values(s.nodes), func(a, b *node) int { return stakeOf(a).self.compare(stakeOf(b).self) })
-	best, second, third := stakeOf(byRank[0]), stakeOf(byRank[1]), stakeOf(byRank[2])
+	entryOf := func(n *node) *entry { return n.elections[0].holder.entries[0] }
+	byRank := slices.SortedFunc(slices.Values(s.nodes), func(a, b *node) int { return entryOf(a).self.compare(entryOf(b).self) })
+	best, second, third := entryOf(byRank[0]), entryOf(byRank[1]), entryOf(byRank[2])
 	second.ahead = second.self
 	third.hear(best.self)
 	third.hear(second.self)

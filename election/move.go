@@ -18,7 +18,7 @@ type move struct {
 // are named. ended is called once, inside a later call to the Machine, with the
 // parcels that were deleted.
 func (m *Machine) Move(parcels []Parcel, ended func(dropped []Parcel)) {
-	defer m.settle()
+	defer m.runDeferred()
 	mv := &move{id: m.cfg.Rand.Uint64()}
 	mv.requests = exchange.New(mv.id, m.send, m.later)
 	m.moves = append(m.moves, mv)

@@ -40,7 +40,7 @@ type election struct {
 	children []Peer
 	requests *exchange.Exchange
 	walks    walk.Batch
-	holder   *holder // nil if this peer has nothing at stake
+	holder   *holder // nil if this peer has no chunk in the election
 
 	call    message.Call   // of the present phase
 	asked   Message        // the parent's request for it
@@ -49,7 +49,10 @@ type election struct {
 	playing bool           // this peer's own part is not done
 	over    bool
 
-	age, unheard, stalled int
+	// In ticks:
+	age     int
+	unheard int // since the last word from the parent
+	stalled int // since this peer's own part last made progress
 }
 
 func (m *Machine) join(id uint64, parent Peer) *election {
@@ -78,8 +81,10 @@ func (e *election) calledByParent(msg Message) {
 // begin passes a phase on to the children and plays this peer's own part in it.
 func (e *election) begin(call message.Call) {
 	call.Depth = e.depth
-	e.call, e.report = call, message.Report{Last: call.Last}
-	below, patience := e.children, phaseTicks
+	e.call = call
+	e.report = message.Report{Last: call.Last}
+	below := e.children
+	patience := phaseTicks
 	switch call.Phase {
 	case message.Muster:
 		below = slices.DeleteFunc(slices.Clone(e.m.cfg.Swarm.Neighbours()), func(p Peer) bool { return p == e.parent })
@@ -88,8 +93,10 @@ func (e *election) begin(call message.Call) {
 	case message.HandOver:
 		patience = handoverPhaseTicks
 	}
-	e.children, e.waiting = nil, len(below)
-	e.playing, e.stalled = true, 0
+	e.children = nil
+	e.waiting = len(below)
+	e.playing = true
+	e.stalled = 0
 	for _, child := range below {
 		e.requests.Send(exchange.Request{
 			To: child, Message: Message{Kind: message.KindCall, Call: &call}, Patience: patience,
@@ -118,7 +125,8 @@ func (e *election) play() {
 
 // muster lists this peer's holdings, and narrows the slice if they are too many.
 func (e *election) muster() {
-	call, limit := e.call, e.plan().chunks
+	call := e.call
+	limit := e.plan().chunks
 	var held []Holding
 	e.m.work(func(disk Disk) { held = disk.List(call.First, call.Smallest, limit+1) }, func() {
 		if e.over || e.call.Phase != message.Muster || !e.playing {
@@ -186,8 +194,8 @@ func (e *election) advance() {
 }
 
 func (e *election) reportToParent() {
-	answer, report := e.asked.Answer(), e.report
-	answer.Report = &report
+	answer := e.asked.Answer()
+	answer.Report = new(e.report)
 	e.m.send(e.parent, answer)
 }
 
@@ -252,7 +260,8 @@ func (e *election) tick() {
 // leave ends this peer's part. Handovers that have begun run to their end with
 // the vouchers that they have, and no more begin.
 func (e *election) leave() {
-	e.over, e.holder = true, nil
+	e.over = true
+	e.holder = nil
 	e.m.forget(e)
 	e.requests.Close()
 }

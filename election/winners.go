@@ -17,73 +17,74 @@ const (
 
 // gather follows the refusals to each chunk's leader and asks it for a place.
 // Finalists enter; knocked-out holders play off for the places left empty.
-func (h *holder) gather() { h.follow(h.stakes) }
+func (h *holder) gather() { h.follow(h.entries) }
 
-func (h *holder) follow(stakes []*stake) {
-	var finalists, knockedOut, onward []*stake
-	for _, s := range stakes {
-		if s.knockedOut {
-			knockedOut = append(knockedOut, s)
+func (h *holder) follow(entries []*entry) {
+	var finalists, knockedOut, onward []*entry
+	for _, en := range entries {
+		if en.knockedOut {
+			knockedOut = append(knockedOut, en)
 		} else {
-			finalists = append(finalists, s)
+			finalists = append(finalists, en)
 		}
 	}
-	list := append(errands(message.KindEnter, finalists, toAhead), errands(message.KindPlayOff, knockedOut, toAhead)...)
+	list := append(requestsFor(message.KindEnter, finalists, toAhead), requestsFor(message.KindPlayOff, knockedOut, toAhead)...)
 	if len(list) == 0 {
 		h.e.played()
 		return
 	}
 	// Each step leads to a better rank, so the chase ends.
-	referred := map[*stake]bool{}
-	h.run(list, func(s *stake, c contender) {
-		if s.hear(c) && !referred[s] {
-			referred[s], onward = true, append(onward, s)
+	referred := map[*entry]bool{}
+	h.ask(list, func(en *entry, c contender) {
+		if en.hear(c) && !referred[en] {
+			referred[en] = true
+			onward = append(onward, en)
 		}
 	}, func() { h.follow(onward) })
 }
 
-func toAhead(s *stake) []Peer {
-	if s.leads() {
+func toAhead(en *entry) []Peer {
+	if en.leads() {
 		return nil
 	}
-	return []Peer{s.ahead.peer}
+	return []Peer{en.ahead.peer}
 }
 
-// enter has the leader of s consider c for a place.
-func (h *holder) enter(s *stake, c contender, knockedOut bool) {
+// enter has this holder, as the chunk's leader, consider c for a place among the winners.
+func (h *holder) enter(en *entry, c contender, knockedOut bool) {
 	owner, member := h.e.m.cfg.Swarm.Owner(c.peer)
 	if !member || h.e.call.Phase > message.Gather {
 		return // every loser must be given the same list
 	}
-	if s.winners == nil {
-		mine, _ := h.e.m.cfg.Swarm.Owner(s.self.peer)
-		s.winners = []place{{s.self, mine}}
+	if en.winners == nil {
+		mine, _ := h.e.m.cfg.Swarm.Owner(en.self.peer)
+		en.winners = []place{{en.self, mine}}
 	}
 	if knockedOut {
 		c.rank |= knockedOutBit
 	}
-	s.winners = admit(s.winners, place{c, owner}, h.plan.copies)
+	en.winners = admit(en.winners, place{c, owner}, h.plan.copies)
 }
 
 // winnersAgainst returns the winners, or none if peer is one of them.
-func (s *stake) winnersAgainst(peer Peer) []place {
-	if slices.ContainsFunc(s.winners, func(w place) bool { return w.peer == peer }) {
+func (en *entry) winnersAgainst(peer Peer) []place {
+	if slices.ContainsFunc(en.winners, func(w place) bool { return w.peer == peer }) {
 		return nil
 	}
-	return s.winners
+	return en.winners
 }
 
 // learnWinners asks the leaders which chunks this holder lost, and to whom.
 func (h *holder) learnWinners() {
-	lostTo := map[*stake][]Peer{}
-	h.run(errands(message.KindWinners, h.stakes, toAhead), func(s *stake, c contender) {
-		if len(lostTo[s]) < redundancy.MostKept(h.plan.copies) {
-			lostTo[s] = append(lostTo[s], c.peer)
+	lostTo := map[*entry][]Peer{}
+	h.ask(requestsFor(message.KindWinners, h.entries, toAhead), func(en *entry, c contender) {
+		if len(lostTo[en]) < redundancy.MostKept(h.plan.copies) {
+			lostTo[en] = append(lostTo[en], c.peer)
 		}
 	}, func() {
-		for _, s := range h.stakes {
-			if winners := lostTo[s]; redundancy.Lacking(h.plan.copies, redundancy.Devices(winners)) == 0 {
-				h.losing = append(h.losing, Parcel{Chunk: s.Chunk, Size: s.Size, To: winners})
+		for _, en := range h.entries {
+			if winners := lostTo[en]; redundancy.Lacking(h.plan.copies, redundancy.Devices(winners)) == 0 {
+				h.losing = append(h.losing, Parcel{Chunk: en.Chunk, Size: en.Size, To: winners})
 			}
 		}
 		h.handOver()

@@ -40,7 +40,7 @@ type Snapshot struct {
 }
 
 // An authority is where a snapshot's contents were read. The higher one counts, since
-// a stolen device can adopt any ID with contents of its own.
+// a stolen device could undelete any ID with contents of its own making.
 type authority int
 
 const (
@@ -70,6 +70,7 @@ type reading struct {
 	forOthers []forgetting
 }
 
+// A forgetting says that these devices no longer keep these snapshots.
 type forgetting struct {
 	snapshots []RecordID
 	keepers   []crypto.DeviceID
@@ -103,7 +104,8 @@ func (s *Store) History(devices, retired []crypto.DeviceID) (History, error) {
 
 // readChain counts a forked catalog as whole if both its branches are.
 func (s *Store) readChain(device crypto.DeviceID, read *reading) (whole bool, err error) {
-	whole, seen := true, map[RecordID]bool{{}: true}
+	whole = true
+	seen := map[RecordID]bool{{}: true} // The first record follows the zero ID.
 	for r, err := range s.Since(device, Summary{}) {
 		if err != nil {
 			return false, err
@@ -113,7 +115,9 @@ func (s *Store) readChain(device crypto.DeviceID, read *reading) (whole bool, er
 			return false, nil // It is another owner's.
 		}
 		// A body that cannot be read is a gap, and hides no other record.
-		if whole, seen[r.ID] = whole && seen[r.Previous] && openErr == nil, true; openErr == nil {
+		whole = whole && seen[r.Previous] && openErr == nil
+		seen[r.ID] = true
+		if openErr == nil {
 			read.take(r, b)
 		}
 	}
@@ -131,7 +135,8 @@ func (read *reading) take(r *Record, b body) {
 		read.keep(r, a)
 	}
 	read.forget(forgetting{b.Forget, []crypto.DeviceID{r.Device}})
-	if others := slices.DeleteFunc(r.Retired, func(d crypto.DeviceID) bool { return !slices.Contains(read.retired, d) }); len(others) > 0 {
+	others := slices.DeleteFunc(r.Retired, func(d crypto.DeviceID) bool { return !slices.Contains(read.retired, d) })
+	if len(others) > 0 {
 		read.forOthers = append(read.forOthers, forgetting{b.Forget, others})
 	}
 }
@@ -149,10 +154,14 @@ func (read *reading) keep(r *Record, a adoption) {
 		source = ownAdoption
 	}
 	if source > s.source {
-		s.Contents, s.Device, s.order, s.source = a.Contents, a.Device, a.Order, source
+		s.Contents = a.Contents
+		s.Device = a.Device
+		s.order = a.Order
+		s.source = source
 	}
 	if !slices.Contains(s.Keepers, r.Device) {
-		if s.Keepers = append(s.Keepers, r.Device); r.Device == read.self {
+		s.Keepers = append(s.Keepers, r.Device)
+		if r.Device == read.self {
 			s.Number = r.Number
 		}
 	}

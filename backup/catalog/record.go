@@ -86,7 +86,8 @@ func sign(device *crypto.Device, header Header, content body) (*Record, error) {
 	if err != nil {
 		return nil, err
 	}
-	if payload = slices.Concat([]byte{recordVersion}, payload); len(payload)+len(crypto.Signature{}) > MaxRecordSize {
+	payload = slices.Concat([]byte{recordVersion}, payload)
+	if len(payload)+len(crypto.Signature{}) > MaxRecordSize {
 		return nil, errors.New("too many sources for one snapshot: back up the folder that holds them")
 	}
 	sig := device.Sign(signPurpose, payload)
@@ -135,8 +136,8 @@ type body struct {
 	Undelete []adoption `cbor:"4,keyasint,omitempty"`
 }
 
-// An adoption repeats a snapshot's record, so that the catalog of the device that
-// keeps a snapshot is all that it takes to find it.
+// An adoption is how a device undeletes a snapshot, or takes over another device's. It
+// repeats the snapshot's record, so that the keeper's catalog alone is enough to find it.
 type adoption struct {
 	ID       RecordID        `cbor:"1,keyasint"`
 	Device   crypto.DeviceID `cbor:"2,keyasint"`

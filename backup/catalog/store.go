@@ -78,11 +78,14 @@ func (s *Store) chain(device crypto.DeviceID) (*chain, error) {
 		plain, damaged := strings.CutSuffix(entry.Name(), damagedSuffix)
 		digits, hexID, _ := strings.Cut(plain, "-")
 		number, numberErr := strconv.ParseUint(digits, 10, 64)
-		if id, err := crypto.ParseID(hexID); err != nil || numberErr != nil {
+		id, idErr := crypto.ParseID(hexID)
+		if numberErr != nil || idErr != nil {
 			continue
-		} else if n := (name{number, RecordID(id)}); !damaged {
+		}
+		n := name{number, RecordID(id)}
+		if !damaged {
 			c.names = append(c.names, n)
-		} else if !slices.Contains(c.names, n) { // A mended record is listed just before its old self.
+		} else if !slices.Contains(c.names, n) { // If it was replaced, ReadDir has listed the new file first.
 			c.damaged[n] = true
 		}
 	}
@@ -193,7 +196,7 @@ func (s *Store) read(device crypto.DeviceID, n name) (*Record, error) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if err == nil { // What could not be read stays, as that may have been the cable's fault.
+	if err == nil { // A file that could not be read stays, as the fault may pass.
 		_ = os.Rename(path, path+damagedSuffix) // If this fails, it is found damaged again after a restart.
 	}
 	c, err := s.chain(device)
@@ -305,7 +308,9 @@ func (s *Store) append(header Header, content body) (*Record, error) {
 		return nil, err
 	}
 	head := c.head()
-	header.Device, header.Number, header.Previous = s.device.ID(), head.number+1, head.id
+	header.Device = s.device.ID()
+	header.Number = head.number + 1
+	header.Previous = head.id
 	r, err := sign(s.device, header, content)
 	if err != nil {
 		return nil, err

@@ -54,7 +54,7 @@ func Parse(content []byte) (Rules, error) {
 func parseLines(lines []string) (Rules, error) {
 	var r Rules
 	var faults []error
-	void := false
+	ignoreAll := false // Without a faulty ! line, the others would exclude more than was meant.
 	for i, line := range lines {
 		var err error
 		if !utf8.ValidString(line) && !isBlank(line) { // In an old code page, it would silently match nothing.
@@ -63,10 +63,11 @@ func parseLines(lines []string) (Rules, error) {
 			err = r.add(line)
 		}
 		if err != nil {
-			faults, void = append(faults, fmt.Errorf("line %d: %w", i+1, err)), void || line[0] == '!'
+			faults = append(faults, fmt.Errorf("line %d: %w", i+1, err))
+			ignoreAll = ignoreAll || line[0] == '!'
 		}
 	}
-	if void {
+	if ignoreAll {
 		r = Rules{}
 	}
 	return r, errors.Join(faults...)

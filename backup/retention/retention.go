@@ -57,7 +57,8 @@ func ParseSpan(text string) (s Span, err error) {
 		if s.Clock > 150*365*24*time.Hour || max(s.Years, s.Months, s.Days) > 10_000_000 {
 			return Span{}, fmt.Errorf("%.100q is too long a span: write 100y to keep everything", text)
 		}
-		if rest = rest[len(part[0]):]; rest == "" {
+		rest = rest[len(part[0]):]
+		if rest == "" {
 			return s, nil
 		}
 	}
@@ -65,7 +66,8 @@ func ParseSpan(text string) (s Span, err error) {
 
 // ParseCount reads a number of snapshots, or "unlimited".
 func ParseCount(text string) (int, error) {
-	if text = strings.TrimSpace(text); strings.EqualFold(text, "unlimited") {
+	text = strings.TrimSpace(text)
+	if strings.EqualFold(text, "unlimited") {
 		return Unlimited, nil
 	}
 	n, err := strconv.Atoi(text)
@@ -82,11 +84,12 @@ type Snapshot struct {
 	Complete bool
 }
 
+// A rule keeps one snapshot in each of so many periods, such as days.
 type rule struct {
 	name   string
-	left   int
+	left   int // periods still to keep
 	period func(time.Time) string
-	last   string
+	last   string // the period that it kept last
 }
 
 // Apply returns, for each snapshot, the names of the rules that keep it. The
@@ -106,7 +109,8 @@ func (p Policy) Apply(snapshots []Snapshot, now time.Time) [][]string {
 		{name: "yearly", left: p.Yearly, period: format("2006")},
 	}
 	reasons := make([][]string, len(snapshots))
-	cutoff, haveComplete := p.cutoff(snapshots, now), false
+	cutoff := p.cutoff(snapshots, now)
+	haveComplete := false
 	for i := len(snapshots) - 1; i >= 0; i-- {
 		keep := func(reason string, ok bool) {
 			if ok {
@@ -127,19 +131,22 @@ func (p Policy) Apply(snapshots []Snapshot, now time.Time) [][]string {
 	return reasons
 }
 
-// takes also keeps the oldest snapshot while the rule has periods to spare.
+// takes reports whether the rule keeps a snapshot, given them newest first. It keeps the
+// first of each period, and also the oldest of all if it has periods to spare.
 func (r *rule) takes(t time.Time, oldest bool) bool {
 	period := r.period(t)
 	if r.left == 0 || period == r.last && !oldest {
 		return false
 	}
-	if r.last = period; r.left > 0 {
+	r.last = period
+	if r.left > 0 {
 		r.left--
 	}
 	return true
 }
 
-// cutoff does not count back from a date in the future, which only a wrong clock gives.
+// cutoff returns the time after which Within keeps snapshots. It counts back from the
+// newest, or from now if a wrong clock has dated the newest in the future.
 func (p Policy) cutoff(snapshots []Snapshot, now time.Time) time.Time {
 	if n := len(snapshots); n > 0 && snapshots[n-1].Time.Before(now) {
 		now = snapshots[n-1].Time

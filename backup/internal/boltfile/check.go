@@ -93,7 +93,9 @@ func (c *checker) check() error {
 	if m.pageSize < 512 || m.pages < 2 || m.pages > c.size/m.pageSize {
 		return damaged("it is cut off")
 	}
-	c.pageSize, c.met, c.waiting = m.pageSize, make([]bool, m.pages), []subtree{{page: m.root}}
+	c.pageSize = m.pageSize
+	c.met = make([]bool, m.pages)
+	c.waiting = []subtree{{page: m.root}}
 	err = c.freelist(m.freelist)
 	for err == nil && len(c.waiting) > 0 {
 		// One level at a time and in the file's order, which spares a disk its seeks.
@@ -122,7 +124,8 @@ func (c *checker) latestMeta() (latest meta, err error) {
 		sum.Write(b[:metaSize-8])
 		m := meta{u32(b[8:]), u64(b[16:]), u64(b[32:]), u64(b[40:]), u64(b[48:])}
 		if sum.Sum64() == u64(b[metaSize-8:]) && m.transaction >= latest.transaction {
-			latest, offset = m, m.pageSize
+			latest = m
+			offset = m.pageSize
 		}
 	}
 	if latest == (meta{}) {
@@ -213,7 +216,8 @@ func (c *checker) node(page []byte, at subtree) error {
 		if !at.holds(previous, key) {
 			return damaged("keys are out of order")
 		}
-		if previous = key; kind == branchPage {
+		previous = key
+		if kind == branchPage {
 			child := subtree{u64(e[8:]), bytes.Clone(key), at.high}
 			if i > 0 {
 				c.waiting[len(c.waiting)-1].high = child.low

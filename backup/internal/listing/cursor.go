@@ -112,9 +112,10 @@ func (c *Cursor) SkipNode() {
 	c.streak = 0
 }
 
-func (c *Cursor) pop() (node pendingNode) {
+func (c *Cursor) pop() pendingNode {
 	last := len(c.nodes) - 1
-	node, c.nodes[last] = c.nodes[last], node
+	node := c.nodes[last]
+	c.nodes[last] = pendingNode{}
 	c.nodes = c.nodes[:last]
 	return node
 }
@@ -182,8 +183,11 @@ func (c *Cursor) fetchAhead() {
 
 // decodeAhead has another core decode a leaf that is being fetched.
 func (c *Cursor) decodeAhead(node *pendingNode) {
-	fetching, decoded, leaf := node.early, make(chan fetched, 1), node.Node
-	node.early, node.decoding = decoded, true
+	leaf := node.Node
+	fetching := node.early
+	decoded := make(chan fetched, 1)
+	node.early = decoded
+	node.decoding = true
 	c.fetching.Go(func() {
 		got := <-fetching
 		if got.err == nil {

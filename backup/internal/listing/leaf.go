@@ -46,7 +46,9 @@ func (l *leafEncoder) add(e *Entry) {
 	case CharDevice, BlockDevice:
 		b = appendNumbers(b, uint64(e.Major), uint64(e.Minor))
 	}
-	l.body, l.last, l.modTime = b, e.Path, e.ModTime
+	l.body = b
+	l.last = e.Path
+	l.modTime = e.ModTime
 	l.count++
 }
 
@@ -64,7 +66,8 @@ func (l *leafEncoder) appendFile(b []byte, e *Entry) []byte {
 	b = appendNumbers(b, uint64(e.Size), uint64(i+1))
 	if i < 0 {
 		b = appendNumbers(appendRef(b, x.Ref), uint64(x.ChunkSize))
-		i, l.bundles = len(l.bundles), append(l.bundles, Extent{})
+		i = len(l.bundles)
+		l.bundles = append(l.bundles, Extent{})
 	}
 	b = binary.AppendVarint(b, int64(x.Offset)-int64(l.bundles[i].Offset)-l.bundles[i].Length)
 	l.bundles[i] = x
@@ -121,10 +124,13 @@ func (d *leafDecoder) path(previous *Entry) string {
 }
 
 func (d *leafDecoder) entry(e *Entry) {
-	e.Kind, e.Flags = Kind(d.number(uint64(BlockDevice))), Flags(d.number(knownFlags))
+	e.Kind = Kind(d.number(uint64(BlockDevice)))
+	e.Flags = Flags(d.number(knownFlags))
 	d.require(e.Kind != Other, "an entry has no kind")
 	d.require(e.Flags == 0 || e.Kind == File && !e.Is(Implied) || e.Kind == Folder && e.Flags == Implied, "flags do not suit their entry")
-	e.Mode, e.UID, e.GID = uint32(d.number(0o7777)), d.uint32(), d.uint32()
+	e.Mode = uint32(d.number(0o7777))
+	e.UID = d.uint32()
+	e.GID = d.uint32()
 	total := 0
 	for n := d.count(MaxAttributeBytes); n > 0 && d.err == nil; n-- {
 		a := Attribute{d.string(MaxName), d.string(MaxAttributeBytes)}
@@ -145,7 +151,8 @@ func (d *leafDecoder) entry(e *Entry) {
 }
 
 func (d *leafDecoder) file(e *Entry) {
-	e.ChangeTime, e.Inode = d.time(d.changeTime), d.inode+uint64(d.signed())
+	e.ChangeTime = d.time(d.changeTime)
+	e.Inode = d.inode + uint64(d.signed())
 	d.changeTime, d.inode = e.ChangeTime, e.Inode
 	if e.Is(Linked) {
 		e.Volume = d.number(math.MaxUint64)
@@ -157,7 +164,8 @@ func (d *leafDecoder) file(e *Entry) {
 	}
 	i := int(d.number(uint64(len(d.bundles)))) - 1
 	if i < 0 {
-		i, d.bundles = len(d.bundles), append(d.bundles, Extent{Ref: d.ref(), ChunkSize: uint32(d.number(crypto.MaxPlain))})
+		i = len(d.bundles)
+		d.bundles = append(d.bundles, Extent{Ref: d.ref(), ChunkSize: uint32(d.number(crypto.MaxPlain))})
 	}
 	x := &d.bundles[i]
 	offset, size := int64(x.Offset)+x.Length+d.signed(), int64(x.ChunkSize)

@@ -78,7 +78,8 @@ func (x *Exchange) Send(r Request) {
 func (x *Exchange) fill() {
 	for len(x.queue) > 0 && x.requests < windowRequests && x.bytes < windowBytes {
 		o := x.queue[0]
-		x.queue[0], x.queue = nil, x.queue[1:]
+		x.queue[0] = nil
+		x.queue = x.queue[1:]
 		x.start(o)
 	}
 }

@@ -135,7 +135,8 @@ func (d *departure) askWinners() {
 			asked[w] = append(asked[w], i)
 		}
 	}
-	if d.waiting = len(winners); d.waiting == 0 {
+	d.waiting = len(winners)
+	if d.waiting == 0 {
 		d.decide()
 	}
 	for _, w := range winners {
@@ -156,7 +157,8 @@ func (d *departure) askWinner(winner message.Peer, parcels []int) {
 				}
 			}
 		}
-		if d.waiting--; d.waiting == 0 {
+		d.waiting--
+		if d.waiting == 0 {
 			d.decide()
 		}
 	})
@@ -167,7 +169,8 @@ func (d *departure) askWinner(winner message.Peer, parcels []int) {
 func (d *departure) decide() {
 	var going []Parcel
 	for i, p := range d.parcels {
-		if p.To = d.vouchers[i]; d.mayDrop(p) {
+		p.To = d.vouchers[i]
+		if d.mayDrop(p) {
 			going = append(going, p)
 		} else {
 			delete(d.leaving, p.Chunk)

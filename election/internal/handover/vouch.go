@@ -25,7 +25,8 @@ func (h *Host) Vouch(request message.Message, send func(message.Message)) {
 	var places []int
 	for i, d := range asked {
 		if !h.leaving[d.Chunk] {
-			staying, places = append(staying, d), append(places, i)
+			staying = append(staying, d)
+			places = append(places, i)
 		}
 	}
 	if len(staying) == 0 {

@@ -22,8 +22,10 @@ type Batch struct {
 // ended with where they landed, once all have or the rest seem lost.
 func (b *Batch) Start(n int, ended func(landed []message.Peer)) uint32 {
 	b.first += uint32(len(b.arrived))
-	b.arrived, b.landed = make([]bool, n), make([]message.Peer, 0, n)
-	b.quiet, b.ended = 0, ended
+	b.arrived = make([]bool, n)
+	b.landed = make([]message.Peer, 0, n)
+	b.quiet = 0
+	b.ended = ended
 	return b.first
 }
 
@@ -34,7 +36,8 @@ func (b *Batch) Landed(peer message.Peer, m message.Message) {
 	if b.ended == nil || i >= uint32(len(b.arrived)) || b.arrived[i] {
 		return
 	}
-	b.arrived[i], b.quiet = true, 0
+	b.arrived[i] = true
+	b.quiet = 0
 	b.Hops += uint64(m.Walk.Hops)
 	b.landed = append(b.landed, peer)
 	if len(b.landed) == len(b.arrived) {
@@ -44,7 +47,8 @@ func (b *Batch) Landed(peer message.Peer, m message.Message) {
 
 // Tick ends a batch that has been quiet for too long.
 func (b *Batch) Tick() {
-	if b.quiet++; b.ended != nil && b.quiet > patienceTicks {
+	b.quiet++
+	if b.ended != nil && b.quiet > patienceTicks {
 		b.end()
 	}
 }

@@ -40,7 +40,8 @@ func Hop(rng *rand.Rand, neighbours []message.Peer, from message.Peer, m message
 			return neighbours[i], m
 		}
 	}
-	m.Kind, w.Choices = message.KindLanded, 0
+	m.Kind = message.KindLanded
+	w.Choices = 0
 	return w.Origin, m
 }
 
