@@ -15,6 +15,8 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/rogpeppe/go-internal/robustio"
+
 	"kith/backup/durable"
 	"kith/backup/internal/store"
 	"kith/crypto"
@@ -197,7 +199,7 @@ func (s *Store) read(device crypto.DeviceID, n name) (*Record, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err == nil { // A file that could not be read stays, as the fault may pass.
-		_ = os.Rename(path, path+damagedSuffix) // If this fails, it is found damaged again after a restart.
+		_ = robustio.Rename(path, path+damagedSuffix) // If this fails, it is found damaged again after a restart.
 	}
 	c, err := s.chain(device)
 	if err != nil {

@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"runtime"
 	"syscall"
+
+	"github.com/rogpeppe/go-internal/robustio"
 )
 
 // WriteFile replaces the file at path with one that only this user can read,
@@ -21,7 +23,7 @@ func WriteFile(path string, data []byte) error {
 	}
 	_, err = f.Write(data)
 	if err = errors.Join(err, f.Sync(), f.Close()); err == nil {
-		err = os.Rename(temporary, path)
+		err = robustio.Rename(temporary, path) // It tries again while a Windows scanner has either open.
 	}
 	if err != nil {
 		_ = os.Remove(temporary) // The next write replaces it anyway.

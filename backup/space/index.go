@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/rogpeppe/go-internal/robustio"
 	bolt "go.etcd.io/bbolt"
 	berrors "go.etcd.io/bbolt/errors"
 
@@ -74,7 +75,7 @@ func openIndex(path string, buckets ...[]byte) (*index, error) {
 	}
 	if errors.Is(err, errIndexDamaged) {
 		// The old file is set aside, not reused, as a failed open may still have it mapped.
-		if err := os.Rename(path, path+".old"); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		if err := robustio.Rename(path, path+".old"); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return nil, err
 		}
 		if err := os.Remove(x.damageMark()); err != nil && !errors.Is(err, fs.ErrNotExist) {

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/rogpeppe/go-internal/robustio"
 	"golang.org/x/sync/errgroup"
 
 	"kith/backup/durable"
@@ -97,7 +98,7 @@ func (s *Store) place(staged Staged) error {
 	if os.Link(staged.path, to) == nil {
 		return nil
 	}
-	return os.Rename(staged.path, to)
+	return robustio.Rename(staged.path, to)
 }
 
 // syncFolders makes the chunks' names durable, or their absence.
