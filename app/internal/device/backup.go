@@ -8,18 +8,22 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"kith/app/api"
 	"kith/app/internal/cause"
+	"kith/app/internal/home"
 	"kith/app/internal/journal"
 	"kith/app/internal/lossguard"
+	"kith/app/internal/settings"
 	"kith/app/internal/wording"
 	"kith/backup"
 	"kith/backup/catalog"
 	"kith/backup/space"
+	"kith/crypto"
 	"kith/internal/redundancy"
 	"kith/p2p"
 )
@@ -27,10 +31,29 @@ import (
 // maxParents bounds the earlier snapshots in which a backup looks for unchanged files.
 const maxParents = 8
 
+// Backups takes snapshots.
+type Backups struct {
+	home     home.Dir
+	keys     *crypto.Device
+	settings func() *settings.Settings
+	catalogs *catalog.Store
+	private  *space.Private
+	node     *p2p.Node
+	deciding *sync.Mutex
+
+	journal  *recorder
+	history  *histories
+	releaser *releaser
+	passes   *passes
+	retainer *retainer
+	judge    *judge
+	sender   *Sender
+}
+
 // A backupJob is one backup command. It makes one snapshot, or one for each group
 // of configured folders.
 type backupJob struct {
-	*Device
+	*Backups
 	req    api.BackupRequest
 	report Reporter
 	pass   *p2p.Pass
@@ -41,12 +64,12 @@ type backupJob struct {
 
 // Backup takes a snapshot of the request's paths or stream, or else of all the
 // configured folders, and gets it its copies.
-func (d *Device) Backup(ctx context.Context, req api.BackupRequest, stream io.Reader, report Reporter) (api.BackupResult, error) {
+func (b *Backups) Backup(ctx context.Context, req api.BackupRequest, stream io.Reader, report Reporter) (api.BackupResult, error) {
 	if len(req.Paths) == 0 && req.StreamName == "" {
-		if len(d.Settings().Folders) == 0 {
+		if len(b.settings().Folders) == 0 {
 			return api.BackupResult{}, wording.Error(api.BadRequest, api.Reason{Code: api.ReasonNothingToBackUp})
 		}
-		return d.BackupFolders(ctx, req, d.Settings().Folders, report)
+		return b.BackupFolders(ctx, req, b.settings().Folders, report)
 	}
 	options := backup.SaveOptions{StreamName: string(req.StreamName)}
 	for _, path := range api.Strings(req.Paths) {
@@ -59,33 +82,33 @@ func (d *Device) Backup(ctx context.Context, req api.BackupRequest, stream io.Re
 	if options.Paths = slices.Compact(options.Paths); req.StreamName != "" {
 		options.Stream = stream
 	}
-	return d.runBackup(ctx, req, report, func(ctx context.Context, j *backupJob) error {
+	return b.runBackup(ctx, req, report, func(ctx context.Context, j *backupJob) error {
 		err := j.snapshot(ctx, options)
 		j.noteOutcome(ctx, []string{""}, err)
 		return err
 	})
 }
 
-func (d *Device) runBackup(ctx context.Context, req api.BackupRequest, report Reporter, take func(context.Context, *backupJob) error) (api.BackupResult, error) {
-	j := &backupJob{Device: d, req: req, report: report, result: api.BackupResult{Snapshots: []string{}, Problems: []api.Problem{}}}
+func (b *Backups) runBackup(ctx context.Context, req api.BackupRequest, report Reporter, take func(context.Context, *backupJob) error) (api.BackupResult, error) {
+	j := &backupJob{Backups: b, req: req, report: report, result: api.BackupResult{Snapshots: []string{}, Problems: []api.Problem{}}}
 	if req.DryRun {
 		err := take(ctx, j)
 		return j.result, err
 	}
-	err := d.withPass(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) (err error) {
+	err := b.passes.run(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) (err error) {
 		j.pass = pass
 		if err := take(ctx, j); err != nil {
 			return err
 		}
 		j.freeUnneeded(ctx) // First, so that an abandoned backup's leftovers are not sent.
 		if !req.NoWait {
-			if err := d.sendOwed(ctx, pass); err != nil {
+			if err := b.sender.sendOwed(ctx, pass); err != nil {
 				return err
 			}
 		}
 		j.applyRetention(ctx)
 		pass.Commit(ctx)
-		j.result.PushResult, err = d.standing(pass)
+		j.result.PushResult, err = b.judge.standing(pass)
 		j.warnOfLosses()
 		return errors.Join(err, ctx.Err())
 	})
@@ -121,18 +144,18 @@ func (j *backupJob) guard(ctx context.Context, made lossguard.Backup) {
 	j.deciding.Lock()
 	defer j.deciding.Unlock()
 	known := j.journal.Read().Guard.Holds
-	state, _, _ := retainer{j.Device}.examine(ctx, &made) // If it fails, retention examines the snapshot first.
+	state, _, _ := j.retainer.examine(ctx, &made) // If it fails, retention examines the snapshot first.
 	for _, hold := range state.Holds {
 		if !slices.ContainsFunc(known, func(h lossguard.Hold) bool {
 			return h.Loss.Snapshot == hold.Loss.Snapshot && h.Loss.Path == hold.Loss.Path
 		}) {
-			j.note(api.Happening{Kind: "backup", Failed: true, Cause: &hold.Loss})
+			j.journal.note(api.Happening{Kind: "backup", Failed: true, Cause: &hold.Loss})
 		}
 	}
 }
 
 func (j *backupJob) freeUnneeded(ctx context.Context) {
-	if _, err := j.tidy(ctx); err != nil && ctx.Err() == nil {
+	if _, err := j.releaser.tidy(ctx); err != nil && ctx.Err() == nil {
 		j.report.caution(api.Reason{Code: api.ReasonSpaceNotFreed, Cause: cause.Of(err)})
 	}
 }
@@ -143,9 +166,9 @@ func (j *backupJob) noteOutcome(ctx context.Context, folders []string, err error
 		return
 	}
 	if err != nil {
-		j.note(api.Happening{Kind: "backup", Failed: true, Cause: &api.Reason{Code: api.ReasonBackupFailed, Cause: cause.Of(err)}})
+		j.journal.note(api.Happening{Kind: "backup", Failed: true, Cause: &api.Reason{Code: api.ReasonBackupFailed, Cause: cause.Of(err)}})
 	}
-	j.remember(func(c *journal.Contents) {
+	j.journal.remember(func(c *journal.Contents) {
 		for _, folder := range folders {
 			if delete(c.Failures, folder); err != nil {
 				c.Failures[folder] = api.Error{Code: failureCode(folder, err), Message: api.Text(err.Error()), Cause: cause.Of(err)}
@@ -175,11 +198,11 @@ type runSpace struct {
 // snapshot seals the sources into the private space, with the pass pushing
 // alongside, and records the snapshot once all its chunks are on the disk.
 func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) error {
-	history, err := j.history()
+	history, err := j.history.local()
 	if err != nil {
 		return err
 	}
-	contents := catalog.Contents{UnixNano: time.Now().UnixNano(), Machine: j.Settings().Name, Paths: sourceNames(options)}
+	contents := catalog.Contents{UnixNano: time.Now().UnixNano(), Machine: j.settings().Name, Paths: sourceNames(options)}
 	j.complete(&options, history, contents.Paths)
 	if j.req.DryRun {
 		options.Changed = func(path string, bytes int64) {
@@ -187,7 +210,7 @@ func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) er
 		}
 		run := j.private.Begin(func(e space.Entry) bool { return redundancy.Readable(redundancy.Devices(e.Holders)) })
 		defer run.Close()
-		saved, err := backup.Save(ctx, runSpace{run, j.Node.Source(nil)}, options)
+		saved, err := backup.Save(ctx, runSpace{run, j.node.Source(nil)}, options)
 		j.add(saved, 0)
 		return err
 	}
@@ -201,11 +224,11 @@ func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) er
 		stopPushing()
 		_ = pushing.Wait() // Whatever it did not send is still owed.
 	}()
-	if !j.Node.Alone() {
+	if !j.node.Alone() {
 		feed := run.Feed()
 		pushing.Go(func() error { return j.pass.Stream(pushCtx, feed) })
 	}
-	saved, err := backup.Save(ctx, runSpace{run, j.Node.Source(nil)}, options)
+	saved, err := backup.Save(ctx, runSpace{run, j.node.Source(nil)}, options)
 	if err != nil {
 		return err
 	}
@@ -236,11 +259,11 @@ func sourceNames(options backup.SaveOptions) (names [][]byte) {
 
 // complete adds to the options what every snapshot shares.
 func (j *backupJob) complete(options *backup.SaveOptions, history catalog.History, sources [][]byte) {
-	options.Secrets, options.Index, options.LeaveOut = j.secrets(), j.home.Path("fingerprints.db"), j.homePaths()
+	options.Secrets, options.Index, options.LeaveOut = secretsOf(j.node, j.keys), j.home.Path("fingerprints.db"), j.homePaths()
 	options.Exclude, options.OneFileSystem = api.Strings(j.req.Exclude), j.req.OneFileSystem
 	options.Unshared, options.AllowEmpty, options.DryRun = j.req.Unshared, j.req.AllowEmpty, j.req.DryRun
 	options.Progress = j.report.files(api.Reading)
-	for _, folder := range j.Settings().Folders { // It stays unshared however it comes to be backed up.
+	for _, folder := range j.settings().Folders { // It stays unshared however it comes to be backed up.
 		if folder.Unshared {
 			options.UnsharedPaths = append(options.UnsharedPaths, folder.Path)
 		}
@@ -249,10 +272,10 @@ func (j *backupJob) complete(options *backup.SaveOptions, history catalog.Histor
 }
 
 // homePaths includes spaces that are links to other disks.
-func (d *Device) homePaths() []string {
-	paths := []string{string(d.home)}
+func (b *Backups) homePaths() []string {
+	paths := []string{string(b.home)}
 	for _, name := range []string{"private", "public"} {
-		if target, err := filepath.EvalSymlinks(d.home.Path(name)); err == nil && target != d.home.Path(name) {
+		if target, err := filepath.EvalSymlinks(b.home.Path(name)); err == nil && target != b.home.Path(name) {
 			paths = append(paths, target)
 		}
 	}
@@ -284,7 +307,7 @@ func (j *backupJob) record(run *space.Run, contents catalog.Contents, saved back
 	if contents.Root, err = saved.Root.MarshalBinary(); err != nil {
 		return id, err
 	}
-	history, err := j.history()
+	history, err := j.history.local()
 	if err != nil {
 		return id, err
 	}
@@ -292,7 +315,7 @@ func (j *backupJob) record(run *space.Run, contents catalog.Contents, saved back
 		return id, fmt.Errorf("recording the snapshot: %w", err)
 	}
 	j.result.Snapshot, j.result.Snapshots = id.String(), append(j.result.Snapshots, id.String())
-	j.note(api.Happening{Kind: "backup", Problems: problems(saved.Skipped),
+	j.journal.note(api.Happening{Kind: "backup", Problems: problems(saved.Skipped),
 		Cause: &api.Reason{Code: api.ReasonBackedUp, Snapshot: id.String(), Count: saved.Files, Bytes: saved.Bytes, Total: contents.Skipped}})
 	_ = run.Recorded() // If this fails, the next backup only looks for leftovers in vain.
 	return id, nil

@@ -18,6 +18,7 @@ import (
 	"kith/app/internal/wording"
 	"kith/backup"
 	"kith/backup/catalog"
+	"kith/p2p"
 )
 
 const (
@@ -40,20 +41,29 @@ type openedCache struct {
 	trees map[catalog.RecordID]*backup.Snapshot
 }
 
+// A Browser lists snapshots, and looks inside them.
+type Browser struct {
+	node *p2p.Node
+
+	history *histories
+
+	opened openedCache
+}
+
 // tree opens a snapshot by name.
-func (d *Device) tree(ctx context.Context, name string, report Reporter) (*backup.Snapshot, error) {
-	s, err := d.find(ctx, name, report)
+func (b *Browser) tree(ctx context.Context, name string, report Reporter) (*backup.Snapshot, error) {
+	s, err := b.history.find(ctx, name, report)
 	if err != nil {
 		return nil, err
 	}
-	c := &d.opened
+	c := &b.opened
 	c.Lock()
 	tree := c.trees[s.ID]
 	c.Unlock()
 	if tree != nil {
 		return tree, nil
 	}
-	if tree, err = open(ctx, d.Node.Source(nil), s); err != nil {
+	if tree, err = open(ctx, b.node.Source(nil), s); err != nil {
 		return nil, err
 	}
 	c.Lock()
@@ -84,8 +94,8 @@ func locate(tree *backup.Snapshot, path string) string {
 }
 
 // lookUp opens a snapshot and finds an entry in it.
-func (d *Device) lookUp(ctx context.Context, snapshot string, path api.Text, report Reporter) (*backup.Snapshot, backup.Entry, error) {
-	tree, err := d.tree(ctx, snapshot, report)
+func (b *Browser) lookUp(ctx context.Context, snapshot string, path api.Text, report Reporter) (*backup.Snapshot, backup.Entry, error) {
+	tree, err := b.tree(ctx, snapshot, report)
 	if err != nil {
 		return nil, backup.Entry{}, err
 	}
@@ -141,14 +151,14 @@ func inPages[In, Out any](items iter.Seq2[In, error], convert func(In) (Out, boo
 }
 
 // Stat describes one entry.
-func (d *Device) Stat(ctx context.Context, req api.ListRequest, report Reporter) (api.Entry, error) {
-	_, entry, err := d.lookUp(ctx, req.Snapshot, req.Path, report)
+func (b *Browser) Stat(ctx context.Context, req api.ListRequest, report Reporter) (api.Entry, error) {
+	_, entry, err := b.lookUp(ctx, req.Snapshot, req.Path, report)
 	return describeEntry(entry), err
 }
 
 // List sends a folder's entries, or the entry of anything else.
-func (d *Device) List(ctx context.Context, req api.ListRequest, report Reporter, send func([]api.Entry) error) error {
-	tree, entry, err := d.lookUp(ctx, req.Snapshot, req.Path, report)
+func (b *Browser) List(ctx context.Context, req api.ListRequest, report Reporter, send func([]api.Entry) error) error {
+	tree, entry, err := b.lookUp(ctx, req.Snapshot, req.Path, report)
 	if err != nil {
 		return err
 	}
@@ -163,12 +173,12 @@ func (d *Device) List(ctx context.Context, req api.ListRequest, report Reporter,
 }
 
 // Diff sends what changed between two snapshots.
-func (d *Device) Diff(ctx context.Context, req api.DiffRequest, report Reporter, send func([]api.Change) error) error {
-	before, err := d.tree(ctx, req.Before, report)
+func (b *Browser) Diff(ctx context.Context, req api.DiffRequest, report Reporter, send func([]api.Change) error) error {
+	before, err := b.tree(ctx, req.Before, report)
 	if err != nil {
 		return err
 	}
-	after, err := d.tree(ctx, req.After, report)
+	after, err := b.tree(ctx, req.After, report)
 	if err != nil {
 		return err
 	}
@@ -204,8 +214,8 @@ func (s sender) Write(data []byte) (int, error) {
 }
 
 // Dump sends a file's bytes, or anything else as a tar archive.
-func (d *Device) Dump(ctx context.Context, req api.DumpRequest, report Reporter, send func([]byte) error) error {
-	tree, entry, err := d.lookUp(ctx, req.Snapshot, req.Path, report)
+func (b *Browser) Dump(ctx context.Context, req api.DumpRequest, report Reporter, send func([]byte) error) error {
+	tree, entry, err := b.lookUp(ctx, req.Snapshot, req.Path, report)
 	if err != nil {
 		return err
 	}
@@ -221,11 +231,11 @@ func (d *Device) Dump(ctx context.Context, req api.DumpRequest, report Reporter,
 }
 
 // Read returns a part of a file. It is short only at the file's end.
-func (d *Device) Read(ctx context.Context, req api.ReadRequest, report Reporter) ([]byte, error) {
+func (b *Browser) Read(ctx context.Context, req api.ReadRequest, report Reporter) ([]byte, error) {
 	if req.Offset < 0 || req.Length < 0 || req.Length > maxRead {
 		return nil, api.Errorf(api.BadRequest, "a read has an offset from 0 and a length up to %d", maxRead)
 	}
-	tree, entry, err := d.lookUp(ctx, req.Snapshot, req.Path, report)
+	tree, entry, err := b.lookUp(ctx, req.Snapshot, req.Path, report)
 	if err != nil {
 		return nil, err
 	}
@@ -239,4 +249,13 @@ func (d *Device) Read(ctx context.Context, req api.ReadRequest, report Reporter)
 		return nil, fmt.Errorf("reading %s: %w", entry.Path, err)
 	}
 	return data[:n], nil
+}
+
+// Snapshots lists the owner's snapshots, oldest first.
+func (b *Browser) Snapshots(ctx context.Context, req api.SnapshotsRequest, report Reporter) ([]api.Snapshot, error) {
+	history, err := b.history.known(ctx, report)
+	if req.Forgotten {
+		return describeAll(forgotten(history)), err
+	}
+	return describeAll(live(history)), err
 }

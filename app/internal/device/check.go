@@ -18,33 +18,48 @@ import (
 // maxDamageListed bounds the files that are named, for each snapshot.
 const maxDamageListed = 1000
 
+// A Checker audits and repairs the copies of the device's snapshots.
+type Checker struct {
+	keys *crypto.Device
+	node *p2p.Node
+
+	journal *recorder
+	members *directory
+	history *histories
+	ledger  *ledger
+	passes  *passes
+	hosting *Hosting
+	judge   *judge
+	sender  *Sender
+}
+
 // Check audits this device's snapshots across the swarm and, if asked, repairs them.
-func (d *Device) Check(ctx context.Context, req api.CheckRequest, report Reporter) (result api.CheckResult, err error) {
-	history, _, err := d.currentHistory(ctx)
+func (c *Checker) Check(ctx context.Context, req api.CheckRequest, report Reporter) (result api.CheckResult, err error) {
+	history, _, err := c.history.current(ctx)
 	if err != nil {
 		return result, err
 	}
-	own := keptBy(history, d.keys.ID())
+	own := keptBy(history, c.keys.ID())
 	result = api.CheckResult{Snapshots: len(own), Damage: []api.Damage{}}
 	if others := len(live(history)) - len(own); others > 0 {
 		report.tell(api.Reason{Code: api.ReasonNotChecked, Count: int64(others)})
 	}
-	err = d.withPass(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) (err error) {
-		if err := d.audit(ctx, pass, own, req.ReadData || req.Repair, report, &result); err != nil {
+	err = c.passes.run(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) (err error) {
+		if err := c.audit(ctx, pass, own, req.ReadData || req.Repair, report, &result); err != nil {
 			return err
 		}
 		if req.Repair {
-			result.PushResult, err = d.finish(ctx, pass)
+			result.PushResult, err = c.sender.finish(ctx, pass)
 		} else {
-			result.PushResult, err = d.standing(pass)
+			result.PushResult, err = c.judge.standing(pass)
 		}
 		return err
 	})
 	if err == nil && req.Repair {
-		err = d.repairHosted(ctx, report, &result)
+		err = c.repairHosted(ctx, report, &result)
 	}
 	if err == nil {
-		d.note(api.Happening{Kind: map[bool]string{false: "check", true: "repair"}[req.Repair], Failed: len(result.Damage) > 0,
+		c.journal.note(api.Happening{Kind: map[bool]string{false: "check", true: "repair"}[req.Repair], Failed: len(result.Damage) > 0,
 			Cause: &api.Reason{Code: api.ReasonChecked, Total: int64(result.Snapshots), Count: int64(len(result.Damage)),
 				Cause: &api.Reason{Code: api.ReasonBadCopies, Count: result.BadCopies}}})
 	}
@@ -52,21 +67,21 @@ func (d *Device) Check(ctx context.Context, req api.CheckRequest, report Reporte
 }
 
 // repairHosted mends and copies what the public space keeps for others.
-func (d *Device) repairHosted(ctx context.Context, report Reporter, result *api.CheckResult) error {
-	healed, err := d.Heal(ctx, true)
+func (c *Checker) repairHosted(ctx context.Context, report Reporter, result *api.CheckResult) error {
+	healed, err := c.hosting.Heal(ctx, true)
 	result.MendedChunks = healed.Mended
 	unrepaired, err := splitUnrepaired(err)
 	if unrepaired != nil {
 		result.UnrepairedChunks = unrepaired.Chunks
-		report.caution(api.Reason{Code: api.ReasonUnrepaired, Count: unrepaired.Chunks, Names: api.Texts(d.namesOf(unrepaired.Hosts))})
+		report.caution(api.Reason{Code: api.ReasonUnrepaired, Count: unrepaired.Chunks, Names: api.Texts(c.members.namesOf(unrepaired.Hosts))})
 	}
 	return err
 }
 
-func (d *Device) audit(ctx context.Context, pass *p2p.Pass, own []catalog.Snapshot, readAll bool, report Reporter, result *api.CheckResult) error {
+func (c *Checker) audit(ctx context.Context, pass *p2p.Pass, own []catalog.Snapshot, readAll bool, report Reporter, result *api.CheckResult) error {
 	// Going through the listings proves them, and that the ledger lacks nothing.
-	_ = d.inheritEach(ctx, own) // The audit finds a listing that is lost.
-	census, err := d.Node.Census()
+	_ = c.ledger.inheritEach(ctx, own) // The audit finds a listing that is lost.
+	census, err := c.node.Census()
 	if err != nil {
 		return err
 	}
@@ -79,7 +94,7 @@ func (d *Device) audit(ctx context.Context, pass *p2p.Pass, own []catalog.Snapsh
 	}
 	result.Checked, result.Read = usage(audit.Checked), usage(audit.Read)
 	result.LostChunks, result.UnreachableChunks = len(audit.Lost), len(audit.Unreachable)
-	for _, m := range d.Node.Members() {
+	for _, m := range c.node.Members() {
 		if n := audit.Bad[m.Device]; n > 0 {
 			result.BadCopies += n
 			why := wording.Filled(api.Reason{Code: api.ReasonBadCopies, Count: n})
@@ -87,24 +102,24 @@ func (d *Device) audit(ctx context.Context, pass *p2p.Pass, own []catalog.Snapsh
 		}
 	}
 	if len(audit.Lost) > 0 {
-		if result.Damage, err = d.damage(ctx, own, audit.Lost); err != nil {
+		if result.Damage, err = c.damage(ctx, own, audit.Lost); err != nil {
 			return err
 		}
 	}
-	history, err := d.history()
-	if slices.Contains(history.Incomplete, d.keys.ID()) {
+	history, err := c.history.local()
+	if slices.Contains(history.Incomplete, c.keys.ID()) {
 		result.Damage = append(result.Damage, api.Damage{Count: 1, Files: []api.Problem{problemAt("", api.Reason{Code: api.ReasonCatalogDamaged})}})
 	}
 	return err
 }
 
 // damage names what the lost chunks cost each snapshot.
-func (d *Device) damage(ctx context.Context, snapshots []catalog.Snapshot, lost []crypto.ID) ([]api.Damage, error) {
+func (c *Checker) damage(ctx context.Context, snapshots []catalog.Snapshot, lost []crypto.ID) ([]api.Damage, error) {
 	isLost := map[crypto.ID]bool{}
 	for _, id := range lost {
 		isLost[id] = true
 	}
-	source, all := d.Node.Source(nil), []api.Damage{}
+	source, all := c.node.Source(nil), []api.Damage{}
 	for _, s := range snapshots {
 		damage := api.Damage{Snapshot: s.ID.String()}
 		add := func(path string, reason api.Reason) {

@@ -9,7 +9,6 @@ import (
 	"log/slog"
 	"os"
 	"slices"
-	"sync"
 	"sync/atomic"
 
 	"kith/app/api"
@@ -21,7 +20,6 @@ import (
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
-	"kith/internal/swarm"
 	"kith/p2p"
 )
 
@@ -47,32 +45,25 @@ type Config struct {
 	Serving bool
 }
 
-// A Device is safe for concurrent use.
+// A Device owns a home's stores and node, and keeps them in step with the settings. It is
+// safe for concurrent use.
 type Device struct {
+	Jobs
 	Node *p2p.Node
-	// swarm is the part of Node that is not released.
-	swarm swarm.Node
 
 	home     home.Dir
-	journal  *journal.Journal
+	journal  *recorder
 	log      *slog.Logger
 	serving  bool
 	listen   []string
 	settings atomic.Pointer[settings.Settings]
+	// evictsNothing is set while the device fetches its chunks back in order to leave.
+	evictsNothing atomic.Bool
 
 	keys     *crypto.Device
 	catalogs *catalog.Store
 	private  *space.Private
 	public   *space.Public
-
-	// deciding keeps forgets, undeletes and releases apart. Backups do not take it.
-	deciding sync.Mutex
-	passes   passes
-	fresh    freshness
-	healing  healing
-	leaving  atomic.Bool
-	cache    historyCache
-	opened   openedCache
 }
 
 // IsSetUp reports whether a home has a device in a swarm.
@@ -101,8 +92,7 @@ func Open(c Config) (_ *Device, err error) {
 	if err := p2p.CheckFormats(string(c.Home)); err != nil {
 		return nil, err
 	}
-	d := &Device{home: c.Home, journal: c.Journal, log: c.Log, serving: c.Serving, listen: c.Settings.Listen}
-	d.passes.turn = make(chan struct{}, 1)
+	d := &Device{home: c.Home, journal: &recorder{c.Journal, c.Log}, log: c.Log, serving: c.Serving, listen: c.Settings.Listen}
 	defer func() {
 		if err != nil {
 			_ = d.Close()
@@ -125,14 +115,14 @@ func Open(c Config) (_ *Device, err error) {
 		return nil, err
 	}
 	if c.Serving {
-		d.remember(func(c *journal.Contents) { c.Served = true })
+		d.journal.remember(func(c *journal.Contents) { c.Served = true })
 	}
 	d.Node, err = p2p.Open(p2p.Config{Identity: identity(c.Home, d.keys, c.Settings),
 		Catalogs: d.catalogs, Private: d.private, Public: d.public, Log: c.Log}, d.adopt(c.Settings))
 	if err != nil {
 		return nil, err
 	}
-	d.swarm = swarm.Of(d.Node)
+	d.Jobs = newJobs(d)
 	return d, nil
 }
 
@@ -147,20 +137,26 @@ func (d *Device) Apply(s *settings.Settings) error { return d.Node.Apply(d.adopt
 func (d *Device) adopt(s *settings.Settings) p2p.Settings {
 	d.settings.Store(s)
 	private := space.Limits{Bytes: s.Private, MinFree: s.MinFree}
-	if d.leaving.Load() {
+	if d.evictsNothing.Load() {
 		private = space.Limits{Bytes: settings.Unlimited}
 	}
 	d.private.SetLimits(private)
 	node := p2p.Settings{Name: s.Name, Public: space.Limits{Bytes: s.Public, MinFree: s.MinFree}, AwayGrace: s.AwayGrace,
 		UndoWindow: s.UndoWindow, Upload: s.UploadLimit, Download: s.DownloadLimit, SmallestElected: s.ElectionMinSize,
 		UploadHours: s.UploadHours, DownloadHours: s.DownloadHours, Announce: s.Announce, PortMapping: s.PortMapping}
-	if !d.hasHosted() {
+	if !hasHosted(d.journal, d.public) {
 		node.Public.Bytes = 0
 	}
 	if s.OwnerCap != settings.Unlimited {
 		node.OwnerCap = max(s.OwnerCap, 1)
 	}
 	return node
+}
+
+// keepAll lifts the limit of the private space, or puts it back.
+func (d *Device) keepAll(keep bool) {
+	d.evictsNothing.Store(keep)
+	d.adopt(d.Settings())
 }
 
 // NeedsReopening reports whether the device listens elsewhere than its settings now
@@ -187,26 +183,6 @@ func (d *Device) Close() error {
 	return errors.Join(errs...)
 }
 
-func (d *Device) secrets() backup.Secrets {
-	return backup.Secrets{Convergence: d.Node.Secret(), Owner: d.keys.OwnerSecret()}
-}
-
-// note adds a line to the journal and the log.
-func (d *Device) note(h api.Happening) {
-	if h.Cause != nil {
-		h.Cause = wording.Filled(*h.Cause)
-		h.Message = h.Cause.Text
-	}
-	if h.Failed {
-		d.log.Error(string(h.Message), "kind", h.Kind)
-	} else {
-		d.log.Info(string(h.Message), "kind", h.Kind)
-	}
-	d.remember(func(c *journal.Contents) { c.Add(h) })
-}
-
-func (d *Device) remember(change func(*journal.Contents)) {
-	if err := d.journal.Update(change); err != nil {
-		d.log.Warn("the journal is not saved", "error", err)
-	}
+func secretsOf(node *p2p.Node, keys *crypto.Device) backup.Secrets {
+	return backup.Secrets{Convergence: node.Secret(), Owner: keys.OwnerSecret()}
 }

@@ -12,7 +12,9 @@ import (
 	"kith/app/internal/journal"
 	"kith/app/internal/wording"
 	"kith/backup/catalog"
+	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/swarm"
 	"kith/p2p"
 )
 
@@ -25,29 +27,42 @@ const (
 	maxRemembered = 10
 )
 
-// drills runs a device's drills, and keeps what they found. Its methods need the turn
-// with the hosts, so that no snapshot is half sent while it is drilled.
-type drills struct{ *Device }
+// Drills runs drills, and keeps what they found. A drill has the turn with the hosts, so
+// that no snapshot is half sent while it is drilled.
+type Drills struct {
+	keys    *crypto.Device
+	serving bool
+	private *space.Private
+	node    *p2p.Node
+	swarm   swarm.Node
+	turns   *turns
+
+	journal *recorder
+	members *directory
+	network *connector
+	history *histories
+	passes  *passes
+}
 
 // Drill restores from the hosts alone. If that finds something wrong, it repairs what it
 // can, and the verdict is not Safe until a later drill has passed.
-func (d *Device) Drill(ctx context.Context, req api.DrillRequest, report Reporter) (result api.DrillResult, err error) {
-	if _, err := d.knownHistory(ctx, func(api.Frame) {}); err != nil { // The drill itself says who is away.
+func (d *Drills) Drill(ctx context.Context, req api.DrillRequest, report Reporter) (result api.DrillResult, err error) {
+	if _, err := d.history.known(ctx, func(api.Frame) {}); err != nil { // The drill itself says who is away.
 		return result, err
 	}
-	if err := d.connect(ctx); err != nil {
+	if err := d.network.connect(ctx); err != nil {
 		return result, err
 	}
-	turn, done, err := d.passes.take(ctx, foreground)
+	turn, done, err := d.turns.take(ctx, foreground)
 	if err != nil {
 		return result, err
 	}
-	result, err = drills{d}.run(turn, req, report)
+	result, err = d.run(turn, req, report)
 	done()
 	if err != nil || len(req.Without) > 0 || !foundFault(result) || d.serving { // A daemon repairs by itself.
 		return result, err
 	}
-	return result, d.withPass(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) error { return pass.Finish(ctx) })
+	return result, d.passes.run(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) error { return pass.Finish(ctx) })
 }
 
 func foundFault(r api.DrillResult) bool {
@@ -55,55 +70,55 @@ func foundFault(r api.DrillResult) bool {
 }
 
 // snapshots returns those that this device keeps or, if it has just been recovered and keeps none, all of its owner's.
-func (dr drills) snapshots() (snapshots []catalog.Snapshot, own bool, err error) {
-	history, err := dr.history()
-	if snapshots = keptBy(history, dr.keys.ID()); len(snapshots) > 0 {
+func (d *Drills) snapshots() (snapshots []catalog.Snapshot, own bool, err error) {
+	history, err := d.history.local()
+	if snapshots = keptBy(history, d.keys.ID()); len(snapshots) > 0 {
 		return snapshots, true, err
 	}
 	return live(history), false, err
 }
 
-func (dr drills) run(ctx context.Context, req api.DrillRequest, report Reporter) (api.DrillResult, error) {
+func (d *Drills) run(ctx context.Context, req api.DrillRequest, report Reporter) (api.DrillResult, error) {
 	result := api.DrillResult{All: req.All}
 	var without []crypto.DeviceID
 	for _, name := range req.Without {
-		member, _, err := dr.lookUpMember(name, p2p.Active)
+		member, _, err := d.members.lookUp(name, p2p.Active)
 		if err != nil {
 			return result, err
 		}
 		without, result.Without = append(without, member.Device), append(result.Without, api.Text(member.Name))
 	}
-	snapshots, own, err := dr.snapshots()
+	snapshots, own, err := d.snapshots()
 	if err == nil && len(snapshots) == 0 {
 		err = wording.Error(api.NotFound, api.Reason{Code: api.ReasonNothingToDrill})
 	}
 	if err != nil {
 		return result, err
 	}
-	hosts, err := dr.swarm.Rehearse(ctx, without)
+	hosts, err := d.swarm.Rehearse(ctx, without)
 	if err != nil {
 		return result, err
 	}
 	var read atomic.Int64
 	stop := report.poll(api.Checking, func() (int64, int64) { return read.Load(), 0 })
-	found, err := drill.Run(ctx, hosts, drill.Plan{Snapshots: snapshots, All: req.All, Again: dr.failedPaths(), Local: dr.private,
+	found, err := drill.Run(ctx, hosts, drill.Plan{Snapshots: snapshots, All: req.All, Again: d.failedPaths(), Local: d.private,
 		Progress: func(bytes int64) { read.Add(bytes) }})
 	stop()
 	if err != nil {
 		return result, err
 	}
 	bad, concludeErr := hosts.Conclude(ctx, len(without) == 0)
-	if err := errors.Join(concludeErr, dr.describe(&result, found, bad)); err != nil {
+	if err := errors.Join(concludeErr, d.describe(&result, found, bad)); err != nil {
 		return result, err
 	}
 	if len(without) == 0 {
-		dr.record(result, own)
+		d.record(result, own)
 	}
 	return result, nil
 }
 
-func (dr drills) failedPaths() (paths []string) {
-	if bad := dr.journal.Read().Drills.Bad; bad != nil {
+func (d *Drills) failedPaths() (paths []string) {
+	if bad := d.journal.Read().Drills.Bad; bad != nil {
 		for _, damage := range bad.Damage {
 			for _, file := range damage.Files {
 				paths = append(paths, string(file.Path))
@@ -113,12 +128,12 @@ func (dr drills) failedPaths() (paths []string) {
 	return paths
 }
 
-func (dr drills) describe(result *api.DrillResult, found drill.Findings, bad []crypto.DeviceID) error {
+func (d *Drills) describe(result *api.DrillResult, found drill.Findings, bad []crypto.DeviceID) error {
 	result.Time, result.Snapshots, result.Files, result.Bytes = time.Now(), found.Snapshots, found.Files, found.Bytes
-	result.Untried, result.WaitingFor = found.Untried, api.Texts(dr.namesOf(found.WaitingFor))
-	result.BadHosts = api.Texts(dr.namesOf(bad))
+	result.Untried, result.WaitingFor = found.Untried, api.Texts(d.members.namesOf(found.WaitingFor))
+	result.BadHosts = api.Texts(d.members.namesOf(bad))
 	// A snapshot that was forgotten while the drill ran need not come back.
-	snapshots, _, err := dr.snapshots()
+	snapshots, _, err := d.snapshots()
 	result.Damage = slices.DeleteFunc(found.Damage, func(damage api.Damage) bool {
 		return !slices.ContainsFunc(snapshots, func(s catalog.Snapshot) bool { return s.ID.String() == damage.Snapshot })
 	})
@@ -140,15 +155,15 @@ func (dr drills) describe(result *api.DrillResult, found drill.Findings, bad []c
 }
 
 // record keeps a drill for status. Only one of this device's own snapshots bears on its verdict.
-func (dr drills) record(result api.DrillResult, own bool) {
+func (d *Drills) record(result api.DrillResult, own bool) {
 	happening := api.Happening{Kind: "drill", Failed: foundFault(result), Cause: new(wording.DrillReason(result))}
 	result.Damage = slices.Clone(result.Damage[:min(len(result.Damage), maxRemembered)])
 	for i, damage := range result.Damage {
 		result.Damage[i].Files = damage.Files[:min(len(damage.Files), maxRemembered)]
 		happening.Problems = append(happening.Problems, result.Damage[i].Files...)
 	}
-	dr.note(happening)
-	dr.remember(func(c *journal.Contents) {
+	d.journal.note(happening)
+	d.journal.remember(func(c *journal.Contents) {
 		c.Drills.Last = &result
 		if result.Outcome == api.DrillPassed {
 			c.Drills.Bad, c.Drills.Repeated = nil, time.Time{}
@@ -160,39 +175,39 @@ func (dr drills) record(result api.DrillResult, own bool) {
 
 // repeatIfMended drills again after one that found something wrong, once the counts say
 // that every chunk has a copy elsewhere and no host that is on is in doubt.
-func (dr drills) repeatIfMended(ctx context.Context, report Reporter) error {
-	known := dr.journal.Read().Drills
+func (d *Drills) repeatIfMended(ctx context.Context, report Reporter) error {
+	known := d.journal.Read().Drills
 	if known.Bad == nil || time.Since(known.Repeated).Abs() < repeatGap {
 		return nil
 	}
-	if ready, err := dr.worthwhile(); err != nil || !ready {
+	if ready, err := d.worthwhile(); err != nil || !ready {
 		return err
 	}
-	result, err := dr.run(ctx, api.DrillRequest{}, report)
+	result, err := d.run(ctx, api.DrillRequest{}, report)
 	if err == nil && result.Outcome != api.DrillPassed {
-		dr.remember(func(c *journal.Contents) { c.Drills.Repeated = time.Now() })
+		d.journal.remember(func(c *journal.Contents) { c.Drills.Repeated = time.Now() })
 	}
 	return err
 }
 
 // runIfDue is the daemon's weekly drill. It reports whether that found something to repair.
-func (dr drills) runIfDue(ctx context.Context, report Reporter) (bool, error) {
-	if last := dr.journal.Read().Drills.Last; last != nil {
+func (d *Drills) runIfDue(ctx context.Context, report Reporter) (bool, error) {
+	if last := d.journal.Read().Drills.Last; last != nil {
 		age := time.Since(last.Time).Abs()
 		if age < inconclusiveRetry || age < drillEvery && last.Outcome != api.DrillInconclusive {
 			return false, nil
 		}
 	}
-	if ready, err := dr.worthwhile(); err != nil || !ready {
+	if ready, err := d.worthwhile(); err != nil || !ready {
 		return false, err
 	}
-	result, err := dr.run(ctx, api.DrillRequest{}, report)
+	result, err := d.run(ctx, api.DrillRequest{}, report)
 	return foundFault(result), err
 }
 
 // worthwhile reports whether the counts say that a drill would pass. If they do not, the verdict says so already.
-func (dr drills) worthwhile() (bool, error) {
-	_, own, historyErr := dr.snapshots()
-	census, err := dr.Node.Census()
+func (d *Drills) worthwhile() (bool, error) {
+	_, own, historyErr := d.snapshots()
+	census, err := d.node.Census()
 	return own && census.Elsewhere > 0, errors.Join(historyErr, err)
 }

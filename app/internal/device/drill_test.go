@@ -13,7 +13,7 @@ import (
 
 func (m *machine) wantDrill(req api.DrillRequest, outcome api.DrillOutcome) api.DrillResult {
 	m.t.Helper()
-	result := must(m.Drill(m.t.Context(), req, m.report))
+	result := must(m.Drills.Drill(m.t.Context(), req, m.report))
 	if result.Outcome != outcome {
 		m.t.Fatalf("want %s, got %+v", outcome, result)
 	}
@@ -68,7 +68,7 @@ func TestADrillNamesWhatWouldNotComeBackAndHasItRepaired(t *testing.T) {
 			if !f.recover("new", m, f.hosts[0]).restores("latest") {
 				t.Error("the drill did not repair it")
 			}
-			must(m.on().Push(t.Context(), api.None{}, m.report))
+			must(m.on().Sender.Push(t.Context(), api.None{}, m.report))
 			if s := m.wantVerdict(api.Safe); s.LastDrill.Outcome != api.DrillPassed {
 				t.Errorf("Safe, after %+v", s.LastDrill)
 			}
@@ -132,10 +132,10 @@ func TestTheDaemonDrillsWeekly(t *testing.T) {
 	m := f.hosts[0]
 	m.backUp(newFolder(t, "docs", 1, "a"))
 	drillsAfter := func(age time.Duration) bool {
-		m.remember(func(c *journal.Contents) {
+		m.journal.remember(func(c *journal.Contents) {
 			c.Drills.Last = &api.DrillResult{Outcome: api.DrillPassed, Time: time.Now().Add(-age)}
 		})
-		must(m.Tend(t.Context(), true, m.report))
+		must(m.Sender.PushInBackground(t.Context(), true, m.report))
 		return m.status().LastDrill.Files > 0
 	}
 	if drillsAfter(6*24*time.Hour) || !drillsAfter(8*24*time.Hour) {

@@ -11,15 +11,37 @@ import (
 
 	"kith/app/api"
 	"kith/app/internal/cause"
+	"kith/app/internal/home"
 	"kith/app/internal/journal"
 	"kith/app/internal/settings"
 	"kith/app/internal/verdict"
 	"kith/app/internal/wording"
 	"kith/backup/catalog"
+	"kith/backup/space"
 	"kith/crypto"
 	"kith/internal/swarm"
 	"kith/p2p"
 )
+
+// A judge gathers the facts about a device, and gets the verdict on them.
+type judge struct {
+	home     home.Dir
+	keys     *crypto.Device
+	settings func() *settings.Settings
+	serving  bool
+	catalogs *catalog.Store
+	private  *space.Private
+	public   *space.Public
+	node     *p2p.Node
+	swarm    swarm.Node
+
+	journal     *recorder
+	members     *directory
+	retirements *retirements
+	history     *histories
+	folders     *Folders
+	hosting     *Hosting
+}
 
 // An assessment is the verdict on a device, with what it was made from.
 type assessment struct {
@@ -31,26 +53,26 @@ type assessment struct {
 }
 
 // assess is the only way to a verdict. It uses no network. failures, if known, say why hosts took no more.
-func (d *Device) assess(failures map[crypto.DeviceID]error) (a assessment, err error) {
-	g := gatherer{Device: d}
-	if g.census, err = d.Node.Census(); err != nil {
+func (j *judge) assess(failures map[crypto.DeviceID]error) (a assessment, err error) {
+	g := gatherer{judge: j}
+	if g.census, err = j.node.Census(); err != nil {
 		return a, err
 	}
-	if g.catalog, err = d.history(); err != nil {
+	if g.catalog, err = j.history.local(); err != nil {
 		return a, err
 	}
-	if g.folders, err = d.Folders(); err != nil {
+	if g.configured, err = j.folders.List(); err != nil {
 		return a, err
 	}
-	g.kept, g.remembered = keptBy(g.catalog, d.keys.ID()), d.journal.Read()
+	g.kept, g.remembered = keptBy(g.catalog, j.keys.ID()), j.journal.Read()
 	if a.facts, err = g.gather(failures); err != nil {
 		return a, err
 	}
-	a.Judgement, a.census, a.folders = verdict.Judge(a.facts), g.census, g.folders
+	a.Judgement, a.census, a.folders = verdict.Judge(a.facts), g.census, g.configured
 	for i, reason := range a.Reasons {
 		a.Reasons[i] = *wording.Filled(reason)
 	}
-	a.words = wording.OfVerdict(a.Verdict, a.Reasons, a.copies(), d.serving)
+	a.words = wording.OfVerdict(a.Verdict, a.Reasons, a.copies(), j.serving)
 	return a, nil
 }
 
@@ -62,22 +84,22 @@ func (a assessment) copies() api.Copies {
 
 // A gatherer collects the facts for one verdict. It decides nothing.
 type gatherer struct {
-	*Device
+	*judge
 	census     p2p.Census
 	catalog    catalog.History
 	kept       []catalog.Snapshot // By this device, oldest first.
-	folders    []api.Folder
+	configured []api.Folder
 	remembered journal.Contents
 }
 
 func (g gatherer) gather(failures map[crypto.DeviceID]error) (verdict.Facts, error) {
 	c := g.census
 	f := verdict.Facts{
-		Revoked:        g.Node.Revoked(),
+		Revoked:        g.node.Revoked(),
 		Snapshots:      len(g.kept),
-		OtherDevices:   len(g.Node.OwnDevices()) - 1,
+		OtherDevices:   len(g.node.OwnDevices()) - 1,
 		OtherSnapshots: len(live(g.catalog)) - len(g.kept),
-		OtherMembers:   max(len(g.activeMembers())-1, 0),
+		OtherMembers:   max(len(g.members.active())-1, 0),
 		Copies: verdict.Copies{Wanted: c.Wanted, Hosts: c.Hosts, Least: c.Least, Elsewhere: c.Elsewhere, Online: c.Online,
 			Survives: c.Survives, Complete: c.Safe(), Missing: c.Missing.Chunks},
 		Losses:   g.remembered.Guard.Losses(g.kept, time.Now()),
@@ -96,10 +118,10 @@ func (g gatherer) gather(failures map[crypto.DeviceID]error) (verdict.Facts, err
 
 func (g gatherer) hostFacts(failures map[crypto.DeviceID]error) (facts []verdict.Host, err error) {
 	hosts, err := g.swarm.Hosts()
-	online := g.onlineMembers()
+	online := g.members.online()
 	for _, h := range hosts {
 		if h.Expected || h.Doubt != swarm.NoDoubt {
-			facts = append(facts, verdict.Host{Name: api.Text(g.nameOf(h.Device)), Met: h.Met, Online: slices.Contains(online, h.Device),
+			facts = append(facts, verdict.Host{Name: api.Text(g.members.nameOf(h.Device)), Met: h.Met, Online: slices.Contains(online, h.Device),
 				Unmounted: h.Doubt == swarm.Unmounted, LostCopy: h.Doubt == swarm.LostCopy,
 				Full: errors.Is(failures[h.Device], p2p.ErrFull), Failure: cause.Of(failures[h.Device])})
 		}
@@ -121,7 +143,7 @@ func (g gatherer) folderFacts() (folders []verdict.Folder, skipped int64) {
 		}
 	}
 	current := map[catalog.RecordID]int64{} // What each skipped.
-	for _, f := range g.folders {
+	for _, f := range g.configured {
 		facts := verdict.Folder{Path: f.Path, LastBackup: f.LastBackup, Configured: true, Scheduled: !f.NextBackup.IsZero(),
 			Overdue: f.Overdue, Failure: f.FailureCause}
 		if s, saved := newest[string(f.Path)]; saved && s.Device == g.keys.ID() {
@@ -133,10 +155,10 @@ func (g gatherer) folderFacts() (folders []verdict.Folder, skipped int64) {
 		s := newest[path]
 		facts := verdict.Folder{Path: api.Text(path), LastBackup: s.Time()}
 		switch {
-		case slices.ContainsFunc(g.folders, func(f api.Folder) bool { return f.Path == facts.Path }):
+		case slices.ContainsFunc(g.configured, func(f api.Folder) bool { return f.Path == facts.Path }):
 			continue
 		case g.isUnattended(s, path):
-			facts.LeftBy = api.Text(cmp.Or(s.Machine, g.nameOf(s.Device)))
+			facts.LeftBy = api.Text(cmp.Or(s.Machine, g.members.nameOf(s.Device)))
 		case s.ID == g.kept[len(g.kept)-1].ID && !g.remembered.Guard.Folder(path).Accepted:
 			facts.Empty, current[s.ID] = g.isEmpty(s, path), s.Skipped
 		default:
@@ -160,11 +182,11 @@ func (g gatherer) isEmpty(s catalog.Snapshot, path string) bool {
 // base name, so a folder of that name, or one above it, counts as the same.
 func (g gatherer) isUnattended(newest catalog.Snapshot, path string) bool {
 	present := func(m p2p.Member) bool { return m.Device == newest.Device && m.Standing != p2p.Retired }
-	if slices.ContainsFunc(g.Node.Members(), present) || g.remembered.Guard.Folder(path).Accepted {
+	if slices.ContainsFunc(g.node.Members(), present) || g.remembered.Guard.Folder(path).Accepted {
 		return false
 	}
 	takesUp := func(source string) bool { return within(path, source) || baseName(source) == baseName(path) }
-	if slices.ContainsFunc(g.folders, func(f api.Folder) bool { return takesUp(string(f.Path)) }) {
+	if slices.ContainsFunc(g.configured, func(f api.Folder) bool { return takesUp(string(f.Path)) }) {
 		return false
 	}
 	later := g.kept[slices.Index(idsOf(g.kept), newest.ID)+1:]
@@ -177,15 +199,15 @@ func (g gatherer) isUnattended(newest catalog.Snapshot, path string) bool {
 func baseName(path string) string { return filepath.Base(path[strings.LastIndexByte(path, '\\')+1:]) }
 
 func (g gatherer) machineFacts() (verdict.Machine, error) {
-	config := g.Settings()
+	config := g.settings()
 	_, phraseErr := os.Stat(g.home.Path(phraseFile))
 	m := verdict.Machine{
-		Enclosed:          g.Node.Enclosed(),
+		Enclosed:          g.node.Enclosed(),
 		PhraseUnconfirmed: phraseErr == nil,
 		Cloned:            g.catalogs.Cloned(),
 		Paused:            g.remembered.IsPaused(),
 		CatalogDamaged:    slices.Contains(g.catalog.Incomplete, g.keys.ID()),
-		StoppedServing:    !g.serving && config.Public != 0 && g.hasHosted() && !g.Node.Alone(),
+		StoppedServing:    !g.serving && config.Public != 0 && hasHosted(g.journal, g.public) && !g.node.Alone(),
 		NotHosting:        cause.Of(g.public.Ready()),
 		BackupFailure:     failureCause(g.remembered.Failures[""]),
 	}
@@ -193,11 +215,11 @@ func (g gatherer) machineFacts() (verdict.Machine, error) {
 	if config.Public != settings.Unlimited {
 		m.OverLimit = used.Bytes - config.Public
 	}
-	awaited, hostsErr := takeovers{g.Device}.awaitedHosts()
-	m.AwaitedHosts = api.Texts(g.namesOf(awaited))
+	awaited, hostsErr := g.retirements.awaitedHosts()
+	m.AwaitedHosts = api.Texts(g.members.namesOf(awaited))
 
-	members := g.Node.Members()
-	claims, claimsErr := g.claimsOfOthers()
+	members := g.node.Members()
+	claims, claimsErr := g.hosting.claimsOfOthers()
 	for device, bytes := range claims {
 		if !slices.ContainsFunc(members, func(m p2p.Member) bool { return m.Device == device }) {
 			m.OldSwarmBytes += bytes
@@ -213,4 +235,19 @@ func failureCause(failure api.Error) *api.Reason {
 		return nil
 	}
 	return cause.Of(&failure)
+}
+
+// standing gives the verdict at the end of a pass.
+func (j *judge) standing(pass *p2p.Pass) (api.PushResult, error) {
+	failures := pass.Failures()
+	a, err := j.assess(failures)
+	sent, _ := pass.Progress()
+	result := api.PushResult{SentBytes: sent, Copies: a.census.Least, WantedCopies: a.census.Wanted, Short: a.Short,
+		Verdict: a.Verdict, Reasons: a.Reasons, Summary: a.words.Summary, Advice: a.words.Advice}
+	for _, m := range j.node.Members() {
+		if why := cause.Of(failures[m.Device]); why != nil && (m.Offered > 0 || a.census.ByHost[m.Device].Chunks > 0) {
+			result.Hosts = append(result.Hosts, api.HostProblem{Name: api.Text(m.Name), Device: m.Device.String(), Reason: why.Text, Cause: why})
+		}
+	}
+	return result, err
 }

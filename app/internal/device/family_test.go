@@ -69,7 +69,7 @@ func (m *machine) on() *machine {
 		Log: slog.New(slog.DiscardHandler), Serving: m.hosts}))
 	if m.hosts {
 		check(m.Node.StartHosting())
-		check(m.connect(m.t.Context()))
+		check(m.Membership.Announce(m.t.Context()))
 	}
 	return m
 }
@@ -112,7 +112,7 @@ func foundFamily(t *testing.T, name string, copies, hosts int) *family {
 }
 
 func (f *family) invitation() string {
-	return must(f.hosts[0].Invite(f.t.Context(), api.InviteRequest{}, f.hosts[0].report)).Invite
+	return must(f.hosts[0].Membership.Invite(f.t.Context(), api.InviteRequest{}, f.hosts[0].report)).Invite
 }
 
 // join adds a member that only runs commands.
@@ -120,7 +120,7 @@ func (f *family) join(name string, settings ...string) *machine {
 	m := newMachine(f.t, name, settings...)
 	check(Join(f.t.Context(), m.dir, m.config(), f.invitation()))
 	m.phrase = api.Text(must(StoredPhrase(m.dir)))
-	check(m.on().connect(f.t.Context()))
+	check(m.on().Membership.Announce(f.t.Context()))
 	return m
 }
 
@@ -137,39 +137,41 @@ func (f *family) recover(name string, lost, via *machine) *machine {
 	m := newMachine(f.t, name)
 	m.phrase = lost.phrase
 	check(Recover(f.t.Context(), m.dir, m.config(), must(crypto.ParsePhrase(string(m.phrase))), via.Node.Addresses()[:1]))
-	must(m.on().Introduce(f.t.Context()))
+	must(m.on().Membership.Introduce(f.t.Context()))
 	return m
 }
 
 func (f *family) heal() {
 	for _, host := range f.hosts {
 		if host.Device != nil {
-			must(host.Heal(f.t.Context(), true))
+			must(host.Hosting.Heal(f.t.Context(), true))
 		}
 	}
 }
 
 // backUp backs up the paths or, with none, the configured folders.
 func (m *machine) backUp(paths ...string) api.BackupResult {
-	return must(m.Backup(m.t.Context(), api.BackupRequest{Paths: api.Texts(paths)}, nil, m.report))
+	return must(m.Backups.Backup(m.t.Context(), api.BackupRequest{Paths: api.Texts(paths)}, nil, m.report))
 }
 
-func (m *machine) status() api.Status { return must(m.Status(m.t.Context(), api.None{}, m.report)) }
+func (m *machine) status() api.Status {
+	return must(m.Monitor.Status(m.t.Context(), api.None{}, m.report))
+}
 
 func (m *machine) remove(req api.MemberRequest) (api.MemberResult, error) {
 	req.Phrase = m.phrase
-	return m.Remove(m.t.Context(), req, m.report)
+	return m.Membership.Remove(m.t.Context(), req, m.report)
 }
 
 func (m *machine) snapshots() (ids []string) {
-	for _, s := range must(m.Snapshots(m.t.Context(), api.SnapshotsRequest{}, m.report)) {
+	for _, s := range must(m.Browser.Snapshots(m.t.Context(), api.SnapshotsRequest{}, m.report)) {
 		ids = append(ids, s.ID)
 	}
 	return ids
 }
 
 func (m *machine) restores(snapshot string) bool {
-	result, err := m.Restore(m.t.Context(), api.RestoreRequest{Snapshot: snapshot, Target: api.Text(m.t.TempDir())}, m.report)
+	result, err := m.Restorer.Restore(m.t.Context(), api.RestoreRequest{Snapshot: snapshot, Target: api.Text(m.t.TempDir())}, m.report)
 	return err == nil && result.Failed == 0 && result.Files > 0
 }
 

@@ -20,14 +20,14 @@ type healing struct {
 }
 
 // Heal does one round of care for the public space.
-func (d *Device) Heal(ctx context.Context, thorough bool) (p2p.Healed, error) {
-	space.TendReserve(string(d.home))
-	healed, err := d.Node.Heal(ctx, thorough)
-	h := &d.healing
-	h.Lock()
-	defer h.Unlock()
-	h.Healing = api.Healing{Checks: h.Checks + 1, LastCheck: time.Now(), SentBytes: h.SentBytes + healed.Sent,
-		MendedChunks: h.MendedChunks + healed.Mended, ExpiredBytes: h.ExpiredBytes + healed.Expired.Bytes}
+func (h *Hosting) Heal(ctx context.Context, thorough bool) (p2p.Healed, error) {
+	space.TendReserve(string(h.home))
+	healed, err := h.node.Heal(ctx, thorough)
+	total := &h.healing
+	total.Lock()
+	defer total.Unlock()
+	total.Healing = api.Healing{Checks: total.Checks + 1, LastCheck: time.Now(), SentBytes: total.SentBytes + healed.Sent,
+		MendedChunks: total.MendedChunks + healed.Mended, ExpiredBytes: total.ExpiredBytes + healed.Expired.Bytes}
 	return healed, err
 }
 

@@ -23,30 +23,33 @@ type historyCache struct {
 	history   catalog.History
 }
 
-// retired lists the owner's retired devices, for which this one may speak.
-func (d *Device) retired() (devices []crypto.DeviceID) {
-	for _, m := range d.Node.Members() {
-		if m.Standing == p2p.Retired && m.Owner == d.keys.Certificate().Owner {
-			devices = append(devices, m.Device)
-		}
-	}
-	return devices
+// histories reads the owner's catalogs, here and on the hosts.
+type histories struct {
+	keys     *crypto.Device
+	catalogs *catalog.Store
+	node     *p2p.Node
+
+	members     *directory
+	network     *connector
+	retirements *retirements
+
+	cache historyCache
 }
 
-// history is what the catalogs on this machine say. The caller must not change it.
-func (d *Device) history() (_ catalog.History, err error) {
-	devices := d.Node.OwnDevices()
-	summaries, retired := make([]catalog.Summary, len(devices)), d.retired()
+// local is what the catalogs on this machine say. The caller must not change it.
+func (h *histories) local() (_ catalog.History, err error) {
+	devices := h.node.OwnDevices()
+	summaries, retired := make([]catalog.Summary, len(devices)), h.members.retired()
 	for i, device := range devices {
-		if summaries[i], err = d.catalogs.Summary(device); err != nil {
+		if summaries[i], err = h.catalogs.Summary(device); err != nil {
 			return catalog.History{}, err
 		}
 	}
-	c := &d.cache
+	c := &h.cache
 	c.Lock()
 	defer c.Unlock()
 	if !slices.Equal(summaries, c.summaries) || !slices.Equal(retired, c.retired) {
-		history, err := d.catalogs.History(devices, retired)
+		history, err := h.catalogs.History(devices, retired)
 		if err != nil || len(history.Incomplete) > 0 { // Mending a record brings the old summary back.
 			return history, err
 		}
@@ -55,36 +58,36 @@ func (d *Device) history() (_ catalog.History, err error) {
 	return c.history, nil
 }
 
-// currentHistory first catches up with the swarm, and asks the hosts if they could know
+// current first catches up with the swarm, and asks the hosts if they could know
 // more than this machine. silent are the hosts that may have snapshots which are not known here.
-func (d *Device) currentHistory(ctx context.Context) (history catalog.History, silent []crypto.DeviceID, err error) {
-	d.catchUp(ctx)
-	history, err = d.history()
+func (h *histories) current(ctx context.Context) (history catalog.History, silent []crypto.DeviceID, err error) {
+	h.network.catchUp(ctx)
+	history, err = h.local()
 	complete := len(history.Snapshots) > 0 && len(history.Incomplete) == 0
-	if err != nil || d.Node.Alone() || complete && len(d.Node.OwnDevices()) == 1 {
+	if err != nil || h.node.Alone() || complete && len(h.node.OwnDevices()) == 1 {
 		return history, nil, err
 	}
-	answers := takeovers{d}.askForCatalogs(ctx)
-	if history, err = d.history(); err == nil {
+	answers := h.retirements.askForCatalogs(ctx)
+	if history, err = h.local(); err == nil {
 		err = ctx.Err()
 	}
 	// Another device's last backup may have reached just one host, so any that is silent may hide it.
-	closed := takeovers{d}.closed()
+	closed := h.retirements.closed()
 	mayHaveMore := func(device crypto.DeviceID) bool {
-		known := device == d.keys.ID() || slices.Contains(answers.Heard, device) || slices.Contains(closed, device)
+		known := device == h.keys.ID() || slices.Contains(answers.Heard, device) || slices.Contains(closed, device)
 		return !known || slices.Contains(history.Incomplete, device)
 	}
-	if slices.ContainsFunc(d.Node.OwnDevices(), mayHaveMore) {
+	if slices.ContainsFunc(h.node.OwnDevices(), mayHaveMore) {
 		silent = answers.Silent
 	}
 	return history, silent, err
 }
 
-// knownHistory is currentHistory with a warning that names the silent hosts.
-func (d *Device) knownHistory(ctx context.Context, report Reporter) (catalog.History, error) {
-	history, silent, err := d.currentHistory(ctx)
+// known is current with a warning that names the silent hosts.
+func (h *histories) known(ctx context.Context, report Reporter) (catalog.History, error) {
+	history, silent, err := h.current(ctx)
 	if len(silent) > 0 && err == nil {
-		report.caution(api.Reason{Code: api.ReasonHostsSilent, Names: api.Texts(d.namesOf(silent))})
+		report.caution(api.Reason{Code: api.ReasonHostsSilent, Names: api.Texts(h.members.namesOf(silent))})
 	}
 	return history, err
 }
@@ -135,15 +138,6 @@ func rootsOf(snapshots ...catalog.Snapshot) ([]backup.Root, error) {
 	return roots, nil
 }
 
-// Snapshots lists the owner's snapshots, oldest first.
-func (d *Device) Snapshots(ctx context.Context, req api.SnapshotsRequest, report Reporter) ([]api.Snapshot, error) {
-	history, err := d.knownHistory(ctx, report)
-	if req.Forgotten {
-		return describeAll(forgotten(history)), err
-	}
-	return describeAll(live(history)), err
-}
-
 // pick finds the one snapshot that an ID, a prefix of one or "latest" names.
 func pick(among []catalog.Snapshot, name string) (catalog.Snapshot, error) {
 	name = strings.ToLower(strings.TrimSpace(name))
@@ -163,12 +157,12 @@ func pick(among []catalog.Snapshot, name string) (catalog.Snapshot, error) {
 }
 
 // find resolves a snapshot's name, and asks the hosts only if it has to.
-func (d *Device) find(ctx context.Context, name string, report Reporter) (catalog.Snapshot, error) {
-	history, err := d.history()
+func (h *histories) find(ctx context.Context, name string, report Reporter) (catalog.Snapshot, error) {
+	history, err := h.local()
 	if s, pickErr := pick(live(history), name); err == nil && pickErr == nil && !strings.EqualFold(name, "latest") {
 		return s, nil
 	}
-	history, err = d.knownHistory(ctx, report)
+	history, err = h.known(ctx, report)
 	if err != nil {
 		return catalog.Snapshot{}, err
 	}

@@ -5,33 +5,49 @@ import (
 	"slices"
 
 	"kith/app/api"
+	"kith/app/internal/home"
 	"kith/app/internal/wording"
 	"kith/backup/catalog"
+	"kith/backup/space"
 	"kith/crypto"
 	"kith/p2p"
 )
 
 // hasHosted reports whether the daemon has ever run here. Until it has, the device
 // offers no space: the others would wait for a host that only runs from cron.
-func (d *Device) hasHosted() bool {
-	if d.serving || d.journal.Read().Served {
+func hasHosted(remembered *recorder, public *space.Public) bool {
+	if remembered.Read().Served {
 		return true
 	}
-	usage, err := d.public.Usage() // The first release did not note that it served.
+	usage, err := public.Usage() // The first release did not note that it served.
 	return err != nil || usage.Chunks > 0
+}
+
+// Hosting looks after the public space.
+type Hosting struct {
+	home     home.Dir
+	keys     *crypto.Device
+	catalogs *catalog.Store
+	public   *space.Public
+	node     *p2p.Node
+
+	members *directory
+	history *histories
+
+	healing healing
 }
 
 // claimsOfOthers returns how many bytes in the public space each other device claims,
 // whether or not it is in this swarm.
-func (d *Device) claimsOfOthers() (map[crypto.DeviceID]int64, error) {
-	devices, err := d.catalogs.Devices()
+func (h *Hosting) claimsOfOthers() (map[crypto.DeviceID]int64, error) {
+	devices, err := h.catalogs.Devices()
 	claims := map[crypto.DeviceID]int64{}
 	for _, device := range devices {
-		tally, err := d.public.Tally(device)
+		tally, err := h.public.Tally(device)
 		if err != nil {
 			return nil, err
 		}
-		if tally.Chunks > 0 && device != d.keys.ID() {
+		if tally.Chunks > 0 && device != h.keys.ID() {
 			claims[device] = tally.Bytes
 		}
 	}
@@ -41,19 +57,19 @@ func (d *Device) claimsOfOthers() (map[crypto.DeviceID]int64, error) {
 // CheckStrandsNobody refuses to let the device change swarms while it keeps backups for
 // members of this one, who could then no longer recover from it. Those that left took
 // theirs along, and what this device has taken over goes with it.
-func (d *Device) CheckStrandsNobody() error {
-	claims, err := d.claimsOfOthers()
+func (h *Hosting) CheckStrandsNobody() error {
+	claims, err := h.claimsOfOthers()
 	if err != nil {
 		return err
 	}
-	history, err := d.history()
+	history, err := h.history.local()
 	if err != nil {
 		return err
 	}
-	notTaken := func(s catalog.Snapshot) bool { return !slices.Contains(s.Keepers, d.keys.ID()) }
+	notTaken := func(s catalog.Snapshot) bool { return !slices.Contains(s.Keepers, h.keys.ID()) }
 	stranded := map[crypto.DeviceID]int64{}
-	for _, m := range d.Node.Members() {
-		takenOver := m.Owner == d.keys.Certificate().Owner && !slices.ContainsFunc(keptBy(history, m.Device), notTaken)
+	for _, m := range h.node.Members() {
+		takenOver := m.Owner == h.keys.Certificate().Owner && !slices.ContainsFunc(keptBy(history, m.Device), notTaken)
 		if bytes, claimed := claims[m.Device]; claimed && m.Standing != p2p.Left && !takenOver {
 			stranded[m.Device] = bytes
 		}
@@ -61,7 +77,7 @@ func (d *Device) CheckStrandsNobody() error {
 	if len(stranded) == 0 {
 		return nil
 	}
-	refusal := api.Reason{Code: api.ReasonJoinStrands, Names: api.Texts(d.namesOf(slices.SortedFunc(maps.Keys(stranded), crypto.DeviceID.Compare)))}
+	refusal := api.Reason{Code: api.ReasonJoinStrands, Names: api.Texts(h.members.namesOf(slices.SortedFunc(maps.Keys(stranded), crypto.DeviceID.Compare)))}
 	for _, bytes := range stranded {
 		refusal.Bytes += bytes
 	}

@@ -16,7 +16,7 @@ func TestAHostThatLostItsFilesIsNotBelieved(t *testing.T) {
 		check(os.Remove(path))
 	}
 	m.wantVerdict(api.LocalOnly, api.ReasonHostInDoubt)
-	must(m.on().Push(t.Context(), api.None{}, m.report))
+	must(m.on().Sender.Push(t.Context(), api.None{}, m.report))
 	if m.wantVerdict(api.Safe); len(host.chunkFiles("public")) != len(files) {
 		t.Errorf("Safe, with %d of %d chunks on the host", len(host.chunkFiles("public")), len(files))
 	}
@@ -37,7 +37,7 @@ func TestAnUnmountedHostGetsNoGraceAndASilentOneDoes(t *testing.T) {
 
 	check(os.Rename(host.dir.Path("unplugged"), host.dir.Path("public")))
 	host.on()
-	if sent := must(m.on().Push(t.Context(), api.None{}, m.report)).SentBytes; sent != 0 {
+	if sent := must(m.on().Sender.Push(t.Context(), api.None{}, m.report)).SentBytes; sent != 0 {
 		t.Errorf("with the disk back, %d bytes were sent again", sent)
 	}
 	m.wantVerdict(api.Safe)
@@ -57,7 +57,7 @@ func TestMembersThatNeverServeAreNotWaitedFor(t *testing.T) {
 		t.Errorf("%s %s", first.Summary, first.Advice)
 	}
 	m.backUp(fill(docs, 2, "a b"))
-	if freed := must(m.Forget(t.Context(), api.ForgetRequest{Snapshots: []string{first.Snapshot}}, m.report)).Released; freed.Chunks == 0 {
+	if freed := must(m.Forgetter.Forget(t.Context(), api.ForgetRequest{Snapshots: []string{first.Snapshot}}, m.report)).Released; freed.Chunks == 0 {
 		t.Errorf("nothing was freed: %+v", m.told)
 	}
 
@@ -73,7 +73,7 @@ func TestAnEarlierSwarmsChunksAreToldOfAndStopNoRepair(t *testing.T) {
 	lost.backUp(newFolder(t, "old", 1, "a b"))
 	must(survivor.remove(api.MemberRequest{Member: api.Text(lost.keys.ID().String())}))
 	leftovers := len(survivor.chunkFiles("public"))
-	if err := survivor.CheckStrandsNobody(); api.CodeOf(err) != api.NeedForce {
+	if err := survivor.Hosting.CheckStrandsNobody(); api.CodeOf(err) != api.NeedForce {
 		t.Errorf("it may change swarms without a word: %v", err)
 	}
 
@@ -84,7 +84,7 @@ func TestAnEarlierSwarmsChunksAreToldOfAndStopNoRepair(t *testing.T) {
 	f.join("laptop").backUp(newFolder(t, "docs", 2, "a b c d"))
 	spare := f.addHost()
 	f.hosts[0].off()
-	must(survivor.Check(t.Context(), api.CheckRequest{Repair: true}, survivor.report))
+	must(survivor.Checker.Check(t.Context(), api.CheckRequest{Repair: true}, survivor.report))
 	if got, all := len(spare.chunkFiles("public")), len(survivor.chunkFiles("public")); got == 0 || got != all-leftovers {
 		t.Errorf("the new host has %d chunks, of %d and %d leftovers", got, all-leftovers, leftovers)
 	}
@@ -98,7 +98,7 @@ func TestRepairSaysWhenAHostRefusesCopies(t *testing.T) {
 	m.off()
 	check(os.WriteFile(f.addHost().dir.Path("catalogs", id.String()), nil, 0o600)) // It cannot store the owner's catalog.
 	host := f.hosts[0]
-	if result := must(host.Check(t.Context(), api.CheckRequest{Repair: true}, host.report)); result.UnrepairedChunks != int64(len(host.chunkFiles("public"))) {
+	if result := must(host.Checker.Check(t.Context(), api.CheckRequest{Repair: true}, host.report)); result.UnrepairedChunks != int64(len(host.chunkFiles("public"))) {
 		t.Errorf("%d are said to be unrepaired", result.UnrepairedChunks)
 	}
 	wantReason(t, host.told, api.ReasonUnrepaired, "host-2")

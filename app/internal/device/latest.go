@@ -11,9 +11,9 @@ import (
 // noteWhatLatestLacks names the sources that "latest" does not have, with the newest
 // snapshot that does. Folders on different schedules have different snapshots, and
 // someone who has lost a machine must not take one of them for everything.
-func (d *Device) noteWhatLatestLacks(latest catalog.Snapshot, report Reporter) {
+func (r *Restorer) noteWhatLatestLacks(latest catalog.Snapshot, report Reporter) {
 	const most = 10
-	history, err := d.history()
+	history, err := r.history.local()
 	if err != nil { // The restore may still succeed.
 		return
 	}

@@ -9,31 +9,45 @@ import (
 
 	"kith/app/api"
 	"kith/app/internal/cause"
+	"kith/app/internal/home"
 	"kith/app/internal/wording"
 	"kith/backup/space"
+	"kith/crypto"
+	"kith/p2p"
 )
+
+// A Leaver takes the device out of its swarm.
+type Leaver struct {
+	home    home.Dir
+	keys    *crypto.Device
+	private *space.Private
+	public  *space.Public
+	node    *p2p.Node
+	keepAll func(bool)
+
+	network *connector
+	history *histories
+	ledger  *ledger
+	hosting *Hosting
+}
 
 // Leave moves what this device hosts to other hosts, fetches back its own chunks
 // that are only on hosts, and tells the swarm that it has gone. stopHosting must
 // set the public limit to zero. Afterwards the home must be given a swarm of its own.
-func (d *Device) Leave(ctx context.Context, req api.LeaveRequest, stopHosting func() error, report Reporter) (result api.LeaveResult, err error) {
+func (l *Leaver) Leave(ctx context.Context, req api.LeaveRequest, stopHosting func() error, report Reporter) (result api.LeaveResult, err error) {
 	// Until the device is alone, nothing may evict its chunks again.
-	d.leaving.Store(true)
-	d.adopt(d.Settings())
-	defer func() {
-		d.leaving.Store(err == nil)
-		d.adopt(d.Settings())
-	}()
-	if err := d.connect(ctx); err != nil {
+	l.keepAll(true)
+	defer func() { l.keepAll(err == nil) }()
+	if err := l.network.connect(ctx); err != nil {
 		return result, err
 	}
-	if err := d.bringHome(ctx, req.Force, report); ctx.Err() != nil {
+	if err := l.bringHome(ctx, req.Force, report); ctx.Err() != nil {
 		return result, ctx.Err()
 	} else if err != nil && !req.Force {
 		return result, wording.Error(api.NeedForce, api.Reason{Code: api.ReasonOwnNotFetched, Cause: cause.Of(err)})
 	}
-	history, _, err := d.currentHistory(ctx)
-	if others := len(live(history)) - len(keptBy(history, d.keys.ID())); err == nil && others > 0 && !req.Force {
+	history, _, err := l.history.current(ctx)
+	if others := len(live(history)) - len(keptBy(history, l.keys.ID())); err == nil && others > 0 && !req.Force {
 		err = wording.Error(api.NeedForce, api.Reason{Code: api.ReasonSnapshotsStay, Count: int64(others)})
 	}
 	if err == nil {
@@ -42,11 +56,11 @@ func (d *Device) Leave(ctx context.Context, req api.LeaveRequest, stopHosting fu
 	if err != nil {
 		return result, err
 	}
-	if result.MovedBytes, err = d.drain(ctx, report); err != nil {
+	if result.MovedBytes, err = l.drain(ctx, report); err != nil {
 		return result, err
 	}
 	var claimed int64
-	err = d.public.Scan(space.Everything(), func(n space.Note) bool {
+	err = l.public.Scan(space.Everything(), func(n space.Note) bool {
 		if result.DroppedBytes += n.Size; n.Unsure || n.Claims.Needed() {
 			claimed += n.Size
 		}
@@ -56,21 +70,21 @@ func (d *Device) Leave(ctx context.Context, req api.LeaveRequest, stopHosting fu
 		return result, err
 	}
 	if claimed > 0 && !req.Force {
-		return result, wording.Error(api.NeedForce, api.Reason{Code: api.ReasonStillNeeded, Bytes: claimed, Total: int64(d.Node.Copies())})
+		return result, wording.Error(api.NeedForce, api.Reason{Code: api.ReasonStillNeeded, Bytes: claimed, Total: int64(l.node.Copies())})
 	}
-	return result, d.depart(ctx, req.Force, report)
+	return result, l.depart(ctx, req.Force, report)
 }
 
 // drain heals until that moves nothing more, and returns the bytes that left.
-func (d *Device) drain(ctx context.Context, report Reporter) (int64, error) {
-	before, err := d.public.Usage()
+func (l *Leaver) drain(ctx context.Context, report Reporter) (int64, error) {
+	before, err := l.public.Usage()
 	left := func() int64 {
-		now, _ := d.public.Usage() // The error has been seen just above, or will be.
+		now, _ := l.public.Usage() // The error has been seen just above, or will be.
 		return max(before.Bytes-now.Bytes, 0)
 	}
 	defer report.poll(api.Moving, func() (int64, int64) { return left(), before.Bytes })()
 	for err == nil {
-		healed, healErr := d.Heal(ctx, false)
+		healed, healErr := l.hosting.Heal(ctx, false)
 		if _, err = splitUnrepaired(healErr); healed.Moved.Chunks == 0 {
 			break
 		}
@@ -78,53 +92,53 @@ func (d *Device) drain(ctx context.Context, report Reporter) (int64, error) {
 	return left(), err
 }
 
-func (d *Device) depart(ctx context.Context, force bool, report Reporter) error {
+func (l *Leaver) depart(ctx context.Context, force bool, report Reporter) error {
 	// What could not get k copies, or is in its undo window, gets at least one.
-	rescued, rescueErr := d.Node.RescueOwn(ctx)
+	rescued, rescueErr := l.node.RescueOwn(ctx)
 	if rescueErr != nil && !force || ctx.Err() != nil {
 		return errors.Join(rescueErr, ctx.Err())
 	}
 	// A rescue that broke off has not counted all that is stranded.
 	allCopied := rescueErr == nil && rescued.Stranded.Chunks == 0
-	heard, err := d.Node.Leave(ctx)
+	heard, err := l.node.Leave(ctx)
 	switch {
 	case err != nil:
 		return err
 	case !heard && !force:
 		return wording.Error(api.NeedForce, api.Reason{Code: api.ReasonNobodyToTell})
 	case !allCopied || !heard:
-		report.caution(api.Reason{Code: api.ReasonPublicKept, Path: api.Text(d.home.Path("public"))})
+		report.caution(api.Reason{Code: api.ReasonPublicKept, Path: api.Text(l.home.Path("public"))})
 		return nil
 	}
-	return d.public.Abandon()
+	return l.public.Abandon()
 }
 
 // bringHome fetches the chunks that were evicted or have rotted, as the copy here is
 // about to be the only one. With force it goes on past those that it cannot get.
-func (d *Device) bringHome(ctx context.Context, force bool, report Reporter) error {
-	ledgerErr := d.completeLedger(ctx) // One that was rebuilt lacks what was evicted.
-	census, err := d.Node.Census()
+func (l *Leaver) bringHome(ctx context.Context, force bool, report Reporter) error {
+	ledgerErr := l.ledger.complete(ctx) // One that was rebuilt lacks what was evicted.
+	census, err := l.node.Census()
 	if err != nil || ledgerErr != nil && !force {
 		return errors.Join(ledgerErr, err)
 	}
 	var done atomic.Int64
 	defer report.poll(api.Restoring, func() (int64, int64) { return done.Load(), census.All.Bytes })()
-	source, group := d.Node.Source(nil), new(errgroup.Group)
+	source, group := l.node.Source(nil), new(errgroup.Group)
 	if !force {
 		group, ctx = errgroup.WithContext(ctx)
 	}
 	group.SetLimit(8)
-	err = d.private.Scan(space.Everything(), func(e space.Entry) bool {
+	err = l.private.Scan(space.Everything(), func(e space.Entry) bool {
 		group.Go(func() error {
 			defer done.Add(e.Size)
-			if _, err := d.private.Get(ctx, e.ID); err == nil && e.Local {
+			if _, err := l.private.Get(ctx, e.ID); err == nil && e.Local {
 				return nil
 			}
 			chunk, err := source.Get(ctx, e.ID)
 			if err != nil {
 				return err
 			}
-			return d.private.Restock(chunk)
+			return l.private.Restock(chunk)
 		})
 		return ctx.Err() == nil
 	})

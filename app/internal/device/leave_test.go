@@ -41,7 +41,7 @@ func start(t *testing.T, dir home.Dir, public string) *Device {
 	d := must(Open(Config{Home: dir, Settings: offering(dir, public), Journal: remembered,
 		Log: slog.New(slog.DiscardHandler)}))
 	t.Cleanup(func() { _ = d.Close() }) // It may be closed already.
-	check(d.connect(t.Context()))
+	check(d.Membership.Announce(t.Context()))
 	return d
 }
 
@@ -50,7 +50,7 @@ func withHost(t *testing.T) (home.Dir, *Device) {
 	ownerHome, hostHome := home.Dir(t.TempDir()), home.Dir(t.TempDir())
 	check(Found(hostHome, offering(hostHome, "1 GB"), 1))
 	host := start(t, hostHome, "1 GB")
-	invitation := must(host.Invite(t.Context(), api.InviteRequest{}, func(api.Frame) {})).Invite
+	invitation := must(host.Membership.Invite(t.Context(), api.InviteRequest{}, func(api.Frame) {})).Invite
 	check(Join(t.Context(), ownerHome, offering(ownerHome, "0"), invitation))
 	return ownerHome, host
 }
@@ -78,10 +78,9 @@ func TestForcedLeaveDeletesOnlyWhatWasCopiedOff(t *testing.T) {
 			ownerHome, hostHome := home.Dir(t.TempDir()), home.Dir(t.TempDir())
 			check(Found(ownerHome, offering(ownerHome, "0"), 1))
 			owner := start(t, ownerHome, "0")
-			owner.serving = true
-			check(Join(ctx, hostHome, offering(hostHome, "1 GB"), must(owner.Invite(ctx, api.InviteRequest{}, report)).Invite))
+			check(Join(ctx, hostHome, offering(hostHome, "1 GB"), must(owner.Membership.Invite(ctx, api.InviteRequest{}, report)).Invite))
 			host := start(t, hostHome, "1 GB")
-			must(owner.Backup(ctx, api.BackupRequest{StreamName: "letter"}, strings.NewReader("the only copy"), func(api.Frame) {}))
+			must(owner.Backups.Backup(ctx, api.BackupRequest{StreamName: "letter"}, strings.NewReader("the only copy"), func(api.Frame) {}))
 			chunks := hosted(hostHome)
 			if len(chunks) == 0 {
 				t.Fatal("nothing is hosted")
@@ -94,7 +93,7 @@ func TestForcedLeaveDeletesOnlyWhatWasCopiedOff(t *testing.T) {
 				check(os.WriteFile(catalog, nil, 0o600))
 			}
 
-			check(start(t, hostHome, "0").depart(ctx, true, report))
+			check(start(t, hostHome, "0").Leaver.depart(ctx, true, report))
 			if warned := strings.Contains(said.String(), "the public space is kept"); warned != c.kept {
 				t.Errorf("it said %q", &said)
 			}
@@ -126,14 +125,14 @@ func TestLeaveFetchesBackAllThatIsNotWholeHere(t *testing.T) {
 			ctx, report := t.Context(), Reporter(func(api.Frame) {})
 			ownerHome, host := withHost(t)
 			owner := start(t, ownerHome, "0")
-			must(owner.Backup(ctx, api.BackupRequest{StreamName: "letter"}, strings.NewReader("the only copy"), report))
+			must(owner.Backups.Backup(ctx, api.BackupRequest{StreamName: "letter"}, strings.NewReader("the only copy"), report))
 			check(owner.Close())
 			c.harm(ownerHome, must(filepath.Glob(ownerHome.Path("private", "??", "*"))))
 
 			owner = start(t, ownerHome, "0")
-			must(owner.Leave(ctx, api.LeaveRequest{}, func() error { return nil }, report))
+			must(owner.Leaver.Leave(ctx, api.LeaveRequest{}, func() error { return nil }, report))
 			check(host.Close())
-			got, err := owner.Read(ctx, api.ReadRequest{Snapshot: must(owner.history()).Snapshots[0].ID.String(), Path: "letter", Length: 99}, report)
+			got, err := owner.Browser.Read(ctx, api.ReadRequest{Snapshot: must(owner.Browser.history.local()).Snapshots[0].ID.String(), Path: "letter", Length: 99}, report)
 			if string(got) != "the only copy" {
 				t.Errorf("after leaving, it reads %q: %v", got, err)
 			}
@@ -145,13 +144,13 @@ func TestForcedLeaveGoesWithoutOnlyWhatCannotBeFetched(t *testing.T) {
 	ctx, report := t.Context(), Reporter(func(api.Frame) {})
 	ownerHome, host := withHost(t)
 	owner := start(t, ownerHome, "0")
-	must(owner.Backup(ctx, api.BackupRequest{StreamName: "film"}, io.LimitReader(rand.NewChaCha8([32]byte{}), 24<<20), report))
+	must(owner.Backups.Backup(ctx, api.BackupRequest{StreamName: "film"}, io.LimitReader(rand.NewChaCha8([32]byte{}), 24<<20), report))
 	own := func() []string { return must(filepath.Glob(ownerHome.Path("private", "??", "*"))) }
 	before := own()
 	for _, path := range append(own(), must(filepath.Glob(host.home.Path("public", "??", "*")))[0]) {
 		check(os.Remove(path))
 	}
-	must(owner.Leave(ctx, api.LeaveRequest{Force: true}, func() error { return nil }, report))
+	must(owner.Leaver.Leave(ctx, api.LeaveRequest{Force: true}, func() error { return nil }, report))
 	if !slices.Equal(own(), before[1:]) {
 		t.Errorf("of %d chunks, one is lost and %d were fetched", len(before), len(own()))
 	}

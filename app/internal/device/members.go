@@ -2,16 +2,16 @@ package device
 
 import (
 	"context"
-	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"kith/app/api"
+	"kith/app/internal/home"
 	"kith/app/internal/settings"
 	"kith/app/internal/wording"
+	"kith/backup/space"
 	"kith/crypto"
-	"kith/election"
+	"kith/internal/swarm"
 	"kith/p2p"
 )
 
@@ -24,54 +24,62 @@ const (
 
 var standings = map[p2p.Standing]string{p2p.Active: "active", p2p.Left: "left", p2p.Retired: "retired", p2p.Removed: "removed"}
 
-func (d *Device) activeMembers() []p2p.Member {
-	return slices.DeleteFunc(d.Node.Members(), func(m p2p.Member) bool { return m.Standing != p2p.Active })
+// Membership lists and changes the swarm's members.
+type Membership struct {
+	home     home.Dir
+	keys     *crypto.Device
+	settings func() *settings.Settings
+	serving  bool
+	private  *space.Private
+	public   *space.Public
+	node     *p2p.Node
+	swarm    swarm.Node
+
+	journal     *recorder
+	members     *directory
+	network     *connector
+	retirements *retirements
+	history     *histories
+	takeovers   *takeovers
+	passes      *passes
+	sender      *Sender
 }
 
-func (d *Device) nameOf(device crypto.DeviceID) string {
-	for _, m := range d.Node.Members() {
-		if m.Device == device && m.Name != "" {
-			return m.Name
-		}
-	}
-	return fmt.Sprintf("%.8s", device)
-}
-
-// members describes the active members or, with former, all.
-func (d *Device) members(census p2p.Census, former bool) ([]api.Member, error) {
+// describe describes the active members or, with former, all.
+func (m *Membership) describe(census p2p.Census, former bool) ([]api.Member, error) {
 	described := []api.Member{}
-	for _, m := range d.Node.Members() {
-		if m.Standing != p2p.Active && !former {
+	for _, member := range m.node.Members() {
+		if member.Standing != p2p.Active && !former {
 			continue
 		}
-		tally, err := d.public.Tally(m.Device)
+		tally, err := m.public.Tally(member.Device)
 		if err != nil {
 			return nil, err
 		}
-		described = append(described, api.Member{Name: api.Text(m.Name), Device: m.Device.String(), Owner: m.Owner.String(),
-			Online: m.Online, Standing: standings[m.Standing], Admin: m.Admin,
-			Self: m.Device == d.keys.ID(), Mine: m.Owner == d.keys.Certificate().Owner, Offered: m.Offered,
-			HoldsForMe: census.ByHost[m.Device].Bytes, Confirmed: census.ByHost[m.Device].Confirmed, HeldHere: tally.Bytes})
+		described = append(described, api.Member{Name: api.Text(member.Name), Device: member.Device.String(), Owner: member.Owner.String(),
+			Online: member.Online, Standing: standings[member.Standing], Admin: member.Admin,
+			Self: member.Device == m.keys.ID(), Mine: member.Owner == m.keys.Certificate().Owner, Offered: member.Offered,
+			HoldsForMe: census.ByHost[member.Device].Bytes, Confirmed: census.ByHost[member.Device].Confirmed, HeldHere: tally.Bytes})
 	}
 	return described, nil
 }
 
-// Members lists every device that is or was in the swarm.
-func (d *Device) Members(ctx context.Context, _ api.None, report Reporter) ([]api.Member, error) {
-	if !d.serving {
-		if err := d.surveyHosts(ctx, report); err != nil {
+// List lists every device that is or was in the swarm.
+func (m *Membership) List(ctx context.Context, _ api.None, report Reporter) ([]api.Member, error) {
+	if !m.serving {
+		if err := m.passes.surveyHosts(ctx, report); err != nil {
 			return nil, err
 		}
 	}
-	census, err := d.Node.Census()
+	census, err := m.node.Census()
 	if err != nil {
 		return nil, err
 	}
-	return d.members(census, true)
+	return m.describe(census, true)
 }
 
 // Invite makes an invitation.
-func (d *Device) Invite(ctx context.Context, req api.InviteRequest, report Reporter) (api.InviteResult, error) {
+func (m *Membership) Invite(ctx context.Context, req api.InviteRequest, report Reporter) (api.InviteResult, error) {
 	if req.Expires == "" {
 		req.Expires = defaultExpiry
 	}
@@ -83,114 +91,88 @@ func (d *Device) Invite(ctx context.Context, req api.InviteRequest, report Repor
 		return api.InviteResult{}, api.Errorf(api.BadRequest, "an invitation can have from 1 to %d uses", maxUses)
 	}
 	result := api.InviteResult{Uses: max(req.Uses, 1), Expires: time.Now().Add(life)}
-	if err := d.connect(ctx); err != nil {
+	if err := m.network.connect(ctx); err != nil {
 		return result, err
 	}
-	result.Invite, err = d.Node.Invite(ctx, result.Uses, result.Expires)
-	if err == nil && !d.serving && len(d.onlineMembers()) == 1 {
+	result.Invite, err = m.node.Invite(ctx, result.Uses, result.Expires)
+	if err == nil && !m.serving && len(m.members.online()) == 1 {
 		report.tell(api.Reason{Code: api.ReasonInviteNeedsDaemon})
 	}
-	if err == nil && d.Node.Enclosed() {
+	if err == nil && m.node.Enclosed() {
 		report.tell(api.Reason{Code: api.ReasonInviteLocal})
 	}
 	return result, err
 }
 
-// Elect holds an election over all chunks.
-func (d *Device) Elect(ctx context.Context, req api.ElectRequest, _ Reporter) (api.Election, error) {
-	protocol, err := election.ParseProtocol(req.Protocol)
-	if err != nil {
-		return api.Election{}, api.Errorf(api.BadRequest, "%w", err)
-	}
-	result, err := d.Node.Elect(ctx, protocol)
-	if err == nil {
-		d.NoteElection(result)
-	}
-	return d.describeElection(result), err
-}
-
-// NoteElection adds an election that pruned something to the journal.
-func (d *Device) NoteElection(e p2p.Election) {
-	if e.PrunedCopies > 0 {
-		d.note(api.Happening{Kind: "election", Cause: &api.Reason{Code: api.ReasonPruned, Count: e.PrunedCopies, Bytes: e.FreedBytes}})
-	}
-}
-
-func (d *Device) describeElection(e p2p.Election) api.Election {
-	return api.Election{Time: e.Ended, Caller: api.Text(d.nameOf(e.Caller)), Protocol: string(e.Protocol), Peers: e.Peers,
-		PrunedCopies: e.PrunedCopies, FreedBytes: e.FreedBytes, KeptCopies: e.KeptCopies, Messages: e.Messages}
-}
-
-// lookUpMember finds the member that a name or a device ID stands for, among those
-// with one of the given standings, and reports whether it was by name.
-func (d *Device) lookUpMember(text api.Text, among ...p2p.Standing) (member p2p.Member, byName bool, err error) {
-	wanted := strings.TrimSpace(string(text))
-	members := slices.DeleteFunc(d.Node.Members(), func(m p2p.Member) bool { return !slices.Contains(among, m.Standing) })
-	matching := func(match func(p2p.Member) bool) []p2p.Member {
-		return slices.DeleteFunc(slices.Clone(members), func(m p2p.Member) bool { return !match(m) })
-	}
-	// An ID goes first, so that no member can take on another's ID as its name.
-	found := matching(func(m p2p.Member) bool {
-		return len(wanted) >= minDevicePrefix && strings.HasPrefix(m.Device.String(), strings.ToLower(wanted))
-	})
-	if byName = len(found) == 0; byName {
-		found = matching(func(m p2p.Member) bool { return strings.EqualFold(m.Name, wanted) })
-	}
-	// A recovered device often has the name of the one that it replaces.
-	if len(found) > 1 {
-		found = slices.DeleteFunc(found, func(m p2p.Member) bool { return m.Device == d.keys.ID() })
-	}
-	if slices.ContainsFunc(found, func(m p2p.Member) bool { return m.Standing != p2p.Retired }) {
-		found = slices.DeleteFunc(found, func(m p2p.Member) bool { return m.Standing == p2p.Retired })
-	}
-	switch {
-	case len(found) == 0:
-		return member, byName, wording.Error(api.NotFound, api.Reason{Code: api.ReasonNoSuchMember, Names: []api.Text{api.Text(wanted)}})
-	case len(found) > 1:
-		return member, byName, wording.Error(api.Failed, api.Reason{Code: api.ReasonAmbiguousMember, Names: []api.Text{api.Text(wanted)}, Count: int64(len(found))})
-	}
-	return found[0], byName, nil
-}
-
 // actOn prepares to act on a member with the owner's key.
-func (d *Device) actOn(ctx context.Context, req api.MemberRequest, among ...p2p.Standing) (m p2p.Member, by crypto.Owner, err error) {
-	if err = d.connect(ctx); err == nil {
-		m, _, err = d.lookUpMember(req.Member, among...)
+func (m *Membership) actOn(ctx context.Context, req api.MemberRequest, among ...p2p.Standing) (member p2p.Member, by crypto.Owner, err error) {
+	if err = m.network.connect(ctx); err == nil {
+		member, _, err = m.members.lookUp(req.Member, among...)
 	}
 	if err == nil {
-		by, err = d.owner(req.Phrase)
+		by, err = m.owner(req.Phrase)
 	}
-	return m, by, err
+	return member, by, err
 }
 
-func (d *Device) affected(match func(api.Member) bool) (api.MemberResult, error) {
-	members, err := d.members(p2p.Census{}, true)
-	return api.MemberResult{Members: slices.DeleteFunc(members, func(m api.Member) bool { return !match(m) })}, err
+func (m *Membership) affected(match func(api.Member) bool) (api.MemberResult, error) {
+	members, err := m.describe(p2p.Census{}, true)
+	return api.MemberResult{Members: slices.DeleteFunc(members, func(member api.Member) bool { return !match(member) })}, err
 }
 
 // Promote makes a member's owner an admin.
-func (d *Device) Promote(ctx context.Context, req api.MemberRequest, _ Reporter) (api.MemberResult, error) {
-	m, by, err := d.actOn(ctx, req, p2p.Active)
-	if err == nil && !m.Admin {
-		if err = d.Node.Promote(ctx, by, m.Owner); err == nil {
-			d.note(api.Happening{Kind: "member", Cause: &api.Reason{Code: api.ReasonPromoted, Names: []api.Text{api.Text(m.Name)}}})
+func (m *Membership) Promote(ctx context.Context, req api.MemberRequest, _ Reporter) (api.MemberResult, error) {
+	member, by, err := m.actOn(ctx, req, p2p.Active)
+	if err == nil && !member.Admin {
+		if err = m.node.Promote(ctx, by, member.Owner); err == nil {
+			m.journal.note(api.Happening{Kind: "member", Cause: &api.Reason{Code: api.ReasonPromoted, Names: []api.Text{api.Text(member.Name)}}})
 		}
 	}
 	if err != nil {
 		return api.MemberResult{}, err
 	}
-	return d.affected(func(other api.Member) bool { return other.Owner == m.Owner.String() })
+	return m.affected(func(other api.Member) bool { return other.Owner == member.Owner.String() })
 }
 
 // Reinstate undoes the removal of a member's owner.
-func (d *Device) Reinstate(ctx context.Context, req api.MemberRequest, _ Reporter) (api.MemberResult, error) {
-	m, by, err := d.actOn(ctx, req, p2p.Removed)
+func (m *Membership) Reinstate(ctx context.Context, req api.MemberRequest, _ Reporter) (api.MemberResult, error) {
+	member, by, err := m.actOn(ctx, req, p2p.Removed)
 	if err == nil {
-		err = d.Node.Reinstate(ctx, by, m.Owner)
+		err = m.node.Reinstate(ctx, by, member.Owner)
 	}
 	if err != nil {
 		return api.MemberResult{}, err
 	}
-	d.note(api.Happening{Kind: "member", Cause: &api.Reason{Code: api.ReasonReinstated, Names: []api.Text{api.Text(m.Name)}}})
-	return d.affected(func(other api.Member) bool { return other.Owner == m.Owner.String() })
+	m.journal.note(api.Happening{Kind: "member", Cause: &api.Reason{Code: api.ReasonReinstated, Names: []api.Text{api.Text(member.Name)}}})
+	return m.affected(func(other api.Member) bool { return other.Owner == member.Owner.String() })
 }
+
+// owner returns the owner's keys, from the given phrase or else the stored one.
+func (m *Membership) owner(given api.Text) (crypto.Owner, error) {
+	words := string(given)
+	if words == "" {
+		var err error
+		if words, err = StoredPhrase(m.home); err != nil {
+			return crypto.Owner{}, err
+		}
+	}
+	if words == "" {
+		return crypto.Owner{}, wording.Error(api.NeedPhrase, api.Reason{Code: api.ReasonNeedPhrase})
+	}
+	phrase, err := ownPhrase(m.home, words)
+	return phrase.Owner(), err
+}
+
+// Introduce describes a device that has just been set up, and tells the swarm of it.
+func (m *Membership) Introduce(ctx context.Context) (api.SetupResult, error) {
+	if err := m.network.connect(ctx); err != nil {
+		return api.SetupResult{}, err
+	}
+	history, silent, err := m.history.current(ctx)
+	return api.SetupResult{HostsAway: len(silent) > 0 && len(m.node.OwnDevices()) > 1,
+		Device: m.keys.ID().String(), Name: api.Text(m.settings().Name),
+		Members: len(m.members.active()), Snapshots: len(live(history))}, err
+}
+
+// Announce tells the members that are online of a change in this device's settings.
+func (m *Membership) Announce(ctx context.Context) error { return m.network.connect(ctx) }

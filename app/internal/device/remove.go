@@ -3,10 +3,12 @@ package device
 import (
 	"cmp"
 	"context"
+	"errors"
 	"maps"
 	"slices"
 
 	"kith/app/api"
+	"kith/app/internal/journal"
 	"kith/app/internal/wording"
 	"kith/backup/catalog"
 	"kith/backup/space"
@@ -20,7 +22,7 @@ const removedClaimsDays = 30
 
 // A removal is the removal of an owner, or the retirement of one device.
 type removal struct {
-	*Device
+	*Membership
 	dryRun     bool
 	member     p2p.Member
 	wholeOwner bool
@@ -30,25 +32,24 @@ type removal struct {
 
 // Remove removes an owner or retires a device, after copying off what only they hold, and
 // says what that costs. The snapshots of a retired device of this owner become this device's to keep.
-func (d *Device) Remove(ctx context.Context, req api.MemberRequest, report Reporter) (api.MemberResult, error) {
-	return (&removal{Device: d}).run(ctx, req, report)
+func (m *Membership) Remove(ctx context.Context, req api.MemberRequest, report Reporter) (api.MemberResult, error) {
+	return (&removal{Membership: m}).run(ctx, req, report)
 }
 
 // PlanRemoval says what Remove would cost, and changes nothing.
-func (d *Device) PlanRemoval(ctx context.Context, req api.MemberRequest, report Reporter) (api.MemberResult, error) {
-	return (&removal{Device: d, dryRun: true}).run(ctx, req, report)
+func (m *Membership) PlanRemoval(ctx context.Context, req api.MemberRequest, report Reporter) (api.MemberResult, error) {
+	return (&removal{Membership: m, dryRun: true}).run(ctx, req, report)
 }
 
 func (r *removal) run(ctx context.Context, req api.MemberRequest, report Reporter) (result api.MemberResult, err error) {
-	d := r.Device
-	if err := d.surveyHosts(ctx, report); err != nil {
+	if err := r.passes.surveyHosts(ctx, report); err != nil {
 		return result, err
 	}
-	member, byName, err := d.lookUpMember(req.Member, p2p.Active, p2p.Left, p2p.Retired)
+	member, byName, err := r.members.lookUp(req.Member, p2p.Active, p2p.Left, p2p.Retired)
 	if err != nil {
 		return result, err
 	}
-	mine := member.Owner == d.keys.Certificate().Owner
+	mine := member.Owner == r.keys.Certificate().Owner
 	r.member, r.wholeOwner = member, (byName || req.WholeOwner) && !mine
 	var copied int64
 	switch {
@@ -60,12 +61,12 @@ func (r *removal) run(ctx context.Context, req api.MemberRequest, report Reporte
 	if err != nil {
 		return result, err
 	}
-	result, err = d.affected(func(other api.Member) bool {
+	result, err = r.affected(func(other api.Member) bool {
 		return other.Device == member.Device.String() || r.wholeOwner && other.Owner == member.Owner.String()
 	})
 	result.CopiedBytes, result.Costs = copied, r.costs
 	if err == nil && mine && !r.dryRun {
-		result.Snapshots, err = takeovers{d}.begin(ctx, member.Device, report)
+		result.Snapshots, err = r.takeOver(ctx, member.Device, report)
 	}
 	return result, err
 }
@@ -95,7 +96,7 @@ func (r *removal) carryOut(ctx context.Context, req api.MemberRequest) (copied i
 	if r.wholeOwner {
 		done.Code = api.ReasonOwnerRemoved
 	}
-	r.note(api.Happening{Kind: "member", Cause: &done})
+	r.journal.note(api.Happening{Kind: "member", Cause: &done})
 	return copied, nil
 }
 
@@ -105,9 +106,9 @@ func (r *removal) sign(phrase api.Text) (*p2p.Revocation, error) {
 	case err != nil:
 		return nil, err
 	case r.wholeOwner:
-		return r.Node.Remove(by, r.member.Owner)
+		return r.node.Remove(by, r.member.Owner)
 	}
-	return r.Node.Retire(by, r.member.Device)
+	return r.node.Retire(by, r.member.Device)
 }
 
 func (r *removal) cost(reason api.Reason) { r.costs = append(r.costs, *wording.Filled(reason)) }
@@ -120,7 +121,7 @@ func (r *removal) risk(reason api.Reason) {
 // rescue copies off what only the targets hold, and works out the costs.
 func (r *removal) rescue(ctx context.Context) (copied int64, err error) {
 	var all, active []crypto.DeviceID
-	for _, m := range r.Node.Members() {
+	for _, m := range r.node.Members() {
 		if r.targets(m) {
 			all = append(all, m.Device)
 		}
@@ -129,7 +130,7 @@ func (r *removal) rescue(ctx context.Context) (copied int64, err error) {
 		}
 	}
 	if r.wholeOwner {
-		r.cost(api.Reason{Code: api.ReasonCostOwner, Names: api.Texts(r.namesOf(all)), Count: removedClaimsDays})
+		r.cost(api.Reason{Code: api.ReasonCostOwner, Names: api.Texts(r.members.namesOf(all)), Count: removedClaimsDays})
 	} else {
 		r.cost(api.Reason{Code: api.ReasonCostDevice, Names: r.names()})
 	}
@@ -137,9 +138,9 @@ func (r *removal) rescue(ctx context.Context) (copied int64, err error) {
 	if err != nil {
 		return 0, err
 	}
-	byName := func(a, b crypto.DeviceID) int { return cmp.Compare(r.nameOf(a), r.nameOf(b)) }
+	byName := func(a, b crypto.DeviceID) int { return cmp.Compare(r.members.nameOf(a), r.members.nameOf(b)) }
 	for _, claimant := range slices.SortedFunc(maps.Keys(rescue.Held), byName) {
-		name := []api.Text{api.Text(r.nameOf(claimant))}
+		name := []api.Text{api.Text(r.members.nameOf(claimant))}
 		if bytes := rescue.LastCopy[claimant]; bytes > 0 {
 			r.risk(api.Reason{Code: api.ReasonCostLastCopy, Names: name, Bytes: bytes})
 		} else {
@@ -155,7 +156,7 @@ func (r *removal) costOfSilence(ctx context.Context, targets []crypto.DeviceID) 
 	if err != nil {
 		return err
 	}
-	census, err := r.Node.Census()
+	census, err := r.node.Census()
 	if err != nil {
 		return err
 	}
@@ -168,18 +169,18 @@ func (r *removal) costOfSilence(ctx context.Context, targets []crypto.DeviceID) 
 	if len(silent) == 0 {
 		return nil
 	}
-	r.cost(api.Reason{Code: api.ReasonCostUnknown, Names: api.Texts(r.namesOf(silent))})
+	r.cost(api.Reason{Code: api.ReasonCostUnknown, Names: api.Texts(r.members.namesOf(silent))})
 	if err := r.costToThisDevice(silent); err != nil {
 		return err
 	}
-	history, err := r.history()
+	history, err := r.history.local()
 	dependents := slices.DeleteFunc(r.swarm.MayDependOn(ctx, silent), func(device crypto.DeviceID) bool {
 		// What this device has taken over is in its own ledger, which was looked at just above.
 		notTaken := func(s catalog.Snapshot) bool { return !slices.Contains(s.Keepers, r.keys.ID()) }
-		return slices.Contains(takeovers{r.Device}.closed(), device) && !slices.ContainsFunc(keptBy(history, device), notTaken)
+		return slices.Contains(r.retirements.closed(), device) && !slices.ContainsFunc(keptBy(history, device), notTaken)
 	})
 	if len(dependents) > 0 {
-		r.risk(api.Reason{Code: api.ReasonCostMaybeLastCopy, Names: api.Texts(slices.Sorted(slices.Values(r.namesOf(dependents))))})
+		r.risk(api.Reason{Code: api.ReasonCostMaybeLastCopy, Names: api.Texts(slices.Sorted(slices.Values(r.members.namesOf(dependents))))})
 	}
 	return err
 }
@@ -190,7 +191,7 @@ func (r *removal) costToThisDevice(silent []crypto.DeviceID) error {
 	if err != nil {
 		return err
 	}
-	active := r.activeMembers()
+	active := r.members.active()
 	goes := func(holder crypto.DeviceID) bool { return slices.Contains(silent, holder) }
 	gone := func(holder crypto.DeviceID) bool {
 		return goes(holder) || !slices.ContainsFunc(active, func(m p2p.Member) bool { return m.Device == holder })
@@ -208,7 +209,7 @@ func (r *removal) costToThisDevice(silent []crypto.DeviceID) error {
 		}
 		return true
 	})
-	self := []api.Text{api.Text(r.Settings().Name)}
+	self := []api.Text{api.Text(r.settings().Name)}
 	switch {
 	case only > 0:
 		r.risk(api.Reason{Code: api.ReasonCostLastCopy, Names: self, Bytes: only})
@@ -218,4 +219,20 @@ func (r *removal) costToThisDevice(silent []crypto.DeviceID) error {
 		r.cost(api.Reason{Code: api.ReasonCostCopies, Names: self, Bytes: held})
 	}
 	return err
+}
+
+// takeOver makes this device keep all that a retired one kept, and returns how many snapshots that is.
+func (m *Membership) takeOver(ctx context.Context, retired crypto.DeviceID, report Reporter) (int, error) {
+	err := m.passes.run(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) error {
+		m.retirements.change(retired, func(state *journal.Retirement) { state.TakingOver = true })
+		// The user has asked for them, so also those that another device has taken over already.
+		err := m.takeovers.advance(ctx, pass, retired, m.retirements.askForCatalogs(ctx), func(catalog.Snapshot) bool { return true }, report)
+		if err == nil {
+			_, err = m.sender.finish(ctx, pass)
+		}
+		return err
+	})
+	history, historyErr := m.history.local()
+	taken := slices.DeleteFunc(keptBy(history, retired), func(s catalog.Snapshot) bool { return !slices.Contains(s.Keepers, m.keys.ID()) })
+	return len(taken), errors.Join(err, historyErr, ctx.Err())
 }

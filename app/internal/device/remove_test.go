@@ -12,7 +12,7 @@ func TestARemovalSaysWhatItCostsAndWhom(t *testing.T) {
 	f := newFamily(t, 2, 3)
 	admin, request := f.hosts[0], api.MemberRequest{Member: "host-2"}
 	f.join("laptop").backUp(newFolder(t, "docs", 1, "a b c d e f g h i j k l m n o p q r s t"))
-	planned := must(admin.PlanRemoval(t.Context(), request, admin.report))
+	planned := must(admin.Membership.PlanRemoval(t.Context(), request, admin.report))
 	if planned.Members[0].Standing != "active" {
 		t.Fatalf("planning it has left the member %s", planned.Members[0].Standing)
 	}

@@ -1,13 +1,8 @@
 package device
 
 import (
-	"fmt"
-	"strings"
 	"sync"
 	"time"
-
-	"github.com/dustin/go-humanize"
-	"github.com/dustin/go-humanize/english"
 
 	"kith/app/api"
 	"kith/app/internal/cause"
@@ -96,16 +91,3 @@ func problems(list backup.Problems) []api.Problem {
 }
 
 func usage(u space.Usage) api.Usage { return api.Usage{Chunks: u.Chunks, Bytes: u.Bytes} }
-
-func plural[N int | int64](n N, noun string) string {
-	return humanize.Comma(int64(n)) + " " + english.PluralWord(int(n), noun, "")
-}
-
-// list names a few things, and counts the rest.
-func list(names []string) string {
-	const shown = 5
-	if len(names) > shown {
-		return fmt.Sprintf("%s and %d more", strings.Join(names[:shown], ", "), len(names)-shown)
-	}
-	return english.WordSeries(names, "and")
-}

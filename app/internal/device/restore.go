@@ -22,21 +22,31 @@ import (
 // waitRedial is how often a waiting restore calls the hosts that are away.
 const waitRedial = 15 * time.Second
 
+// A Restorer writes snapshots back to the disk.
+type Restorer struct {
+	keys *crypto.Device
+	node *p2p.Node
+
+	journal *recorder
+	members *directory
+	history *histories
+}
+
 // Restore restores all that it can, and names the rest.
-func (d *Device) Restore(ctx context.Context, req api.RestoreRequest, report Reporter) (api.RestoreResult, error) {
+func (r *Restorer) Restore(ctx context.Context, req api.RestoreRequest, report Reporter) (api.RestoreResult, error) {
 	if req.InPlace == (req.Target != "") || !req.InPlace && !filepath.IsAbs(string(req.Target)) {
 		return api.RestoreResult{}, api.Errorf(api.BadRequest, "say where to restore to: give either --target or --in-place")
 	}
-	s, err := d.find(ctx, req.Snapshot, report)
+	s, err := r.history.find(ctx, req.Snapshot, report)
 	if err != nil {
 		return api.RestoreResult{}, err
 	}
 	if strings.EqualFold(req.Snapshot, "latest") {
-		d.noteWhatLatestLacks(s, report)
+		r.noteWhatLatestLacks(s, report)
 	}
 	for {
-		online := d.onlineMembers()
-		result, err := d.restoreOnce(ctx, s, req, report)
+		online := r.members.online()
+		result, err := r.restoreOnce(ctx, s, req, report)
 		away := api.Strings(result.WaitingFor)
 		if unavailable, ok := errors.AsType[*p2p.UnavailableError](err); ok {
 			away = unavailable.Offline
@@ -46,31 +56,22 @@ func (d *Device) Restore(ctx context.Context, req api.RestoreRequest, report Rep
 		}
 		if !req.Wait || len(away) == 0 {
 			if err == nil && !req.DryRun {
-				d.note(api.Happening{Kind: "restore", Failed: result.Failed > result.Differing, Problems: result.Problems,
+				r.journal.note(api.Happening{Kind: "restore", Failed: result.Failed > result.Differing, Problems: result.Problems,
 					Cause: &api.Reason{Code: api.ReasonRestored, Count: result.Files, Bytes: result.Bytes, Snapshot: s.ID.String()}})
 			}
 			return result, err
 		}
 		report.tell(api.Reason{Code: api.ReasonWaitingForHosts, Names: api.Texts(away)})
-		if err := d.awaitNewcomer(ctx, online); err != nil {
+		if err := r.awaitNewcomer(ctx, online); err != nil {
 			return result, err
 		}
 	}
 }
 
-func (d *Device) onlineMembers() (devices []crypto.DeviceID) {
-	for _, m := range d.Node.Members() {
-		if m.Online {
-			devices = append(devices, m.Device)
-		}
-	}
-	return devices
-}
-
 // awaitNewcomer returns when a member is online that was not, or has been away since.
-func (d *Device) awaitNewcomer(ctx context.Context, known []crypto.DeviceID) error {
+func (r *Restorer) awaitNewcomer(ctx context.Context, known []crypto.DeviceID) error {
 	for ctx.Err() == nil {
-		changed, online := d.Node.Changed(), d.onlineMembers()
+		changed, online := r.node.Changed(), r.members.online()
 		if slices.ContainsFunc(online, func(device crypto.DeviceID) bool { return !slices.Contains(known, device) }) {
 			return nil
 		}
@@ -78,19 +79,19 @@ func (d *Device) awaitNewcomer(ctx context.Context, known []crypto.DeviceID) err
 		select {
 		case <-changed:
 		case <-time.After(waitRedial):
-			d.Node.FetchCatalogs(ctx) // It dials the owner's hosts, neighbours or not.
+			r.node.FetchCatalogs(ctx) // It dials the owner's hosts, neighbours or not.
 		case <-ctx.Done():
 		}
 	}
 	return ctx.Err()
 }
 
-func (d *Device) restoreOnce(ctx context.Context, s catalog.Snapshot, req api.RestoreRequest, report Reporter) (api.RestoreResult, error) {
+func (r *Restorer) restoreOnce(ctx context.Context, s catalog.Snapshot, req api.RestoreRequest, report Reporter) (api.RestoreResult, error) {
 	result := api.RestoreResult{Snapshot: s.ID.String(), Problems: []api.Problem{}}
 	var told sync.Map
-	source := d.Node.Source(func(host crypto.DeviceID, _ crypto.ID) {
+	source := r.node.Source(func(host crypto.DeviceID, _ crypto.ID) {
 		if _, again := told.LoadOrStore(host, true); !again {
-			report.caution(api.Reason{Code: api.ReasonWrongChunk, Names: []api.Text{api.Text(d.nameOf(host))}})
+			report.caution(api.Reason{Code: api.ReasonWrongChunk, Names: []api.Text{api.Text(r.members.nameOf(host))}})
 		}
 	})
 	roots, err := rootsOf(s)
@@ -98,7 +99,7 @@ func (d *Device) restoreOnce(ctx context.Context, s catalog.Snapshot, req api.Re
 		return result, err
 	}
 	options := backup.RestoreOptions{Target: string(req.Target), Include: api.Strings(req.Include), Paths: api.Strings(req.Paths),
-		Overwrite: req.Overwrite, DryRun: req.DryRun, Secrets: d.secrets(), Progress: report.files(api.Restoring)}
+		Overwrite: req.Overwrite, DryRun: req.DryRun, Secrets: secretsOf(r.node, r.keys), Progress: report.files(api.Restoring)}
 	if options.Paths, err = locateAll(ctx, source, s, options.Paths); err != nil {
 		return result, err
 	}

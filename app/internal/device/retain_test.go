@@ -96,15 +96,15 @@ func TestASuddenChangeIsToldAndHeldUntilItIsAccepted(t *testing.T) {
 		t.Errorf("it said %+v", told)
 	}
 	m.on().backUp()
-	must(m.Forget(t.Context(), api.ForgetRequest{Keep: api.Keep{Last: 1}}, m.report))
+	must(m.Forgetter.Forget(t.Context(), api.ForgetRequest{Keep: api.Keep{Last: 1}}, m.report))
 	if m.wantVerdict(api.Safe, api.ReasonSuddenChange); m.snapshots()[0] != before {
 		t.Fatal("the snapshot from before is gone")
 	}
 
-	if _, err := m.Accept(t.Context(), api.AcceptRequest{Paths: []api.Text{"/elsewhere"}}, m.report); api.CodeOf(err) != api.NotFound {
+	if _, err := m.Forgetter.Accept(t.Context(), api.AcceptRequest{Paths: []api.Text{"/elsewhere"}}, m.report); api.CodeOf(err) != api.NotFound {
 		t.Errorf("accepting another folder: %v", err)
 	}
-	must(m.Accept(t.Context(), api.AcceptRequest{Paths: []api.Text{api.Text(docs)}}, m.report))
+	must(m.Forgetter.Accept(t.Context(), api.AcceptRequest{Paths: []api.Text{api.Text(docs)}}, m.report))
 	if latest := m.backUp(); !slices.Equal(m.snapshots(), latest.Snapshots) {
 		t.Errorf("once accepted, it keeps %.8s", m.snapshots())
 	}
@@ -119,7 +119,7 @@ func TestAFolderThatGaveNoFilesIsNotSafe(t *testing.T) {
 		t.Errorf("the backup ended with: %s", result.Summary)
 	}
 	m.wantVerdict(api.NoBackup, api.ReasonFolderEmpty)
-	must(m.Accept(t.Context(), api.AcceptRequest{}, m.report))
+	must(m.Forgetter.Accept(t.Context(), api.AcceptRequest{}, m.report))
 	m.backUp()
 	m.wantVerdict(api.Safe)
 }

@@ -46,16 +46,16 @@ func matcher(pattern string) (func(backup.Entry) bool, error) {
 
 // Find sends the entries that match. Across all snapshots it sends each version
 // once, with the first snapshot that has it, and reads only what changed.
-func (d *Device) Find(ctx context.Context, req api.FindRequest, report Reporter, send func([]api.Entry) error) error {
+func (b *Browser) Find(ctx context.Context, req api.FindRequest, report Reporter, send func([]api.Entry) error) error {
 	matches, err := matcher(string(req.Pattern))
 	if err != nil {
 		return err
 	}
-	snapshots, err := d.searched(ctx, req.Snapshot, report)
+	snapshots, err := b.searched(ctx, req.Snapshot, report)
 	if err != nil {
 		return err
 	}
-	source, previous := d.Node.Source(nil), map[string]*backup.Snapshot{}
+	source, previous := b.node.Source(nil), map[string]*backup.Snapshot{}
 	var failures []error
 	for _, s := range snapshots {
 		series := seriesOf(s)
@@ -77,12 +77,12 @@ func (d *Device) Find(ctx context.Context, req api.FindRequest, report Reporter,
 }
 
 // searched returns the named snapshot, or all.
-func (d *Device) searched(ctx context.Context, name string, report Reporter) ([]catalog.Snapshot, error) {
+func (b *Browser) searched(ctx context.Context, name string, report Reporter) ([]catalog.Snapshot, error) {
 	if name != "" {
-		s, err := d.find(ctx, name, report)
+		s, err := b.history.find(ctx, name, report)
 		return []catalog.Snapshot{s}, err
 	}
-	history, err := d.knownHistory(ctx, report)
+	history, err := b.history.known(ctx, report)
 	return live(history), err
 }
 
@@ -107,12 +107,12 @@ func newIn(ctx context.Context, before, after *backup.Snapshot) iter.Seq2[backup
 func sameVersion(a, b backup.Entry) bool { return a.SameContent(b) || a.Mode.IsDir() && b.Mode.IsDir() }
 
 // History lists a file's versions, oldest first, each with the first snapshot that has it.
-func (d *Device) History(ctx context.Context, req api.HistoryRequest, report Reporter) ([]api.Entry, error) {
-	snapshots, err := d.searched(ctx, "", report)
+func (b *Browser) History(ctx context.Context, req api.HistoryRequest, report Reporter) ([]api.Entry, error) {
+	snapshots, err := b.searched(ctx, "", report)
 	if err != nil {
 		return nil, err
 	}
-	source := d.Node.Source(nil)
+	source := b.node.Source(nil)
 	for _, path := range slices.DeleteFunc([]api.Text{req.OnDisk, req.Path}, func(t api.Text) bool { return t == "" }) {
 		var versions []api.Entry
 		var last backup.Entry

@@ -174,33 +174,3 @@ func wipePhrase(dir home.Dir) error {
 	_, err = f.Write(make([]byte, 512)) // This wipes it on file systems that write in place.
 	return errors.Join(err, f.Sync(), f.Close(), os.Remove(f.Name()), durable.SyncDir(string(dir)))
 }
-
-// owner returns the owner's keys, from the given phrase or else the stored one.
-func (d *Device) owner(given api.Text) (crypto.Owner, error) {
-	words := string(given)
-	if words == "" {
-		var err error
-		if words, err = StoredPhrase(d.home); err != nil {
-			return crypto.Owner{}, err
-		}
-	}
-	if words == "" {
-		return crypto.Owner{}, wording.Error(api.NeedPhrase, api.Reason{Code: api.ReasonNeedPhrase})
-	}
-	phrase, err := ownPhrase(d.home, words)
-	return phrase.Owner(), err
-}
-
-// Introduce describes a device that has just been set up, and tells the swarm of it.
-func (d *Device) Introduce(ctx context.Context) (api.SetupResult, error) {
-	if err := d.connect(ctx); err != nil {
-		return api.SetupResult{}, err
-	}
-	history, silent, err := d.currentHistory(ctx)
-	return api.SetupResult{HostsAway: len(silent) > 0 && len(d.Node.OwnDevices()) > 1,
-		Device: d.keys.ID().String(), Name: api.Text(d.Settings().Name),
-		Members: len(d.activeMembers()), Snapshots: len(live(history))}, err
-}
-
-// Announce tells the members that are online of a change in this device's settings.
-func (d *Device) Announce(ctx context.Context) error { return d.connect(ctx) }

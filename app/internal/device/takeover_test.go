@@ -23,7 +23,7 @@ func TestFoldersThatWereTakenOverAreNotSafeUntilTheyAreTakenUp(t *testing.T) {
 	if first := m.wantVerdict(api.NoBackup).Reasons[0]; first.Code != api.ReasonFolderUnattended || string(first.Path) != downloads {
 		t.Fatalf("%+v", first)
 	}
-	must(m.Accept(t.Context(), api.AcceptRequest{Paths: []api.Text{api.Text(downloads)}}, m.report))
+	must(m.Forgetter.Accept(t.Context(), api.AcceptRequest{Paths: []api.Text{api.Text(downloads)}}, m.report))
 	m.wantVerdict(api.Safe)
 }
 
@@ -46,20 +46,20 @@ func TestATakeoverWaitsForEveryHost(t *testing.T) {
 	}
 	wantReason(t, m.told, api.ReasonHostsSilent, "host-1")
 	must(m.remove(api.MemberRequest{Member: "laptop"}))
-	must(m.Forget(t.Context(), api.ForgetRequest{Snapshots: []string{older}}, m.report))
+	must(m.Forgetter.Forget(t.Context(), api.ForgetRequest{Snapshots: []string{older}}, m.report))
 	wantReason(t, m.status().Reasons, api.ReasonTakeoverPending, "host-1")
 
 	attic.on()
 	f.heal()
 	m.on().status()
-	if history := must(m.history()); !slices.Equal(m.snapshots(), []string{newest}) || len(keptBy(history, m.keys.ID())) != 1 {
+	if history := must(m.Browser.history.local()); !slices.Equal(m.snapshots(), []string{newest}) || len(keptBy(history, m.keys.ID())) != 1 {
 		t.Fatalf("the snapshot that turned up was not taken over: %+v", history)
 	}
 	if !m.restores(newest) {
 		t.Fatal("it has lost chunks that were released while it was unseen")
 	}
 	needed := must(m.Node.Census()).All.Chunks
-	must(m.Push(t.Context(), api.None{}, m.report))
+	must(m.Sender.Push(t.Context(), api.None{}, m.report))
 	f.heal()
 	if got := len(attic.chunkFiles("public")); int64(got) != needed {
 		t.Errorf("with every host heard, %d chunks are left where %d are needed", got, needed)
@@ -90,7 +90,7 @@ func TestACommandCatchesUpFirst(t *testing.T) {
 	sibling.off()
 	f.addHost()
 	first.set("public", "0")
-	check(first.connect(t.Context()))
+	check(first.Membership.Announce(t.Context()))
 	must(first.remove(api.MemberRequest{Member: api.Text(second.keys.ID().String())}))
 	second.off()
 
@@ -99,7 +99,7 @@ func TestACommandCatchesUpFirst(t *testing.T) {
 		"snapshots": func() bool { return slices.Contains(m.snapshots(), theirs) },
 		"restore":   func() bool { return m.restores(own) },
 		"members": func() bool {
-			return slices.ContainsFunc(must(m.Members(t.Context(), api.None{}, m.report)), func(member api.Member) bool {
+			return slices.ContainsFunc(must(m.Membership.List(t.Context(), api.None{}, m.report)), func(member api.Member) bool {
 				return member.Name == "host-3" && member.Online
 			})
 		},

@@ -161,7 +161,7 @@ func (m *daemon) keepHealing(ctx context.Context) {
 		if !m.healNow.Swap(false) && next.left(m.d.Settings()) > 0 {
 			continue // The settings changed, but not so that a check is due.
 		}
-		healed, err := m.d.Heal(ctx, false)
+		healed, err := m.d.Hosting.Heal(ctx, false)
 		m.failed(ctx, "check the public space", err)
 		if healed != (p2p.Healed{Excess: healed.Excess}) {
 			m.log.Info("healed", "mended_chunks", healed.Mended, "sent_bytes", healed.Sent,
@@ -179,7 +179,7 @@ func (m *daemon) keepSending(ctx context.Context) {
 		scrub, done := next.left(m.d.Settings()) <= 0, true
 		if !m.s.journal.Read().IsPaused() {
 			err := m.s.running.follow(ctx, &job{scheduled: true}, m.report, func(ctx context.Context, report device.Reporter) (err error) {
-				done, err = m.d.Tend(ctx, scrub, report)
+				done, err = m.d.Sender.PushInBackground(ctx, scrub, report)
 				return err
 			})
 			m.failed(ctx, "send what is owed", err)
@@ -215,7 +215,7 @@ func (m *daemon) keepElecting(ctx context.Context) {
 		if !m.d.Node.Alone() && m.d.Settings().Public > 0 {
 			result, err := m.d.Node.ElectInTurn(ctx)
 			m.failed(ctx, "hold an election", err)
-			if m.d.NoteElection(result); result.PrunedCopies > 0 {
+			if m.d.Elections.Note(result); result.PrunedCopies > 0 {
 				m.send.ring()
 			}
 			m.s.running.changed()

@@ -45,7 +45,7 @@ func (m *daemon) keepMetrics(ctx context.Context) {
 }
 
 func (m *daemon) serveMetrics(ctx context.Context, listener net.Listener) (stop func()) {
-	gauges := &gauges{read: func() (api.Status, error) { return m.d.Status(ctx, api.None{}, m.report) }}
+	gauges := &gauges{read: func() (api.Status, error) { return m.d.Monitor.Status(ctx, api.None{}, m.report) }}
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(gauges, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	mux := http.NewServeMux()

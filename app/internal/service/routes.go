@@ -15,8 +15,8 @@ import (
 func (s *Service) Handler() http.Handler {
 	r := router{http.NewServeMux(), s}
 	r.routeService()
-	r.routeJobs()
-	r.routeBrowsing()
+	r.routeBackups()
+	r.routeSwarm()
 	return r.mux
 }
 
@@ -51,38 +51,51 @@ func get[R any](r router, m api.Method[api.None, R], handle func() (R, error)) {
 	plain(r, m, func(api.None) (R, error) { return handle() })
 }
 
-// ask serves a method of the device that changes nothing.
-func ask[Q, R any](r router, m api.Method[Q, R], handle func(*device.Device, context.Context, Q, device.Reporter) (R, error)) {
-	single(r, m, func(ctx context.Context, req Q, call rpc.Call[R]) (result R, err error) {
+// A jobRouter serves the methods of one of the device's jobs.
+type jobRouter[J any] struct {
+	router
+	jobOf func(*device.Device) J
+}
+
+func forJob[J any](r router, jobOf func(*device.Device) J) jobRouter[J] {
+	return jobRouter[J]{r, jobOf}
+}
+
+// A jobMethod is a method of a job that has one result.
+type jobMethod[J, Q, R any] func(J, context.Context, Q, device.Reporter) (R, error)
+
+// ask serves a method that changes nothing.
+func ask[J, Q, R any](r jobRouter[J], m api.Method[Q, R], handle jobMethod[J, Q, R]) {
+	single(r.router, m, func(ctx context.Context, req Q, call rpc.Call[R]) (result R, err error) {
 		err = r.s.use(func(d *device.Device) (err error) {
-			result, err = handle(d, ctx, req, call.Report)
+			result, err = handle(r.jobOf(d), ctx, req, call.Report)
 			return err
 		})
 		return result, err
 	})
 }
 
-// act serves a method of the device after which the status may differ.
-func act[Q, R any](r router, m api.Method[Q, R], handle func(*device.Device, context.Context, Q, device.Reporter) (R, error)) {
-	ask(r, m, func(d *device.Device, ctx context.Context, req Q, report device.Reporter) (R, error) {
+// act serves a method after which the status may differ.
+func act[J, Q, R any](r jobRouter[J], m api.Method[Q, R], handle jobMethod[J, Q, R]) {
+	ask(r, m, func(job J, ctx context.Context, req Q, report device.Reporter) (R, error) {
 		defer r.s.running.changed()
-		return handle(d, ctx, req, report)
+		return handle(job, ctx, req, report)
 	})
 }
 
-// probe serves a method of the device that may find copies to be gone. A daemon then
-// counts them again, and replaces what is lacking.
-func probe[Q, R any](r router, m api.Method[Q, R], handle func(*device.Device, context.Context, Q, device.Reporter) (R, error)) {
-	ask(r, m, func(d *device.Device, ctx context.Context, req Q, report device.Reporter) (R, error) {
+// probe serves a method that may find copies to be gone. A daemon then counts them
+// again, and replaces what is lacking.
+func probe[J, Q, R any](r jobRouter[J], m api.Method[Q, R], handle jobMethod[J, Q, R]) {
+	ask(r, m, func(job J, ctx context.Context, req Q, report device.Reporter) (R, error) {
 		defer r.s.wake()
-		return handle(d, ctx, req, report)
+		return handle(job, ctx, req, report)
 	})
 }
 
-// each serves a method of the device that has any number of results.
-func each[Q, R any](r router, m api.Method[Q, R], handle func(*device.Device, context.Context, Q, device.Reporter, func(R) error) error) {
+// each serves a method that has any number of results.
+func each[J, Q, R any](r jobRouter[J], m api.Method[Q, R], handle func(J, context.Context, Q, device.Reporter, func(R) error) error) {
 	rpc.Handle(r.mux, m, func(ctx context.Context, req Q, call rpc.Call[R]) error {
-		return r.s.use(func(d *device.Device) error { return handle(d, ctx, req, call.Report, call.Send) })
+		return r.s.use(func(d *device.Device) error { return handle(r.jobOf(d), ctx, req, call.Report, call.Send) })
 	})
 }
 
@@ -116,41 +129,60 @@ func (r router) routeService() {
 	plain(r, api.RemoveFolder, s.removeFolder)
 }
 
-func (r router) routeJobs() {
+func (r router) routeBackups() {
 	single(r, api.Backup, r.s.backup)
-	act(r, api.Push, (*device.Device).Push)
-	probe(r, api.Restore, (*device.Device).Restore)
-	act(r, api.Forget, (*device.Device).Forget)
-	act(r, api.Undelete, (*device.Device).Undelete)
-	act(r, api.Check, (*device.Device).Check)
-	probe(r, api.Drill, (*device.Device).Drill)
-	act(r, api.Accept, (*device.Device).Accept)
-	probe(r, api.Elect, (*device.Device).Elect)
-	act(r, api.Invite, (*device.Device).Invite)
-	act(r, api.RemoveMember, (*device.Device).Remove)
-	ask(r, api.PlanRemoval, (*device.Device).PlanRemoval)
-	act(r, api.PromoteMember, (*device.Device).Promote)
-	act(r, api.RestoreMember, (*device.Device).Reinstate)
+
+	sender := forJob(r, func(d *device.Device) *device.Sender { return d.Sender })
+	act(sender, api.Push, (*device.Sender).Push)
+
+	monitor := forJob(r, func(d *device.Device) *device.Monitor { return d.Monitor })
+	ask(monitor, api.GetStatus, (*device.Monitor).Status)
+
+	checker := forJob(r, func(d *device.Device) *device.Checker { return d.Checker })
+	act(checker, api.Check, (*device.Checker).Check)
+
+	drills := forJob(r, func(d *device.Device) *device.Drills { return d.Drills })
+	probe(drills, api.Drill, (*device.Drills).Drill)
+
+	forgetter := forJob(r, func(d *device.Device) *device.Forgetter { return d.Forgetter })
+	act(forgetter, api.Forget, (*device.Forgetter).Forget)
+	act(forgetter, api.Undelete, (*device.Forgetter).Undelete)
+	act(forgetter, api.Accept, (*device.Forgetter).Accept)
+
+	restorer := forJob(r, func(d *device.Device) *device.Restorer { return d.Restorer })
+	probe(restorer, api.Restore, (*device.Restorer).Restore)
+
+	browser := forJob(r, func(d *device.Device) *device.Browser { return d.Browser })
+	ask(browser, api.Snapshots, (*device.Browser).Snapshots)
+	ask(browser, api.History, (*device.Browser).History)
+	ask(browser, api.Stat, (*device.Browser).Stat)
+	ask(browser, api.Read, (*device.Browser).Read)
+	each(browser, api.List, (*device.Browser).List)
+	each(browser, api.Find, (*device.Browser).Find)
+	each(browser, api.Diff, (*device.Browser).Diff)
+	each(browser, api.Dump, (*device.Browser).Dump)
 }
 
-func (r router) routeBrowsing() {
-	ask(r, api.GetStatus, (*device.Device).Status)
-	ask(r, api.Doctor, (*device.Device).Doctor)
-	ask(r, api.ListMembers, (*device.Device).Members)
-	ask(r, api.Snapshots, (*device.Device).Snapshots)
-	ask(r, api.History, (*device.Device).History)
-	ask(r, api.Stat, (*device.Device).Stat)
-	ask(r, api.Read, (*device.Device).Read)
-	each(r, api.List, (*device.Device).List)
-	each(r, api.Find, (*device.Device).Find)
-	each(r, api.Diff, (*device.Device).Diff)
-	each(r, api.Dump, (*device.Device).Dump)
+func (r router) routeSwarm() {
+	membership := forJob(r, func(d *device.Device) *device.Membership { return d.Membership })
+	act(membership, api.Invite, (*device.Membership).Invite)
+	act(membership, api.RemoveMember, (*device.Membership).Remove)
+	ask(membership, api.PlanRemoval, (*device.Membership).PlanRemoval)
+	act(membership, api.PromoteMember, (*device.Membership).Promote)
+	act(membership, api.RestoreMember, (*device.Membership).Reinstate)
+	ask(membership, api.ListMembers, (*device.Membership).List)
+
+	elections := forJob(r, func(d *device.Device) *device.Elections { return d.Elections })
+	probe(elections, api.Elect, (*device.Elections).Elect)
+
+	doctor := forJob(r, func(d *device.Device) *device.Doctor { return d.Doctor })
+	ask(doctor, api.Doctor, (*device.Doctor).Diagnose)
 }
 
 func (s *Service) backup(ctx context.Context, req api.BackupRequest, call rpc.Call[api.BackupResult]) (result api.BackupResult, err error) {
 	err = s.use(func(d *device.Device) error {
 		return s.running.follow(ctx, &job{backup: true}, call.Report, func(ctx context.Context, report device.Reporter) (err error) {
-			result, err = d.Backup(ctx, req, call.Stream, report)
+			result, err = d.Backups.Backup(ctx, req, call.Stream, report)
 			return err
 		})
 	})

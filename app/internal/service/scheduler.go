@@ -28,7 +28,7 @@ func (m *daemon) keepSchedule(ctx context.Context) {
 				delete(held, path)
 			}
 		}
-		due, next, err := m.d.Due(held)
+		due, next, err := m.d.Folders.Due(held)
 		m.failed(ctx, "work out the schedule", err)
 		if wait = lookEvery; !next.IsZero() {
 			wait = min(wait, time.Until(next))
@@ -55,7 +55,7 @@ func (m *daemon) holdUp(due []settings.Folder) string {
 		return ""
 	}
 	// A laptop that is only ever charged while off must still be backed up.
-	folders, _ := m.d.Folders()
+	folders, _ := m.d.Folders.List()
 	for _, f := range folders {
 		if f.Overdue {
 			return ""
@@ -68,7 +68,7 @@ func (m *daemon) backUp(ctx context.Context, due []settings.Folder, held map[str
 	var cancelled bool
 	err := m.s.running.follow(ctx, &job{backup: true, scheduled: true}, m.report, func(ctx context.Context, report device.Reporter) error {
 		// What is still owed is left to keepSending, so that it cannot hold up the next backup.
-		_, err := m.d.BackupFolders(ctx, api.BackupRequest{NoWait: true}, due, report)
+		_, err := m.d.Backups.BackupFolders(ctx, api.BackupRequest{NoWait: true}, due, report)
 		cancelled = ctx.Err() != nil
 		return err
 	})

@@ -76,7 +76,7 @@ func (s *Service) set(ctx context.Context, setting api.Setting) (api.Setting, er
 	if err := s.reopenIfNeeded(); err != nil || !device.IsSetUp(s.Home) || !slices.Contains([]string{"name", "public", "listen", "announce"}, setting.Key) {
 		return setting, err
 	}
-	return setting, s.use(func(d *device.Device) error { return d.Announce(ctx) })
+	return setting, s.use(func(d *device.Device) error { return d.Membership.Announce(ctx) })
 }
 
 func (s *Service) folders() (folders []api.Folder, err error) {
@@ -88,7 +88,7 @@ func (s *Service) folders() (folders []api.Folder, err error) {
 		return device.DescribeFolders(config.Folders), nil
 	}
 	err = s.use(func(d *device.Device) (err error) {
-		folders, err = d.Folders()
+		folders, err = d.Folders.List()
 		return err
 	})
 	return folders, err

@@ -52,7 +52,7 @@ func (s *Service) setUp(ctx context.Context, setup api.Setup, change func(*setti
 		return result, err
 	}
 	err = s.use(func(d *device.Device) (err error) {
-		result, err = d.Introduce(ctx)
+		result, err = d.Membership.Introduce(ctx)
 		return err
 	})
 	if err != nil {
@@ -108,7 +108,7 @@ func (s *Service) join(ctx context.Context, req api.JoinRequest) (api.SetupResul
 			if req.Force {
 				return nil
 			}
-			return d.CheckStrandsNobody()
+			return d.Hosting.CheckStrandsNobody()
 		})
 		if err != nil {
 			return api.SetupResult{}, err
@@ -160,7 +160,7 @@ func (s *Service) leave(ctx context.Context, req api.LeaveRequest, report device
 			return wording.Error(api.Failed, api.Reason{Code: api.ReasonAlone})
 		}
 		public, copies = d.Settings().Written("public"), d.Node.Copies()
-		result, err = d.Leave(ctx, req, func() error {
+		result, err = d.Leaver.Leave(ctx, req, func() error {
 			return s.edit(func(f settings.File) (settings.File, error) { return f.Set("public", "0") })
 		}, report)
 		return err

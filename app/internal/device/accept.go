@@ -1,0 +1,48 @@
+package device
+
+import (
+	"context"
+	"slices"
+
+	"kith/app/api"
+	"kith/app/internal/journal"
+	"kith/app/internal/lossguard"
+	"kith/app/internal/wording"
+)
+
+// acceptable are the reasons that the user can end by saying that all is as it should be.
+var acceptable = []api.ReasonCode{api.ReasonSuddenChange, api.ReasonDiskUnmounted, api.ReasonFolderEmpty, api.ReasonFolderUnattended}
+
+// Accept takes the user's word that some folders are as they should be.
+func (f *Forgetter) Accept(_ context.Context, req api.AcceptRequest, _ Reporter) (api.AcceptResult, error) {
+	f.deciding.Lock()
+	defer f.deciding.Unlock()
+	a, err := f.judge.assess(nil)
+	if err != nil {
+		return api.AcceptResult{}, err
+	}
+	// A path stands for all that was found in it or below it.
+	meant := func(path api.Text, by []api.Text) bool {
+		return len(by) == 0 || slices.ContainsFunc(by, func(given api.Text) bool { return given == path || within(string(path), string(given)) })
+	}
+	result := api.AcceptResult{Accepted: slices.DeleteFunc(a.Reasons, func(r api.Reason) bool {
+		return !slices.Contains(acceptable, r.Code) || !meant(r.Path, req.Paths)
+	})}
+	for _, given := range req.Paths {
+		if !slices.ContainsFunc(result.Accepted, func(r api.Reason) bool { return meant(r.Path, []api.Text{given}) }) {
+			return api.AcceptResult{}, wording.Error(api.NotFound, api.Reason{Code: api.ReasonNothingToAccept, Path: given})
+		}
+	}
+	err = f.journal.Update(func(c *journal.Contents) {
+		c.Guard.Release(func(h lossguard.Hold) bool { return meant(h.Loss.Path, req.Paths) })
+		for _, r := range result.Accepted {
+			if r.Code == api.ReasonFolderEmpty || r.Code == api.ReasonFolderUnattended {
+				c.Guard.Accept(string(r.Path))
+			}
+		}
+	})
+	for _, r := range result.Accepted {
+		f.journal.note(api.Happening{Kind: "accept", Cause: &api.Reason{Code: api.ReasonAccepted, Path: r.Path, Cause: &r}})
+	}
+	return result, err
+}

@@ -1,0 +1,117 @@
+package device
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"kith/app/api"
+	"kith/app/internal/cause"
+	"kith/app/internal/settings"
+	"kith/backup"
+	"kith/backup/exclude"
+)
+
+// BackupFolders backs up configured folders and applies their retention. A folder
+// that fails does not hold up the others; it is an error only if all do.
+func (b *Backups) BackupFolders(ctx context.Context, req api.BackupRequest, folders []settings.Folder, report Reporter) (api.BackupResult, error) {
+	return b.runBackup(ctx, req, report, func(ctx context.Context, j *backupJob) error {
+		for _, group := range groups(folders) {
+			if j.backUpGroup(ctx, group); ctx.Err() != nil {
+				return ctx.Err()
+			}
+		}
+		if failed := j.result.FailedFolders; len(failed) == len(folders) {
+			var errs []error
+			for _, f := range failed {
+				errs = append(errs, &api.Error{Code: api.Failed, Message: f.Reason, Cause: f.Cause})
+			}
+			return errors.Join(errs...)
+		}
+		return nil
+	})
+}
+
+func (j *backupJob) backUpGroup(ctx context.Context, group []settings.Folder) {
+	options := backup.SaveOptions{Choices: map[string]backup.Choices{}}
+	var ready, prepared []settings.Folder
+	for _, f := range group {
+		choices, err := folderChoices(f)
+		if err == nil && !j.req.DryRun {
+			prepared = append(prepared, f)
+			err = runHook(ctx, "before", f.Before, f.Path, "")
+		}
+		if err != nil {
+			j.fail(ctx, []string{f.Path}, err)
+			continue
+		}
+		ready, options.Choices[f.Path] = append(ready, f), choices
+	}
+	saved := j.saveGroup(ctx, options, pathsOf(ready))
+	for _, f := range prepared {
+		outcome := map[bool]string{true: "ok", false: "failed"}[slices.Contains(saved, f.Path)]
+		// It undoes what "before" did, so it runs even after an interruption.
+		if err := runHook(context.WithoutCancel(ctx), "after", f.After, f.Path, outcome); err != nil {
+			j.report.caution(*cause.Of(err))
+		}
+	}
+	j.retains = j.retains || len(saved) > 0
+}
+
+// saveGroup takes one snapshot of as many of the paths as it can, and returns those.
+func (j *backupJob) saveGroup(ctx context.Context, options backup.SaveOptions, paths []string) []string {
+	for len(paths) > 0 {
+		options.Paths = paths
+		err := j.snapshot(ctx, options)
+		if err == nil {
+			j.noteOutcome(ctx, paths, nil)
+			return paths
+		}
+		failed := paths
+		if source, ok := errors.AsType[*backup.SourceError](err); ok && slices.Contains(paths, source.Path) {
+			failed = []string{source.Path}
+		}
+		j.fail(ctx, failed, err)
+		paths = slices.DeleteFunc(slices.Clone(paths), func(path string) bool { return slices.Contains(failed, path) })
+	}
+	return nil
+}
+
+func (j *backupJob) fail(ctx context.Context, paths []string, err error) {
+	j.noteOutcome(ctx, paths, err)
+	for _, path := range paths {
+		j.result.FailedFolders = append(j.result.FailedFolders, api.Problem{Path: api.Text(path), Reason: api.Text(err.Error()), Cause: cause.Of(err)})
+	}
+}
+
+func folderChoices(f settings.Folder) (backup.Choices, error) {
+	choices := backup.Choices{OneFileSystem: f.OneFileSystem}
+	for _, path := range f.ExcludeFiles {
+		patterns, err := exclude.ReadFile(path)
+		if err != nil {
+			return choices, cause.Wrap(err, api.Reason{Code: api.ReasonExcludesUnreadable, Path: api.Text(f.Path)})
+		}
+		choices.Exclude = append(choices.Exclude, patterns...)
+	}
+	choices.Exclude = append(choices.Exclude, f.Exclude...)
+	return choices, nil
+}
+
+// retain forgets what the configured folders' policies do not keep, and returns how many.
+func (j *backupJob) retain(ctx context.Context) (int, error) {
+	j.deciding.Lock()
+	defer j.deciding.Unlock()
+	history, err := j.history.local()
+	if err != nil {
+		return 0, err
+	}
+	policyOf, err := j.retainer.configured()
+	if err != nil {
+		return 0, err
+	}
+	dropped, _, err := j.retainer.decide(ctx, ofAny(keptBy(history, j.keys.ID()), j.settings().Folders), policyOf)
+	if err != nil {
+		return 0, err
+	}
+	return len(dropped), j.releaser.drop(dropped)
+}

@@ -1,0 +1,70 @@
+package device
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+
+	"kith/app/api"
+	"kith/app/internal/cause"
+	"kith/backup/catalog"
+	"kith/p2p"
+)
+
+// passes runs the jobs that work with the hosts, each in a pass of its own.
+type passes struct {
+	log      *slog.Logger
+	catalogs *catalog.Store
+	node     *p2p.Node
+	turns    *turns
+
+	network     *connector
+	retirements *retirements
+	ledger      *ledger
+	takeovers   *takeovers
+}
+
+// surveyHosts brings the roster and the ledger up to date, and sends no chunk.
+func (p *passes) surveyHosts(ctx context.Context, report Reporter) error {
+	if idle, err := p.hasNothingOnHosts(); err != nil || idle || p.node.Alone() {
+		return errors.Join(err, p.network.connect(ctx))
+	}
+	err := p.run(ctx, ifFree, report, func(context.Context, *p2p.Pass) error { return nil })
+	if errors.Is(err, errBusy) {
+		return nil // The job that has the turn has just asked them.
+	}
+	return err
+}
+
+// hasNothingOnHosts reports whether the device has never made a record, and takes over from no other.
+func (p *passes) hasNothingOnHosts() (bool, error) {
+	head, err := p.catalogs.Head()
+	return head == 0 && !p.retirements.underWay(), err
+}
+
+// run runs work in a pass with the hosts that are online, on a whole ledger if it can.
+func (p *passes) run(ctx context.Context, how priority, report Reporter, work func(context.Context, *p2p.Pass) error) error {
+	ctx, done, err := p.turns.take(ctx, how)
+	if err != nil {
+		return err
+	}
+	defer done()
+	if !p.node.Alone() {
+		if err := p.network.connect(ctx); err != nil {
+			return err
+		}
+	}
+	pass, err := p.node.BeginPass(ctx)
+	if err != nil {
+		return err
+	}
+	defer pass.Close()
+	defer report.poll(api.Sending, pass.Progress)()
+	if err := p.ledger.complete(ctx); err != nil && ctx.Err() == nil {
+		report.caution(api.Reason{Code: api.ReasonLedgerIncomplete, Cause: cause.Of(err)})
+	}
+	if err := p.takeovers.resume(ctx, pass, report); err != nil && ctx.Err() == nil {
+		p.log.Warn("a takeover could not go on", "error", err)
+	}
+	return work(ctx, pass)
+}

@@ -1,0 +1,83 @@
+package device
+
+import (
+	"context"
+	"errors"
+
+	"kith/app/api"
+	"kith/app/internal/journal"
+	"kith/app/internal/settings"
+	"kith/backup/space"
+	"kith/crypto"
+	"kith/p2p"
+)
+
+// A Sender gets the device's snapshots the copies that they still lack.
+type Sender struct {
+	settings func() *settings.Settings
+	private  *space.Private
+
+	journal *recorder
+	passes  *passes
+	judge   *judge
+	drills  *Drills
+}
+
+// finish sends all that is owed, and says how things then stand.
+func (s *Sender) finish(ctx context.Context, pass *p2p.Pass) (api.PushResult, error) {
+	if err := s.sendOwed(ctx, pass); err != nil {
+		return api.PushResult{}, err
+	}
+	return s.judge.standing(pass)
+}
+
+// sendOwed also repeats a drill that had found damage, once that is mended.
+func (s *Sender) sendOwed(ctx context.Context, pass *p2p.Pass) error {
+	if err := pass.Finish(ctx); err != nil {
+		return err
+	}
+	return s.drills.repeatIfMended(ctx, func(api.Frame) {})
+}
+
+// Push sends what the snapshots still owe.
+func (s *Sender) Push(ctx context.Context, _ api.None, report Reporter) (result api.PushResult, err error) {
+	err = s.passes.run(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) (err error) {
+		result, err = s.finish(ctx, pass)
+		return err
+	})
+	return result, err
+}
+
+// PushInBackground is Push for a daemon: it gives way to other jobs, and then reports
+// that it is not done. If scrub is set, it also reads a part of the private space
+// and frees what is no longer needed, and drills if that is due.
+func (s *Sender) PushInBackground(ctx context.Context, scrub bool, report Reporter) (done bool, err error) {
+	if idle, err := s.passes.hasNothingOnHosts(); err != nil || idle {
+		return true, err
+	}
+	err = s.passes.run(ctx, background, report, func(ctx context.Context, pass *p2p.Pass) error {
+		if scrub {
+			from, _ := crypto.ParseID(s.journal.Read().ScrubFrom) // Without it, from the start.
+			next, err := pass.Scrub(ctx, from)
+			s.journal.remember(func(c *journal.Contents) { c.ScrubFrom = next.String() })
+			if err != nil {
+				return err
+			}
+			if _, err := s.private.Expire(s.settings().UndoWindow); err != nil {
+				return err
+			}
+		}
+		if err := s.sendOwed(ctx, pass); err != nil || !scrub {
+			return err
+		}
+		faulty, err := s.drills.runIfDue(ctx, report)
+		if err == nil && faulty {
+			err = s.sendOwed(ctx, pass)
+		}
+		return err
+	})
+	if errors.Is(err, errBusy) || errors.Is(err, context.Canceled) {
+		return false, nil
+	}
+	return true, err
+}
