@@ -9,7 +9,7 @@ import (
 	"kith/app/api"
 )
 
-func (c *cli) accept() *cobra.Command {
+func acceptCommand(c *cli) *cobra.Command {
 	return &cobra.Command{
 		Use: "accept [PATH...]", Short: "Say that a sudden change, or a folder that is gone, is as you want it",
 		Long: `When a backup finds a disk no longer mounted, or most of a folder gone or rewritten, kith says so

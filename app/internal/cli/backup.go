@@ -24,7 +24,7 @@ type backupFlags struct {
 	stdinName             string
 }
 
-func (c *cli) backup() *cobra.Command {
+func backupCommand(c *cli) *cobra.Command {
 	var f backupFlags
 	cmd := &cobra.Command{
 		Use: "backup [PATH...]", Short: "Take a snapshot and send it to the hosts",
@@ -157,7 +157,8 @@ func (s session) runBackup(req api.BackupRequest, begin func()) error {
 	}
 	complainOf("skipped", result.Problems, result.Skipped)
 	complainOf("not backed up:", result.FailedFolders, len(result.FailedFolders))
-	if result.Short = result.Short && !req.NoWait; !req.DryRun {
+	result.Short = result.Short && !req.NoWait
+	if !req.DryRun {
 		err = s.sayCopies(result.PushResult)
 	}
 	switch {

@@ -32,7 +32,7 @@ func optional(args []string, i int) api.Text {
 	return ""
 }
 
-func (c *cli) ls() *cobra.Command {
+func lsCommand(c *cli) *cobra.Command {
 	var long, shallow bool
 	cmd := &cobra.Command{
 		Use: "ls SNAPSHOT [PATH]", Short: "List what is in a snapshot", Args: takes(1, 2), ValidArgsFunction: c.completeSnapshots(1),
@@ -55,7 +55,7 @@ func (c *cli) ls() *cobra.Command {
 	return cmd
 }
 
-func (c *cli) find() *cobra.Command {
+func findCommand(c *cli) *cobra.Command {
 	var req api.FindRequest
 	cmd := &cobra.Command{
 		Use: "find PATTERN", Short: "Find files by name, in all snapshots", Args: takes(1, 1),
@@ -76,7 +76,7 @@ Case is ignored.`,
 	return cmd
 }
 
-func (c *cli) history() *cobra.Command {
+func historyCommand(c *cli) *cobra.Command {
 	return &cobra.Command{
 		Use: "history PATH", Short: "List the versions of a file", Args: takes(1, 1),
 		Long:    "List a file's versions, oldest first, each with the first snapshot that has it. PATH is where the\nfile is or was on this machine, or its path as `kith ls` shows it.",
@@ -95,7 +95,7 @@ func (c *cli) history() *cobra.Command {
 	}
 }
 
-func (c *cli) diff() *cobra.Command {
+func diffCommand(c *cli) *cobra.Command {
 	var metadata bool
 	cmd := &cobra.Command{
 		Use: "diff SNAPSHOT SNAPSHOT", Short: "List what changed between two snapshots", Args: takes(2, 2), ValidArgsFunction: c.completeSnapshots(2),
@@ -115,7 +115,7 @@ func (c *cli) diff() *cobra.Command {
 	return cmd
 }
 
-func (c *cli) dump() *cobra.Command {
+func dumpCommand(c *cli) *cobra.Command {
 	return &cobra.Command{
 		Use: "dump SNAPSHOT [PATH]", Short: "Write a file, or a folder as tar, to standard output", Args: takes(1, 2), ValidArgsFunction: c.completeSnapshots(1),
 		Example: "  kith dump latest shop.sql | psql shop\n  kith dump latest Pictures/2024 > 2024.tar",

@@ -6,7 +6,7 @@ import (
 	"kith/app/api"
 )
 
-func (c *cli) check() *cobra.Command {
+func checkCommand(c *cli) *cobra.Command {
 	var req api.CheckRequest
 	cmd := &cobra.Command{
 		Use: "check", Short: "Audit this device's backups across the swarm", Args: takes(0, 0),
@@ -19,7 +19,7 @@ It exits with 1 if something is beyond repair, naming the files, and with 4 if c
 	return cmd
 }
 
-func (c *cli) repair() *cobra.Command {
+func repairCommand(c *cli) *cobra.Command {
 	return &cobra.Command{
 		Use: "repair", Short: "Replace missing and damaged copies now", Args: takes(0, 0),
 		Long:    "Check as --read-data does, replace every bad or missing copy of this device's chunks, and mend\nthose that it hosts for others. `kith serve` does all this by itself, more slowly.",

@@ -115,11 +115,16 @@ read or restored; 4 saved, but short of its copies; 130 interrupted.`,
 		title    string
 		commands []*cobra.Command
 	}{
-		{"Getting started", []*cobra.Command{c.demo(), c.init(), c.join(), c.recover(), c.phrase(), c.serve(), c.service()}},
-		{"Backing up", []*cobra.Command{c.backup(), c.folder(), c.status(), c.activity(), c.pause(), c.resume()}},
-		{"Getting files back", []*cobra.Command{c.snapshots(), c.restore(), c.ls(), c.find(), c.history(), c.diff(), c.dump(), c.mount()}},
-		{"Looking after backups", []*cobra.Command{c.drill(), c.check(), c.repair(), c.accept(), c.forget(), c.undelete()}},
-		{"The swarm", []*cobra.Command{c.invite(), c.member(), c.doctor(), c.leave(), c.elect(), c.simulate()}},
+		{"Getting started", []*cobra.Command{demoCommand(c), initCommand(c), joinCommand(c), recoverCommand(c),
+			phraseCommand(c), serveCommand(c), serviceCommand(c)}},
+		{"Backing up", []*cobra.Command{backupCommand(c), folderCommand(c), statusCommand(c),
+			activityCommand(c), pauseCommand(c), resumeCommand(c)}},
+		{"Getting files back", []*cobra.Command{snapshotsCommand(c), restoreCommand(c), lsCommand(c), findCommand(c),
+			historyCommand(c), diffCommand(c), dumpCommand(c), mountCommand(c)}},
+		{"Looking after backups", []*cobra.Command{drillCommand(c), checkCommand(c), repairCommand(c),
+			acceptCommand(c), forgetCommand(c), undeleteCommand(c)}},
+		{"The swarm", []*cobra.Command{inviteCommand(c), memberCommand(c), doctorCommand(c),
+			leaveCommand(c), electCommand(c), simulateCommand(c)}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})
 		for _, cmd := range group.commands {
@@ -127,7 +132,7 @@ read or restored; 4 saved, but short of its copies; 130 interrupted.`,
 			root.AddCommand(cmd)
 		}
 	}
-	root.AddCommand(c.config(), c.version(), c.manual())
+	root.AddCommand(configCommand(c), versionCommand(c), c.manual())
 	// For a shell that it does not know, cobra would print its help in place of a script, and succeed.
 	root.InitDefaultCompletionCmd()
 	if completion, _, err := root.Find([]string{"completion"}); err == nil {
@@ -217,7 +222,7 @@ func simply[Q, R any](s session, m api.Method[Q, R], request Q, text func(R)) er
 	return show(s.cli, result, text)
 }
 
-func (c *cli) version() *cobra.Command {
+func versionCommand(c *cli) *cobra.Command {
 	return &cobra.Command{Use: "version", Short: "Print the version", Example: "  kith version", Args: takes(0, 0),
 		RunE: func(*cobra.Command, []string) error {
 			return show(c, map[string]string{"version": app.Version()}, func(map[string]string) { fmt.Println("kith", app.Version()) })

@@ -12,7 +12,7 @@ import (
 	"kith/app/internal/settings"
 )
 
-func (c *cli) config() *cobra.Command {
+func configCommand(c *cli) *cobra.Command {
 	keys := completing(c, 1, api.GetSettings, api.None{}, func(s api.Setting) cobra.Completion { return cobra.CompletionWithDesc(s.Key, s.Help) })
 	get := &cobra.Command{
 		Use: "get [KEY]", Short: "Print one setting, or all", Args: takes(0, 1), ValidArgsFunction: keys,

@@ -11,7 +11,7 @@ import (
 	"kith/app/internal/demo"
 )
 
-func (c *cli) demo() *cobra.Command {
+func demoCommand(c *cli) *cobra.Command {
 	return &cobra.Command{
 		Use: "demo [PATH]", Short: "Back up, prune, lose machines and recover, all on this machine", Args: takes(0, 1),
 		Long: `Run a real swarm on loopback, in a temporary folder, and tell what happens. It backs up PATH,

@@ -9,7 +9,7 @@ import (
 	"kith/app/api"
 )
 
-func (c *cli) doctor() *cobra.Command {
+func doctorCommand(c *cli) *cobra.Command {
 	return &cobra.Command{
 		Use: "doctor", Short: "Try every member, and say what to do about those out of reach", Args: takes(0, 0),
 		Long: `Try every member now. For each, say whether it is reached on the local network, directly

@@ -6,7 +6,7 @@ import (
 	"kith/app/api"
 )
 
-func (c *cli) drill() *cobra.Command {
+func drillCommand(c *cli) *cobra.Command {
 	var req api.DrillRequest
 	var without []string
 	cmd := &cobra.Command{

@@ -1,15 +1,15 @@
 package cli
 
 import (
-	"strings"
+	"slices"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"kith/app/api"
+	"kith/app/internal/settings"
 )
 
-func (c *cli) forget() *cobra.Command {
+func forgetCommand(c *cli) *cobra.Command {
 	var req api.ForgetRequest
 	cmd := &cobra.Command{
 		Use: "forget [SNAPSHOT...]", Short: "Drop snapshots, and free the space that only they need",
@@ -21,8 +21,12 @@ seven days unless it chose otherwise, and until then ` + "`kith undelete`" + ` t
 		ValidArgsFunction: c.completeSnapshots(-1),
 	}
 	cmd.RunE = c.connected(brief, func(s session, args []string) error {
-		ruled := false
-		cmd.Flags().Visit(func(f *pflag.Flag) { ruled = ruled || strings.HasPrefix(f.Name, "keep-") })
+		var policy api.Folder
+		if err := applyOptionFlags(cmd.Flags(), keepRules(), &policy); err != nil {
+			return err
+		}
+		req.Keep = policy.Keep
+		ruled := slices.ContainsFunc(keepRules(), func(o settings.FolderOption) bool { return cmd.Flags().Changed(o.Flag()) })
 		if ruled && req.Keep == (api.Keep{}) {
 			return usageError("those rules keep nothing, and a policy never drops everything: name the snapshots to forget instead")
 		}
@@ -30,7 +34,7 @@ seven days unless it chose otherwise, and until then ` + "`kith undelete`" + ` t
 		return simply(s, api.Forget, req, func(r api.ForgetResult) { c.printForget(r, req.DryRun) })
 	})
 	cmd.Flags().BoolVarP(&req.DryRun, "dry-run", "n", false, "show what would be kept and forgotten")
-	keepFlags(cmd.Flags(), &req.Keep)
+	addOptionFlags(cmd.Flags(), keepRules())
 	return cmd
 }
 
@@ -54,7 +58,7 @@ func (c *cli) printForget(r api.ForgetResult, dryRun bool) {
 	}
 }
 
-func (c *cli) undelete() *cobra.Command {
+func undeleteCommand(c *cli) *cobra.Command {
 	return &cobra.Command{
 		Use: "undelete [SNAPSHOT...]", Short: "Take back forgotten snapshots, within the undo window",
 		Long:              "Bring back the named snapshots, or all forgotten ones that are still whole, whichever of your\ndevices made or forgot them. This device then keeps them.",
@@ -64,7 +68,8 @@ func (c *cli) undelete() *cobra.Command {
 			result, err := call(s, api.Undelete, api.UndeleteRequest{Snapshots: args})
 			if err == nil {
 				err = show(c, result, func(r api.UndeleteResult) {
-					if c.say("Undeleted %s:", plural(len(r.Undeleted), "snapshot")); !c.quiet {
+					c.say("Undeleted %s:", plural(len(r.Undeleted), "snapshot"))
+					if !c.quiet {
 						printSnapshots(r.Undeleted)
 					}
 					if r.Gone > 0 {

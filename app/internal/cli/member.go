@@ -9,7 +9,7 @@ import (
 	"kith/app/api"
 )
 
-func (c *cli) invite() *cobra.Command {
+func inviteCommand(c *cli) *cobra.Command {
 	var req api.InviteRequest
 	cmd := &cobra.Command{
 		Use: "invite", Short: "Print an invitation to the swarm", Args: takes(0, 0),
@@ -30,7 +30,7 @@ func (c *cli) invite() *cobra.Command {
 	return cmd
 }
 
-func (c *cli) member() *cobra.Command {
+func memberCommand(c *cli) *cobra.Command {
 	list := &cobra.Command{
 		Use: "list", Short: "List the swarm's devices, and who stores how much with whom", Args: takes(0, 0), Example: "  kith member list",
 		RunE: c.connected(brief, func(s session, _ []string) error { return simply(s, api.ListMembers, api.None{}, printMembers) }),
@@ -157,7 +157,7 @@ func printMembers(members []api.Member) {
 	table(rows...)
 }
 
-func (c *cli) leave() *cobra.Command {
+func leaveCommand(c *cli) *cobra.Command {
 	var req api.LeaveRequest
 	cmd := &cobra.Command{
 		Use: "leave", Short: "Move others' chunks away, and leave the swarm", Args: takes(0, 0),
@@ -175,7 +175,7 @@ To stop hosting but stay, use ` + "`kith config set public 0`.",
 	return cmd
 }
 
-func (c *cli) elect() *cobra.Command {
+func electCommand(c *cli) *cobra.Command {
 	var req api.ElectRequest
 	cmd := &cobra.Command{
 		Use: "elect", Short: "Prune surplus copies across the swarm now", Args: takes(0, 0),

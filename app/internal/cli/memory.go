@@ -39,7 +39,8 @@ func shrinkWhenIdle(ctx context.Context) {
 		}
 		var held uint64
 		before := allocated
-		if allocated, held = readMemory(); allocated-before < idleBytes && held > lean+worthwhile {
+		allocated, held = readMemory()
+		if allocated-before < idleBytes && held > lean+worthwhile {
 			runtime.GC() // Pooled buffers outlive one collection.
 			debug.FreeOSMemory()
 			allocated, lean = readMemory()

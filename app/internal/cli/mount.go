@@ -7,7 +7,7 @@ import (
 	"kith/app/internal/mount"
 )
 
-func (c *cli) mount() *cobra.Command {
+func mountCommand(c *cli) *cobra.Command {
 	return &cobra.Command{
 		Use: "mount DIR", Short: "Show all snapshots as a read-only folder, until interrupted", Args: takes(1, 1),
 		Long: `Mount the snapshots on an empty folder, through FUSE, until interrupted or unmounted. It has a

@@ -43,7 +43,8 @@ func stream[Q, T any](s session, m api.Method[Q, []T], request Q, line func(io.W
 	out := bufio.NewWriter(os.Stdout)
 	err = m.Each(s.ctx, s.client, request, func(page []T) error {
 		for _, item := range page {
-			if n++; !s.json {
+			n++
+			if !s.json {
 				line(out, item)
 				continue
 			}

@@ -6,7 +6,7 @@ import (
 	"kith/app/api"
 )
 
-func (c *cli) pause() *cobra.Command {
+func pauseCommand(c *cli) *cobra.Command {
 	var req api.PauseRequest
 	cmd := &cobra.Command{
 		Use: "pause", Short: "Hold back scheduled backups and sending", Args: takes(0, 0),
@@ -26,7 +26,7 @@ func (c *cli) pause() *cobra.Command {
 	return cmd
 }
 
-func (c *cli) resume() *cobra.Command {
+func resumeCommand(c *cli) *cobra.Command {
 	return &cobra.Command{
 		Use: "resume", Short: "End a pause", Args: takes(0, 0), Example: "  kith resume",
 		RunE: c.connected(brief, func(s session, _ []string) error {

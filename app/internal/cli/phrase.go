@@ -11,7 +11,7 @@ import (
 	"kith/app/api"
 )
 
-func (c *cli) phrase() *cobra.Command {
+func phraseCommand(c *cli) *cobra.Command {
 	var confirm bool
 	var phraseFile string
 	cmd := &cobra.Command{

@@ -92,7 +92,8 @@ func (p *progress) begin(name api.Stage) *stage {
 	if p.stages == nil {
 		p.stages = map[api.Stage]*stage{}
 	}
-	if p.stages[name] = s; !p.terminal {
+	p.stages[name] = s
+	if !p.terminal {
 		return s
 	}
 	if p.bars == nil {

@@ -10,7 +10,7 @@ import (
 	"kith/backup/exclude"
 )
 
-func (c *cli) restore() *cobra.Command {
+func restoreCommand(c *cli) *cobra.Command {
 	var req api.RestoreRequest
 	var target string
 	var include, paths []string

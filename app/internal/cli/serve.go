@@ -34,7 +34,7 @@ func hideLibraryLogs() {
 	}
 }
 
-func (c *cli) serve() *cobra.Command {
+func serveCommand(c *cli) *cobra.Command {
 	var format, level string
 	cmd := &cobra.Command{
 		Use: "serve", Short: "Host, heal, elect and run schedules until stopped", Args: takes(0, 0),

@@ -14,7 +14,7 @@ import (
 	"kith/app/internal/supervisor"
 )
 
-func (c *cli) service() *cobra.Command {
+func serviceCommand(c *cli) *cobra.Command {
 	cmd := parent("service", "Have the system keep kith serve running",
 		&cobra.Command{
 			Use: "install", Short: "Start kith serve now, and whenever the system starts", Args: takes(0, 0),

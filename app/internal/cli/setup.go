@@ -28,7 +28,7 @@ func printPhrase(w io.Writer, phrase string) {
 	fmt.Fprintln(w, "Then run `kith phrase --confirm`, and this machine forgets it.")
 }
 
-func (c *cli) init() *cobra.Command {
+func initCommand(c *cli) *cobra.Command {
 	var req api.InitRequest
 	cmd := &cobra.Command{
 		Use: "init", Short: "Start a new swarm, as a new owner", Args: takes(0, 0),
@@ -49,7 +49,7 @@ func (c *cli) init() *cobra.Command {
 	return cmd
 }
 
-func (c *cli) join() *cobra.Command {
+func joinCommand(c *cli) *cobra.Command {
 	var req api.JoinRequest
 	cmd := &cobra.Command{
 		Use: "join INVITATION", Short: "Join a swarm, and give any backups here their copies", Args: takes(1, -1),
@@ -95,7 +95,7 @@ func (s session) runJoin(req api.JoinRequest) error {
 	return nil
 }
 
-func (c *cli) recover() *cobra.Command {
+func recoverCommand(c *cli) *cobra.Command {
 	var req api.RecoverRequest
 	var phraseFile string
 	cmd := &cobra.Command{

@@ -12,7 +12,7 @@ import (
 	"kith/election/sim"
 )
 
-func (c *cli) simulate() *cobra.Command {
+func simulateCommand(c *cli) *cobra.Command {
 	var o sim.Options
 	cmd := &cobra.Command{
 		Use: "simulate", Short: "Play elections on a simulated swarm", Args: takes(0, 0),

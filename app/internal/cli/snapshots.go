@@ -9,7 +9,7 @@ import (
 	"kith/app/api"
 )
 
-func (c *cli) snapshots() *cobra.Command {
+func snapshotsCommand(c *cli) *cobra.Command {
 	var req api.SnapshotsRequest
 	cmd := &cobra.Command{
 		Use: "snapshots", Short: "List the snapshots of all your devices, oldest first", Args: takes(0, 0),

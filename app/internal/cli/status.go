@@ -13,7 +13,7 @@ import (
 // shownElections is how many of the last elections status prints.
 const shownElections = 3
 
-func (c *cli) status() *cobra.Command {
+func statusCommand(c *cli) *cobra.Command {
 	return &cobra.Command{
 		Use: "status", Short: "Am I safe, and if not, what to do", Args: takes(0, 0),
 		Long:    "Say whether your backups are safe, by what the hosts have confirmed, and what to do if not.\nThe exit code is 0 either way; --json has \"safe\".",
@@ -71,7 +71,7 @@ func fullness(s api.Space) string {
 	return fmt.Sprintf("%s in %s, %s", size(s.Bytes), plural(s.Chunks, "chunk"), limit)
 }
 
-func (c *cli) activity() *cobra.Command {
+func activityCommand(c *cli) *cobra.Command {
 	return &cobra.Command{
 		Use: "activity", Short: "List what kith has lately done, and what it skipped", Args: takes(0, 0), Example: "  kith activity",
 		RunE: c.connected(brief, func(s session, _ []string) error {

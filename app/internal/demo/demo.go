@@ -168,7 +168,8 @@ func (d *demo) elect() error {
 		return err
 	}
 	for chunk := range before {
-		if d.CopiesAfter = after[chunk]; d.CopiesAfter != copies {
+		d.CopiesAfter = after[chunk]
+		if d.CopiesAfter != copies {
 			return fmt.Errorf("the election left chunk %.16s with %d copies", chunk, d.CopiesAfter)
 		}
 	}

@@ -54,7 +54,8 @@ func compare(source, target string) (files int64, err error) {
 			return err
 		}
 		got, err := describe(path)
-		if files++; err == nil && got != want {
+		files++
+		if err == nil && got != want {
 			err = fmt.Errorf("%s came back different; did it change meanwhile? It is %s, and came back %s", api.Text(original), want, got)
 		}
 		return err

@@ -79,7 +79,8 @@ func (b *Backups) Backup(ctx context.Context, req api.BackupRequest, stream io.R
 		options.Paths = append(options.Paths, filepath.Clean(path))
 	}
 	slices.Sort(options.Paths)
-	if options.Paths = slices.Compact(options.Paths); req.StreamName != "" {
+	options.Paths = slices.Compact(options.Paths)
+	if req.StreamName != "" {
 		options.Stream = stream
 	}
 	return b.runBackup(ctx, req, report, func(ctx context.Context, j *backupJob) error {
@@ -170,7 +171,8 @@ func (j *backupJob) noteOutcome(ctx context.Context, folders []string, err error
 	}
 	j.journal.remember(func(c *journal.Contents) {
 		for _, folder := range folders {
-			if delete(c.Failures, folder); err != nil {
+			delete(c.Failures, folder)
+			if err != nil {
 				c.Failures[folder] = api.Error{Code: failureCode(folder, err), Message: api.Text(err.Error()), Cause: cause.Of(err)}
 			}
 		}
@@ -264,7 +266,7 @@ func (j *backupJob) complete(options *backup.SaveOptions, history catalog.Histor
 	options.Unshared, options.AllowEmpty, options.DryRun = j.req.Unshared, j.req.AllowEmpty, j.req.DryRun
 	options.Progress = j.report.files(api.Reading)
 	for _, folder := range j.settings().Folders { // It stays unshared however it comes to be backed up.
-		if folder.Unshared {
+		if folder.Options.Unshared {
 			options.UnsharedPaths = append(options.UnsharedPaths, folder.Path)
 		}
 	}

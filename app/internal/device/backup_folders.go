@@ -17,7 +17,8 @@ import (
 func (b *Backups) BackupFolders(ctx context.Context, req api.BackupRequest, folders []settings.Folder, report Reporter) (api.BackupResult, error) {
 	return b.runBackup(ctx, req, report, func(ctx context.Context, j *backupJob) error {
 		for _, group := range groups(folders) {
-			if j.backUpGroup(ctx, group); ctx.Err() != nil {
+			j.backUpGroup(ctx, group)
+			if ctx.Err() != nil {
 				return ctx.Err()
 			}
 		}
@@ -39,7 +40,7 @@ func (j *backupJob) backUpGroup(ctx context.Context, group []settings.Folder) {
 		choices, err := folderChoices(f)
 		if err == nil && !j.req.DryRun {
 			prepared = append(prepared, f)
-			err = runHook(ctx, "before", f.Before, f.Path, "")
+			err = runHook(ctx, "before", f.Options.Before, f.Path, "")
 		}
 		if err != nil {
 			j.fail(ctx, []string{f.Path}, err)
@@ -51,7 +52,7 @@ func (j *backupJob) backUpGroup(ctx context.Context, group []settings.Folder) {
 	for _, f := range prepared {
 		outcome := map[bool]string{true: "ok", false: "failed"}[slices.Contains(saved, f.Path)]
 		// It undoes what "before" did, so it runs even after an interruption.
-		if err := runHook(context.WithoutCancel(ctx), "after", f.After, f.Path, outcome); err != nil {
+		if err := runHook(context.WithoutCancel(ctx), "after", f.Options.After, f.Path, outcome); err != nil {
 			j.report.caution(*cause.Of(err))
 		}
 	}
@@ -85,15 +86,15 @@ func (j *backupJob) fail(ctx context.Context, paths []string, err error) {
 }
 
 func folderChoices(f settings.Folder) (backup.Choices, error) {
-	choices := backup.Choices{OneFileSystem: f.OneFileSystem}
-	for _, path := range f.ExcludeFiles {
+	choices := backup.Choices{OneFileSystem: f.Options.OneFileSystem}
+	for _, path := range api.Strings(f.Options.ExcludeFiles) {
 		patterns, err := exclude.ReadFile(path)
 		if err != nil {
 			return choices, cause.Wrap(err, api.Reason{Code: api.ReasonExcludesUnreadable, Path: api.Text(f.Path)})
 		}
 		choices.Exclude = append(choices.Exclude, patterns...)
 	}
-	choices.Exclude = append(choices.Exclude, f.Exclude...)
+	choices.Exclude = append(choices.Exclude, f.Options.Exclude...)
 	return choices, nil
 }
 

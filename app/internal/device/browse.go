@@ -87,7 +87,8 @@ func locate(tree *backup.Snapshot, path string) string {
 			return inside
 		}
 	}
-	if path = strings.Trim(filepath.ToSlash(filepath.Clean(path)), "/"); path == "." {
+	path = strings.Trim(filepath.ToSlash(filepath.Clean(path)), "/")
+	if path == "." {
 		return ""
 	}
 	return path

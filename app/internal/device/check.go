@@ -123,7 +123,8 @@ func (c *Checker) damage(ctx context.Context, snapshots []catalog.Snapshot, lost
 	for _, s := range snapshots {
 		damage := api.Damage{Snapshot: s.ID.String()}
 		add := func(path string, reason api.Reason) {
-			if damage.Count++; len(damage.Files) < maxDamageListed {
+			damage.Count++
+			if len(damage.Files) < maxDamageListed {
 				damage.Files = append(damage.Files, problemAt(path, reason))
 			}
 		}

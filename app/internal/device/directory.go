@@ -63,7 +63,8 @@ func (d *directory) lookUp(text api.Text, among ...p2p.Standing) (member p2p.Mem
 	found := matching(func(m p2p.Member) bool {
 		return len(wanted) >= minDevicePrefix && strings.HasPrefix(m.Device.String(), strings.ToLower(wanted))
 	})
-	if byName = len(found) == 0; byName {
+	byName = len(found) == 0
+	if byName {
 		found = matching(func(m p2p.Member) bool { return strings.EqualFold(m.Name, wanted) })
 	}
 	// A recovered device often has the name of the one that it replaces.

@@ -72,7 +72,8 @@ func foundFault(r api.DrillResult) bool {
 // snapshots returns those that this device keeps or, if it has just been recovered and keeps none, all of its owner's.
 func (d *Drills) snapshots() (snapshots []catalog.Snapshot, own bool, err error) {
 	history, err := d.history.local()
-	if snapshots = keptBy(history, d.keys.ID()); len(snapshots) > 0 {
+	snapshots = keptBy(history, d.keys.ID())
+	if len(snapshots) > 0 {
 		return snapshots, true, err
 	}
 	return live(history), false, err

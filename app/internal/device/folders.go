@@ -94,8 +94,11 @@ func (f *Folders) List() ([]api.Folder, error) {
 func DescribeFolders(configured []settings.Folder) []api.Folder {
 	folders := make([]api.Folder, len(configured))
 	for i, f := range configured {
-		folders[i] = api.Folder{Path: api.Text(f.Path), Exclude: append([]string{}, f.Exclude...), ExcludeFiles: api.Texts(f.ExcludeFiles),
-			Schedule: f.Schedule.Text, Keep: f.Kept(), Unshared: f.Unshared, OneFileSystem: f.OneFileSystem, Before: f.Before, After: f.After}
+		folders[i] = f.Options
+		folders[i].Keep = f.Kept()
+		// In JSON, no pattern is an empty list and not null.
+		folders[i].Exclude = append([]string{}, f.Options.Exclude...)
+		folders[i].ExcludeFiles = append([]api.Text{}, f.Options.ExcludeFiles...)
 	}
 	return folders
 }

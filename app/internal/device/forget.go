@@ -49,7 +49,8 @@ func (f *Forgetter) Forget(ctx context.Context, req api.ForgetRequest, report Re
 	free := func() (done bool) {
 		released, err := f.releaser.tidy(ctx)
 		result.Released.Chunks += released.Chunks
-		if result.Released.Bytes += released.Bytes; err != nil && ctx.Err() == nil {
+		result.Released.Bytes += released.Bytes
+		if err != nil && ctx.Err() == nil {
 			report.caution(api.Reason{Code: api.ReasonSpaceNotFreed, Cause: cause.Of(err)})
 		}
 		return err == nil

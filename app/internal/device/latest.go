@@ -25,7 +25,8 @@ func (r *Restorer) noteWhatLatestLacks(latest catalog.Snapshot, report Reporter)
 		if len(lacking) == 0 {
 			continue
 		}
-		if noted++; noted > most {
+		noted++
+		if noted > most {
 			report.tell(api.Reason{Code: api.ReasonLatestLacksMore})
 			return
 		}

@@ -61,7 +61,8 @@ func (l *Leaver) Leave(ctx context.Context, req api.LeaveRequest, stopHosting fu
 	}
 	var claimed int64
 	err = l.public.Scan(space.Everything(), func(n space.Note) bool {
-		if result.DroppedBytes += n.Size; n.Unsure || n.Claims.Needed() {
+		result.DroppedBytes += n.Size
+		if n.Unsure || n.Claims.Needed() {
 			claimed += n.Size
 		}
 		return true
@@ -85,7 +86,8 @@ func (l *Leaver) drain(ctx context.Context, report Reporter) (int64, error) {
 	defer report.poll(api.Moving, func() (int64, int64) { return left(), before.Bytes })()
 	for err == nil {
 		healed, healErr := l.hosting.Heal(ctx, false)
-		if _, err = splitUnrepaired(healErr); healed.Moved.Chunks == 0 {
+		_, err = splitUnrepaired(healErr)
+		if healed.Moved.Chunks == 0 {
 			break
 		}
 	}

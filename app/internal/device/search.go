@@ -34,7 +34,8 @@ func seriesOf(s catalog.Snapshot) string {
 func fold(name string) string { return strings.ToLower(norm.NFC.String(name)) }
 
 func matcher(pattern string) (func(backup.Entry) bool, error) {
-	if pattern = fold(pattern); !strings.ContainsAny(pattern, "*?[/") {
+	pattern = fold(pattern)
+	if !strings.ContainsAny(pattern, "*?[/") {
 		return func(e backup.Entry) bool { return strings.Contains(fold(e.Name()), pattern) }, nil
 	}
 	if !doublestar.ValidatePattern(pattern) {
@@ -68,7 +69,8 @@ func (b *Browser) Find(ctx context.Context, req api.FindRequest, report Reporter
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
-		if previous[series] = tree; err != nil {
+		previous[series] = tree
+		if err != nil {
 			failures = append(failures, cause.Wrap(err, api.Reason{Code: api.ReasonPartlySearched, Snapshot: s.ID.String()}))
 			previous[series] = nil
 		}

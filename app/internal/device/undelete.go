@@ -36,7 +36,8 @@ func (f *Forgetter) Undelete(ctx context.Context, req api.UndeleteRequest, repor
 		if err != nil {
 			return err
 		}
-		if result.Undeleted, result.Gone = describeAll(taken), len(wanted)-len(taken); len(taken) == 0 {
+		result.Undeleted, result.Gone = describeAll(taken), len(wanted)-len(taken)
+		if len(taken) == 0 {
 			return wording.Error(api.Failed, api.Reason{Code: api.ReasonTooLittleLeft})
 		}
 		f.journal.note(api.Happening{Kind: "undelete", Cause: &api.Reason{Code: api.ReasonUndeleted, Count: int64(len(taken))}})

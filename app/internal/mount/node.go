@@ -76,7 +76,8 @@ func (n *node) Readdir(context.Context) (fs.DirStream, syscall.Errno) {
 	err := api.List.Each(n.ctx, n.service, api.ListRequest{Snapshot: n.snapshot, Path: n.entry.Path}, func(page []api.Entry) error {
 		for _, e := range page {
 			name := path.Base(string(e.Path))
-			if entries = append(entries, fuse.DirEntry{Name: name, Mode: fileTypes[e.Mode.Type()], Ino: n.number(e)}); len(entries) <= maxRemembered {
+			entries = append(entries, fuse.DirEntry{Name: name, Mode: fileTypes[e.Mode.Type()], Ino: n.number(e)})
+			if len(entries) <= maxRemembered {
 				n.children.Store(name, e)
 			}
 		}

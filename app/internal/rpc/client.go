@@ -95,7 +95,8 @@ type heldStream struct {
 }
 
 func (s *heldStream) Read(buf []byte) (int, error) {
-	if s.begun = s.begun || <-s.taken; !s.begun {
+	s.begun = s.begun || <-s.taken
+	if !s.begun {
 		return 0, ErrNotTaken
 	}
 	n, err := s.r.Read(buf)

@@ -79,7 +79,8 @@ func readRequest[Request any](body *bufio.Reader) (request Request, err error) {
 func readLine(r *bufio.Reader) (line []byte, err error) {
 	for len(line) <= maxLine {
 		part, err := r.ReadSlice('\n')
-		if line = append(line, part...); !errors.Is(err, bufio.ErrBufferFull) {
+		line = append(line, part...)
+		if !errors.Is(err, bufio.ErrBufferFull) {
 			return line, err
 		}
 	}
@@ -116,7 +117,8 @@ func flatten(err error) string {
 	}
 	var raw, parts []string
 	for _, part := range joined.Unwrap() {
-		if raw = append(raw, part.Error()); len(parts) == 0 || parts[len(parts)-1] != flatten(part) {
+		raw = append(raw, part.Error())
+		if len(parts) == 0 || parts[len(parts)-1] != flatten(part) {
 			parts = append(parts, flatten(part))
 		}
 	}

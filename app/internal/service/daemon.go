@@ -187,7 +187,8 @@ func (m *daemon) keepSending(ctx context.Context) {
 		if done && scrub {
 			next = newChecks(false)
 		}
-		if wait = next.left(m.d.Settings()); !done {
+		wait = next.left(m.d.Settings())
+		if !done {
 			wait = retryEvery
 		}
 	}
@@ -199,11 +200,13 @@ func (m *daemon) keepElecting(ctx context.Context) {
 	tried, first, share := time.Now(), true, 1+rand.Float64()/4
 	for wait := time.Duration(0); pause(ctx, min(wait, time.Hour), m.elect); {
 		interval := m.d.Settings().ElectionInterval
-		if wait = interval; interval == settings.Never {
+		wait = interval
+		if interval == settings.Never {
 			continue
 		}
 		period := time.Duration(float64(interval) * share)
-		if wait = period - time.Since(tried); first {
+		wait = period - time.Since(tried)
+		if first {
 			wait = time.Duration(float64(min(interval, 2*settleFor))*share) - time.Since(tried)
 		}
 		if recent := m.d.Node.Elections(); len(recent) > 0 && recent[0].Ended.Before(time.Now()) {
@@ -215,7 +218,8 @@ func (m *daemon) keepElecting(ctx context.Context) {
 		if !m.d.Node.Alone() && m.d.Settings().Public > 0 {
 			result, err := m.d.Node.ElectInTurn(ctx)
 			m.failed(ctx, "hold an election", err)
-			if m.d.Elections.Note(result); result.PrunedCopies > 0 {
+			m.d.Elections.Note(result)
+			if result.PrunedCopies > 0 {
 				m.send.ring()
 			}
 			m.s.running.changed()

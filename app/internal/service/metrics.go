@@ -27,15 +27,18 @@ func (m *daemon) keepMetrics(ctx context.Context) {
 	defer func() { stop() }()
 	for wait := time.Duration(0); pause(ctx, wait, m.metrics); {
 		wanted := m.d.Settings().Metrics
-		if wait = settings.Never; wanted == address {
+		wait = settings.Never
+		if wanted == address {
 			continue
 		}
 		stop()
-		if address, stop = "", func() {}; wanted == "" {
+		address, stop = "", func() {}
+		if wanted == "" {
 			continue
 		}
 		listener, err := new(net.ListenConfig).Listen(ctx, "tcp", wanted)
-		if m.failed(ctx, "offer metrics", err); err != nil {
+		m.failed(ctx, "offer metrics", err)
+		if err != nil {
 			wait = time.Minute
 			continue
 		}

@@ -30,7 +30,8 @@ func (m *daemon) keepSchedule(ctx context.Context) {
 		}
 		due, next, err := m.d.Folders.Due(held)
 		m.failed(ctx, "work out the schedule", err)
-		if wait = lookEvery; !next.IsZero() {
+		wait = lookEvery
+		if !next.IsZero() {
 			wait = min(wait, time.Until(next))
 		}
 		reason := m.holdUp(due)

@@ -79,7 +79,8 @@ func (s *Service) use(job func(*device.Device) error) error {
 	defer func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		if s.users--; s.users == 0 {
+		s.users--
+		if s.users == 0 {
 			s.idle.Broadcast()
 		}
 	}()
@@ -167,7 +168,8 @@ func (s *Service) shut() error {
 		s.idle.Wait()
 	}
 	d, daemon := s.device, s.daemon
-	if s.device, s.daemon, s.closed = nil, nil, true; d == nil {
+	s.device, s.daemon, s.closed = nil, nil, true
+	if d == nil {
 		return nil
 	}
 	s.mu.Unlock()

@@ -86,13 +86,15 @@ func (f File) statements() ([]statement, error) {
 		s, offset, err := readStatement(node)
 		s.start = f.lineStart(offset)
 		line, counted = line+strings.Count(f.text[counted:s.start], "\n"), s.start
-		if s.line, s.end = line, len(f.text); err != nil {
+		s.line, s.end = line, len(f.text)
+		if err != nil {
 			return nil, f.errorAt(line, err)
 		}
 		if open {
 			all[len(all)-1].end = s.start
 		}
-		if open = node.Kind != unstable.Comment; open {
+		open = node.Kind != unstable.Comment
+		if open {
 			all = append(all, s)
 		}
 	}
@@ -113,7 +115,8 @@ func readStatement(node *unstable.Node) (s statement, offset int, err error) {
 	}
 	var parts []string
 	for it := node.Key(); it.Next(); {
-		if parts = append(parts, string(it.Node().Data)); len(parts) == 1 {
+		parts = append(parts, string(it.Node().Data))
+		if len(parts) == 1 {
 			offset = int(it.Node().Raw.Offset)
 		}
 	}
@@ -127,7 +130,8 @@ func readStatement(node *unstable.Node) (s statement, offset int, err error) {
 		}
 		return s, offset, err
 	}
-	if s.key = name; name == "" {
+	s.key = name
+	if name == "" {
 		return s, offset, errors.New("a setting has no name")
 	}
 	s.values, err = readValues(node.Value(), true)
@@ -186,10 +190,11 @@ func (f File) Parse() (*Settings, error) {
 		return nil, err
 	}
 	for _, section := range folders {
-		var folder Folder
-		if _, err := fill(f, &folder, folderKeys, section[1:]); err != nil {
+		var options api.Folder
+		if _, err := fill(f, &options, folderKeys, section[1:]); err != nil {
 			return nil, err
 		}
+		folder := newFolder(options)
 		if folder.Path == "" {
 			return nil, f.errorAt(section[0].line, errors.New(`this folder has no path: add path = "…" below it`))
 		}
@@ -205,7 +210,8 @@ func (f File) Parse() (*Settings, error) {
 func fill[S any](f File, into *S, known []key[S], statements []statement) (map[string]string, error) {
 	written, lines := map[string]string{}, map[string]int{}
 	for _, k := range known {
-		if written[k.name] = k.standard; k.standard != "" {
+		written[k.name] = k.standard
+		if k.standard != "" {
 			_ = k.set(into, []string{k.standard}) // The tests check that the defaults are valid.
 		}
 	}

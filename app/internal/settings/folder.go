@@ -1,17 +1,17 @@
 package settings
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
-	"strconv"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
 	"kith/app/api"
 	"kith/app/internal/schedule"
-	"kith/backup/exclude"
 	"kith/backup/retention"
 )
 
@@ -20,13 +20,11 @@ var defaultKeep = api.Keep{Last: 10, Within: "2d", Daily: 30, Weekly: 12, Monthl
 
 // A Folder is one [[folder]] of the settings.
 type Folder struct {
-	Path                  string
-	Exclude, ExcludeFiles []string
-	Schedule              Schedule
-	// Keep is as written, and zero for the default.
-	Keep                    api.Keep
-	Unshared, OneFileSystem bool
-	Before, After           string
+	Path string
+	// Schedule is Options.Schedule, parsed.
+	Schedule Schedule
+	// Options are as written. Their Keep is zero for the default.
+	Options api.Folder
 }
 
 // A Schedule is when a folder is backed up, with the words that said so.
@@ -67,10 +65,10 @@ func Policy(k api.Keep) (p retention.Policy, err error) {
 
 // Kept returns the policy in force.
 func (f Folder) Kept() api.Keep {
-	if f.Keep == (api.Keep{}) {
+	if f.Options.Keep == (api.Keep{}) {
 		return defaultKeep
 	}
-	return f.Keep
+	return f.Options.Keep
 }
 
 func parsePath(text string) (string, error) {
@@ -88,70 +86,60 @@ func parsePath(text string) (string, error) {
 	return filepath.Clean(path), nil
 }
 
-func verbatim(text string) (string, error) { return text, nil }
+// defaultSchedule is for a folder that names none.
+const defaultSchedule = "daily"
 
-func count(name string, field func(*api.Keep) *int) key[Folder] {
-	return single(name, "0", "", retention.ParseCount, func(f *Folder) *int { return field(&f.Keep) })
+// folderKeys reads a [[folder]] into the options. newFolder then makes a Folder of them.
+var folderKeys = func() []key[api.Folder] {
+	keys := []key[api.Folder]{single("path", "", "", func(text string) (api.Text, error) {
+		path, err := parsePath(text)
+		return api.Text(path), err
+	}, func(f *api.Folder) *api.Text { return &f.Path })}
+	for _, o := range FolderOptions {
+		keys = append(keys, key[api.Folder]{name: o.Key, list: o.Kind == ListOption, set: o.read})
+	}
+	return keys
+}()
+
+// read is Set for values from the file.
+func (o FolderOption) read(into *api.Folder, values []string) (err error) {
+	values = slices.Clone(values)
+	for i := 0; o.check != nil && i < len(values); i++ {
+		if values[i], err = o.check(values[i]); err != nil {
+			return err
+		}
+	}
+	return o.Set(into, values)
 }
 
-var folderKeys = []key[Folder]{
-	single("path", "", "", parsePath, func(f *Folder) *string { return &f.Path }),
-	{name: "exclude", list: true, set: func(f *Folder, patterns []string) error {
-		f.Exclude = patterns
-		_, err := exclude.New(patterns...)
-		return err
-	}},
-	{name: "exclude_file", list: true, set: func(f *Folder, paths []string) (err error) {
-		f.ExcludeFiles = make([]string, len(paths))
-		for i := 0; i < len(paths) && err == nil; i++ {
-			f.ExcludeFiles[i], err = parsePath(paths[i])
-		}
-		return err
-	}},
-	single("schedule", "daily", "", parseSchedule, func(f *Folder) *Schedule { return &f.Schedule }),
-	count("keep_last", func(k *api.Keep) *int { return &k.Last }),
-	count("keep_hourly", func(k *api.Keep) *int { return &k.Hourly }),
-	count("keep_daily", func(k *api.Keep) *int { return &k.Daily }),
-	count("keep_weekly", func(k *api.Keep) *int { return &k.Weekly }),
-	count("keep_monthly", func(k *api.Keep) *int { return &k.Monthly }),
-	count("keep_yearly", func(k *api.Keep) *int { return &k.Yearly }),
-	single("keep_within", "", "", func(text string) (string, error) {
-		_, err := retention.ParseSpan(text)
-		return text, err
-	}, func(f *Folder) *string { return &f.Keep.Within }),
-	single("unshared", "false", "", ParseBool, func(f *Folder) *bool { return &f.Unshared }),
-	single("one_file_system", "false", "", ParseBool, func(f *Folder) *bool { return &f.OneFileSystem }),
-	single("before", "", "", verbatim, func(f *Folder) *string { return &f.Before }),
-	single("after", "", "", verbatim, func(f *Folder) *string { return &f.After }),
+func newFolder(options api.Folder) Folder {
+	options.Schedule = cmp.Or(options.Schedule, defaultSchedule)
+	schedule, _ := parseSchedule(options.Schedule) // Reading has checked it.
+	return Folder{Path: string(options.Path), Schedule: schedule, Options: options}
 }
 
 // folderText writes a folder's table, leaving out what is at its default.
 func folderText(f api.Folder) (string, error) {
-	var b strings.Builder
-	b.WriteString("[[folder]]\n")
-	line := func(name, value string, differs bool) {
-		if differs {
-			fmt.Fprintf(&b, "%s = %s\n", name, value)
-		}
-	}
 	for _, text := range append(api.Strings(append(f.ExcludeFiles, f.Path)), f.Exclude...) {
 		if !utf8.ValidString(text) {
 			return "", refuse(api.ReasonNotUTF8, text)
 		}
 	}
-	line("path", quote(string(f.Path)), true)
-	line("exclude", quoteList(f.Exclude), len(f.Exclude) > 0)
-	line("exclude_file", quoteList(api.Strings(f.ExcludeFiles)), len(f.ExcludeFiles) > 0)
-	line("schedule", quote(f.Schedule), f.Schedule != "")
-	if k := f.Keep; k != defaultKeep {
-		for i, n := range []int{k.Last, k.Hourly, k.Daily, k.Weekly, k.Monthly, k.Yearly} {
-			line("keep_"+[]string{"last", "hourly", "daily", "weekly", "monthly", "yearly"}[i], strconv.Itoa(n), n != 0)
-		}
-		line("keep_within", quote(k.Within), k.Within != "")
+	if f.Keep == defaultKeep {
+		f.Keep = api.Keep{}
 	}
-	line("unshared", "true", f.Unshared)
-	line("one_file_system", "true", f.OneFileSystem)
-	line("before", quote(f.Before), f.Before != "")
-	line("after", quote(f.After), f.After != "")
+	var b strings.Builder
+	fmt.Fprintf(&b, "[[folder]]\npath = %s\n", quote(string(f.Path)))
+	for _, o := range FolderOptions {
+		switch values := o.Get(f); {
+		case len(values) == 0:
+		case o.Kind == ListOption:
+			fmt.Fprintf(&b, "%s = %s\n", o.Key, quoteList(values))
+		case o.Kind == TextOption:
+			fmt.Fprintf(&b, "%s = %s\n", o.Key, quote(values[0]))
+		default:
+			fmt.Fprintf(&b, "%s = %s\n", o.Key, values[0])
+		}
+	}
 	return b.String(), nil
 }

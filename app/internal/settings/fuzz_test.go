@@ -60,7 +60,7 @@ func FuzzEdit(f *testing.F) {
 		}
 		kept, _ := parsePath("~/kept")
 		if edited, err = file.PutFolder(api.Folder{Path: api.Text(kept + "2"), Exclude: []string{value}, Before: value}); err == nil {
-			if s, err := edited.Parse(); err != nil || len(s.Folders) != 2 || s.Folders[1].Before != value || !slices.Equal(s.Folders[1].Exclude, []string{value}) {
+			if s, err := edited.Parse(); err != nil || len(s.Folders) != 2 || s.Folders[1].Options.Before != value || !slices.Equal(s.Folders[1].Options.Exclude, []string{value}) {
 				t.Fatalf("%q: %v", edited.text, err)
 			}
 		}

@@ -55,7 +55,7 @@ type key[S any] struct {
 func single[S, V any](name, standard, help string, parse func(string) (V, error), field func(*S) *V) key[S] {
 	return key[S]{name: name, standard: standard, help: help, set: func(into *S, values []string) (err error) {
 		if len(values) != 1 {
-			return errors.New("it takes one value, not a list")
+			return errNotAList
 		}
 		*field(into), err = parse(values[0])
 		return err

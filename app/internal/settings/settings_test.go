@@ -139,7 +139,7 @@ unshared = true
 func TestTextStaysText(t *testing.T) {
 	given := api.Folder{Path: "/a \"b\"\n[[folder]]\\\x7f", Exclude: []string{`\#x`, "'''"}, Before: "echo \"$X\"\t# not a comment"}
 	got := must(must(File{}.PutFolder(given)).Parse()).Folders
-	if len(got) != 1 || got[0].Path != string(given.Path) || got[0].Before != given.Before || !reflect.DeepEqual(got[0].Exclude, given.Exclude) {
+	if len(got) != 1 || got[0].Path != string(given.Path) || got[0].Options.Before != given.Before || !reflect.DeepEqual(got[0].Options.Exclude, given.Exclude) {
 		t.Errorf("%+v", got)
 	}
 }

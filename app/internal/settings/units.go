@@ -86,10 +86,12 @@ func parseDuration(text string) (time.Duration, error) {
 			return 0, fmt.Errorf("%q is not a duration: write it like 90s, 30m, 12h or 7d", text)
 		}
 		n, _ := strconv.ParseFloat(part[1], 64) // The pattern allows only numbers.
-		if total += n * float64(unitOf(part[2])); total > float64(longest) {
+		total += n * float64(unitOf(part[2]))
+		if total > float64(longest) {
 			return 0, fmt.Errorf("%q is over 100 years", text)
 		}
-		if rest = rest[len(part[0]):]; rest == "" {
+		rest = rest[len(part[0]):]
+		if rest == "" {
 			return time.Duration(total), nil
 		}
 	}

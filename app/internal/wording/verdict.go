@@ -80,7 +80,8 @@ func verdictText(r api.Reason) string {
 // verdictParts returns what was found, and what to do about it.
 func verdictParts(r api.Reason) (finding, step string) {
 	for _, group := range []func(api.Reason) (string, string){copyParts, folderParts, hostParts, reminderParts} {
-		if finding, step = group(r); finding != "" {
+		finding, step = group(r)
+		if finding != "" {
 			break
 		}
 	}
