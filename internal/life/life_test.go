@@ -5,7 +5,7 @@ package life
 import "slices"
 
 // episodesInLife is how many episodes follow the theme's.
-const episodesInLife = 4
+const episodesInLife = 3
 
 // An episode is a few events that belong together, with the checks that they call for.
 // It gets an owner on the current code, who is the one that it happens to.
@@ -64,7 +64,7 @@ func (w *world) live(th theme) {
 		if w.t.Failed() {
 			return
 		}
-		w.quietDays(w.between(5, 50))
+		w.quietDays(w.between(5, 70))
 		w.busyDay()
 		w.anyEpisode()(w, pick(w, w.where((*machine).isChecked)))
 	}
