@@ -70,11 +70,11 @@ func (w *world) join(p plan) *machine {
 }
 
 // addHost adds a member that backs nothing up.
-func (w *world) addHost() {
+func (w *world) addHost() *machine {
 	p := pick(w, []plan{{role: "server", habit: alwaysOn}, {role: "spare", habit: partTime}})
 	p.version = w.anyVersion()
 	w.play("a host joins")
-	w.join(p)
+	return w.join(p)
 }
 
 // addOwner adds a member with one or two folders.

@@ -105,20 +105,18 @@ func longAbsence(w *world, owner *machine) {
 	w.checkPromise(owner)
 }
 
-// dispensableHost picks a host that backs nothing up, or else has one join and returns nil.
+// dispensableHost picks a host that backs nothing up, or else has one join and take some copies.
 func dispensableHost(w *world) *machine {
 	host := pick(w, without(w.where((*machine).isHost, w.founder.isOther), w.where((*machine).isOwner)))
 	if host == nil {
-		w.addHost()
+		host = w.addHost()
+		w.busyDay()
 	}
 	return host
 }
 
 func lostHost(w *world, owner *machine) {
 	host := dispensableHost(w)
-	if host == nil {
-		return
-	}
 	w.destroy(host)
 	w.checkPromise(owner)
 	w.quietDays(w.between(1, 6))
@@ -132,9 +130,6 @@ func lostHost(w *world, owner *machine) {
 
 func removedHost(w *world, owner *machine) {
 	host := dispensableHost(w)
-	if host == nil {
-		return
-	}
 	w.survey(owner)
 	if w.chance(70) {
 		w.switchOn(host)

@@ -58,10 +58,11 @@ func (p *process) kill() {
 
 // threadStates returns the kernel's letter for each thread: R wants the processor, D waits for a disk, T is stopped.
 func (p *process) threadStates() string {
-	files, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", p.cmd.Process.Pid)) // The pattern is valid.
+	dir := fmt.Sprintf("/proc/%d/task", p.cmd.Process.Pid)
+	threads, _ := os.ReadDir(dir) // A process that has ended has none.
 	var states []byte
-	for _, file := range files {
-		stat, _ := os.ReadFile(file) // The thread may have ended.
+	for _, thread := range threads {
+		stat, _ := os.ReadFile(filepath.Join(dir, thread.Name(), "stat")) // The thread may have ended.
 		if _, afterName, ok := bytes.Cut(stat, []byte(") ")); ok {
 			states = append(states, afterName[0])
 		}

@@ -83,7 +83,7 @@ var anyHosts = regexp.MustCompile(`any (\d+) host`)
 
 // spareHosts is how many hosts a verdict names. The first release says it only in words.
 func spareHosts(status api.Status) int {
-	if match := anyHosts.FindStringSubmatch(string(status.Summary)); match != nil && len(status.Reasons) == 0 {
+	if match := anyHosts.FindStringSubmatch(string(status.Summary)); match != nil && *testRelease {
 		count, _ := strconv.Atoi(match[1]) // It is digits.
 		return count
 	}

@@ -80,7 +80,7 @@ func (s *stage) awaitLinks() {
 	})
 }
 
-// awaitRest returns when no daemon has had work for the processor at three looks in a
+// awaitRest returns when no daemon has had work for the processor at two looks in a
 // row. It lets sending and elections end, of which the API tells too little. No check
 // relies on it: to return early is only to switch off, or freeze, a machine at work.
 func (s *stage) awaitRest() {
@@ -91,6 +91,6 @@ func (s *stage) awaitRest() {
 		if slices.ContainsFunc(on, func(m *machine) bool { return m.daemon.isBusy() }) {
 			looks = 0
 		}
-		return looks == 3 || len(on) == 0
+		return looks == 2 || len(on) == 0
 	})
 }
