@@ -17,6 +17,17 @@ type Host struct {
 // New returns a roster of the hosts, their devices in the same order, and the owners.
 func New(t testing.TB, copies int, hosts ...Host) (*roster.Roster, []crypto.DeviceID, []crypto.Owner) {
 	t.Helper()
+	r, devices, owners := WithKeys(t, copies, hosts...)
+	ids := make([]crypto.DeviceID, len(devices))
+	for i, device := range devices {
+		ids[i] = device.ID()
+	}
+	return r, ids, owners
+}
+
+// WithKeys is New for a test in which the devices sign.
+func WithKeys(t testing.TB, copies int, hosts ...Host) (*roster.Roster, []*crypto.Device, []crypto.Owner) {
+	t.Helper()
 	owners := []crypto.Owner{crypto.NewPhrase().Owner()}
 	first := owners[0].NewDevice()
 	var swarm roster.ID
@@ -25,13 +36,14 @@ func New(t testing.TB, copies int, hosts ...Host) (*roster.Roster, []crypto.Devi
 		if err != nil {
 			t.Fatal(err)
 		}
-		swarm, encoded = e.Swarm, append(encoded, e.Bytes())
+		swarm = e.Swarm
+		encoded = append(encoded, e.Bytes())
 	}
 	invitation := crypto.NewSigningKey(crypto.NewSecret())
 	add(roster.Sign(first.SigningKey, swarm, roster.Statement{Genesis: &roster.Genesis{Founder: owners[0].ID(), Copies: copies}}))
 	add(roster.Enrolment(first, swarm))
 	add(roster.Sign(first.SigningKey, swarm, roster.Statement{Invite: &roster.Invite{Key: invitation.Public()}}))
-	var devices []crypto.DeviceID
+	var devices []*crypto.Device
 	for _, host := range hosts {
 		for len(owners) <= host.Owner {
 			owners = append(owners, crypto.NewPhrase().Owner())
@@ -40,7 +52,7 @@ func New(t testing.TB, copies int, hosts ...Host) (*roster.Roster, []crypto.Devi
 		device := owners[host.Owner].NewDevice()
 		add(roster.Enrolment(device, swarm))
 		add(roster.Sign(device.SigningKey, swarm, roster.Statement{Presence: &roster.Presence{Offered: host.Offered}}))
-		devices = append(devices, device.ID())
+		devices = append(devices, device)
 	}
 	r, err := roster.Load(encoded, true)
 	if err != nil {
