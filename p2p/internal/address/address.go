@@ -83,7 +83,8 @@ func WithIP(addr ma.Multiaddr, ip netip.Addr) ma.Multiaddr {
 }
 
 func ipText(ip netip.Addr) string {
-	if ip = ip.Unmap().WithZone(""); ip.Is4() {
+	ip = ip.Unmap().WithZone("")
+	if ip.Is4() {
 		return "/ip4/" + ip.String()
 	}
 	return "/ip6/" + ip.String()

@@ -49,7 +49,8 @@ func ParseAnnounce(texts []string) ([]ma.Multiaddr, error) {
 		if !isWellFormed(addr) {
 			return nil, fmt.Errorf("cannot announce %.200q: write it like nas.example.org, 203.0.113.7:%d or /ip4/203.0.113.7/tcp/%[2]d", text, DefaultPort)
 		}
-		if addrs = append(addrs, addr); !strings.Contains(text, "/") {
+		addrs = append(addrs, addr)
+		if !strings.Contains(text, "/") {
 			addrs = append(addrs, ma.StringCast(fmt.Sprintf("%s/udp/%d/quic-v1", addr[:1], Port(addr))))
 		}
 	}
@@ -72,13 +73,15 @@ func isWellFormed(addr ma.Multiaddr) bool {
 
 // parseTyped returns nil for what is neither a multiaddr nor HOST[:PORT].
 func parseTyped(text string, defaultPort int) ma.Multiaddr {
-	if text = strings.Trim(text, " \t\r\n\"'<>,"); !strings.HasPrefix(text, "/") {
+	text = strings.Trim(text, " \t\r\n\"'<>,")
+	if !strings.HasPrefix(text, "/") {
 		if strings.Contains(text, "/") {
 			return nil
 		}
 		name, port, err := net.SplitHostPort(text)
 		if err != nil {
-			name, port = strings.Trim(text, "[]"), fmt.Sprint(defaultPort)
+			name = strings.Trim(text, "[]")
+			port = fmt.Sprint(defaultPort)
 		}
 		if name == "localhost" {
 			name = "127.0.0.1"

@@ -106,7 +106,8 @@ func Find(ctx context.Context, networks address.Networks) []Device {
 			mu.Lock()
 			defer mu.Unlock()
 			if ok && count < maxFound && !slices.ContainsFunc(found, func(other Device) bool { return other.Tag == d.Tag }) {
-				found, count = append(found, d), count+1
+				found = append(found, d)
+				count++
 			}
 		})
 	})

@@ -51,7 +51,7 @@ type path struct {
 // A silence is a dial that got no answer at all.
 type silence struct {
 	until    time.Time
-	sequence uint64 // The member's presence at the time.
+	sequence uint64 // Of the member's presence at the time.
 }
 
 func newConnections(host *node, tasks *tasks, members *membership, networks *localNetworks, changes *broadcast) *connections {

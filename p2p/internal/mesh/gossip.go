@@ -25,7 +25,9 @@ const (
 	maxEntryMessages = 80
 	// Changes of the roster gather for a while before they are passed on: longer in
 	// a bigger swarm, which has more of them and pays more for each.
-	minGossipGap, gossipGapPerDevice, maxGossipGap = 50 * time.Millisecond, 5 * time.Millisecond, 30 * time.Second
+	minGossipGap       = 50 * time.Millisecond
+	gossipGapPerDevice = 5 * time.Millisecond
+	maxGossipGap       = 30 * time.Second
 )
 
 // A syncMessage is a step of the exchange that brings two rosters to their union:

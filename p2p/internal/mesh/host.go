@@ -48,7 +48,7 @@ const (
 	// A connection that is quiet for keepAliveEvery is pinged. It ends if that, or any
 	// write, takes connectionPatience.
 	keepAliveEvery, connectionPatience = 10 * time.Second, 30 * time.Second
-	// headStart is how long the better way to a member is tried alone.
+	// headStart is how long the preferred transport is dialled alone.
 	headStart = 300 * time.Millisecond
 )
 

@@ -68,7 +68,8 @@ func Recover(ctx context.Context, c Config, peers []string) error {
 	listenOn, err := address.ParseListen(c.Listen)
 	if err != nil {
 		return err
-	} else if address.OnlyLoopback(listenOn) {
+	}
+	if address.OnlyLoopback(listenOn) {
 		return fault.New(fault.NoMemberNearby, "no member to ask, as a device that listens only on loopback does not search the local network: "+givePeer)
 	}
 	for try := 0; try < findTries && len(targets) == 0 && ctx.Err() == nil; try++ {

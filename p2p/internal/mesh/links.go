@@ -17,18 +17,21 @@ import (
 )
 
 // A link is a stream that stays open and carries nothing. Both ends see it open
-// and close, so being neighbours is symmetric, as the random walks need.
+// and close, so being neighbours is symmetric, as the random walks of elections need.
 const (
 	linkProtocol = "/kith/link/1"
 
 	// In a swarm of up to smallSwarm devices, all are neighbours. In a bigger one a
 	// device picks ownLinks at random and accepts others up to maxLinks.
-	smallSwarm, ownLinks, maxLinks = 32, 8, 48
+	smallSwarm = 32
+	ownLinks   = 8
+	maxLinks   = 48
 	// reshuffle is how often a device in a big swarm swaps one of its links.
 	reshuffle = 10 * time.Minute
 	// maxRefreshTries bounds the dials of one Refresh in a big swarm that is mostly off.
 	maxRefreshTries = 128
 
+	// The wait after a failed dial doubles from firstRedial up to lastRedial.
 	firstRedial, lastRedial = 250 * time.Millisecond, 30 * time.Second
 	// linksPerMember allows for both ends linking at once, and for links that are being replaced.
 	linksPerMember = 6
@@ -62,7 +65,7 @@ type linkEnd struct {
 type retry struct {
 	at       time.Time
 	wait     time.Duration
-	sequence uint64 // The member's presence when it failed.
+	sequence uint64 // Of the member's presence at the time. A newer one ends the wait.
 }
 
 // neighbours returns, in order, the members that this device has a link with.
@@ -146,7 +149,7 @@ func (l *links) redial() time.Duration {
 		}
 		return !dialing[d]
 	})
-	if len(r.Active()) > smallSwarm {
+	if len(r.Active()) > smallSwarm { // The dials under way count towards the links that it lacks.
 		wanted = wanted[min(len(dialing), len(wanted)):]
 	}
 	l.mu.Lock()
@@ -168,6 +171,8 @@ func (l *links) forgetFailures() {
 	l.changes.notify()
 }
 
+// tryLink asks the DHT for a member that is not at its published addresses, and
+// schedules the next try if that fails too.
 func (l *links) tryLink(member roster.Member) {
 	device := member.Device
 	err := l.link(l.tasks.ctx, device)

@@ -18,7 +18,8 @@ import (
 const (
 	// A mapping lapses after lease, in case this process dies. It is renewed far more
 	// often, since a router that restarts forgets it.
-	lease, renewEvery = time.Hour, 2 * time.Minute
+	lease      = time.Hour
+	renewEvery = 2 * time.Minute
 	// searchEvery is how often a router that did not answer is asked again.
 	searchEvery = 10 * time.Minute
 	// callTimeout bounds each request to the router, and unmapTimeout all those of a shutdown.
@@ -100,16 +101,19 @@ func hold(ctx context.Context, r router, inside []ma.Multiaddr, report func([]ma
 				break
 			}
 			if port := forward(ctx, r, addr); port != 0 {
-				ports[i], outside = port, append(outside, address.WithPort(address.WithIP(addr, ip), port))
+				ports[i] = port
+				outside = append(outside, address.WithPort(address.WithIP(addr, ip), port))
 			}
 		}
 		if ctx.Err() != nil {
 			return granted
 		}
-		if report(outside); len(outside) == 0 {
+		report(outside)
+		if len(outside) == 0 {
 			return granted
 		}
-		if granted = true; !pause(ctx, renewEvery) {
+		granted = true
+		if !pause(ctx, renewEvery) {
 			return granted
 		}
 	}

@@ -66,7 +66,8 @@ func (d *Driver) receive(ctx context.Context, from crypto.DeviceID, conn *wire.C
 	}
 }
 
-// limiterFor returns nil if there is no runner, or if the device has no short name.
+// limiterFor returns nil if this device is not taking part in elections just now, or
+// if the sender sits them out because another member has its short name.
 func (s *runner) limiterFor(from crypto.DeviceID) *rate.Limiter {
 	if s == nil {
 		return nil
@@ -99,17 +100,17 @@ func (s *runner) step(from election.Peer, list []cbor.RawMessage) error {
 // An outbox holds the messages for one member. It has one goroutine, and both
 // go away when it has been empty for a while.
 type outbox struct {
-	letters []letter
-	bytes   int
-	wake    chan struct{}
+	messages []message
+	bytes    int
+	wake     chan struct{}
 }
 
-type letter struct {
+type message struct {
 	election.Envelope
 	encoded cbor.RawMessage
 }
 
-// post needs s.mu.
+// post puts a message in its receiver's outbox. It needs s.mu.
 func (s *runner) post(env election.Envelope) {
 	box := s.outboxes[env.To]
 	if box == nil {
@@ -122,26 +123,29 @@ func (s *runner) post(env election.Envelope) {
 		s.Log.Debug("an election message was dropped", "waiting_bytes", box.bytes, "error", err)
 		return
 	}
-	box.letters, box.bytes = append(box.letters, letter{env, encoded}), box.bytes+len(encoded)
+	box.messages = append(box.messages, message{env, encoded})
+	box.bytes += len(encoded)
 	select {
 	case box.wake <- struct{}{}:
 	default:
 	}
 }
 
-// take returns the next list. If there is none and retire is set, it removes the outbox.
-func (s *runner) take(to election.Peer, box *outbox, retire bool) []letter {
+// take returns the next list. If there is none and idle is set, it removes the outbox.
+func (s *runner) take(to election.Peer, box *outbox, idle bool) []message {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	n, bytes := 0, 0
-	for ; n < min(len(box.letters), listMessages) && bytes < listBytes; n++ {
-		bytes += len(box.letters[n].encoded)
+	for ; n < min(len(box.messages), listMessages) && bytes < listBytes; n++ {
+		bytes += len(box.messages[n].encoded)
 	}
-	list := box.letters[:n]
-	if box.letters, box.bytes = box.letters[n:], box.bytes-bytes; len(box.letters) == 0 {
-		box.letters = nil
+	list := box.messages[:n]
+	box.messages = box.messages[n:]
+	box.bytes -= bytes
+	if len(box.messages) == 0 {
+		box.messages = nil
 	}
-	if n == 0 && retire {
+	if n == 0 && idle {
 		delete(s.outboxes, to)
 	}
 	return list
@@ -152,28 +156,29 @@ func (s *runner) deliver(to election.Peer, box *outbox) {
 	defer out.close()
 	unused := time.NewTimer(linger)
 	defer unused.Stop()
-	for retire := false; ; {
-		if list := s.take(to, box, retire); len(list) > 0 {
+	for idle := false; ; {
+		if list := s.take(to, box, idle); len(list) > 0 {
 			if err := out.send(list); err != nil {
-				s.giveBack(list, err)
+				s.reportUndelivered(list, err)
 			}
-			retire = false
+			idle = false
 			unused.Reset(linger)
 			continue
-		} else if retire {
+		} else if idle {
 			return
 		}
 		select {
 		case <-box.wake:
 		case <-unused.C:
-			retire = true
+			idle = true
 		case <-s.ctx.Done():
 			return
 		}
 	}
 }
 
-func (s *runner) giveBack(list []letter, err error) {
+// reportUndelivered tells the machine of messages that could not be sent.
+func (s *runner) reportUndelivered(list []message, err error) {
 	s.drive(func(m *election.Machine) {
 		s.Log.Debug("election messages were not delivered", "messages", len(list), "error", err)
 		for _, l := range list {
@@ -191,7 +196,7 @@ type sender struct {
 }
 
 // send tries the stream that it has, and then a new one, as the member may have restarted.
-func (o *sender) send(list []letter) error {
+func (o *sender) send(list []message) error {
 	encoded := make([]cbor.RawMessage, len(list))
 	for i, l := range list {
 		encoded[i] = l.encoded
@@ -221,7 +226,8 @@ func (o *sender) open() (err error) {
 		return err
 	}
 	o.detach = context.AfterFunc(o.ctx, o.conn.Reset)
-	o.conn.Patience, o.conn.Limit = openTimeout, 1
+	o.conn.Patience = openTimeout
+	o.conn.Limit = 1
 	takesPart, err := wire.Receive[bool](o.conn)
 	if err == nil && !takesPart {
 		err = errNotTakingPart

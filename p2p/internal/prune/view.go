@@ -12,7 +12,7 @@ import (
 	"kith/p2p/internal/roster"
 )
 
-// peerOf returns a device's short name.
+// peerOf returns a device's short name, by which elections know it: the first 8 bytes of its ID.
 func peerOf(device crypto.DeviceID) election.Peer {
 	return election.Peer(binary.BigEndian.Uint64(device[:]))
 }

@@ -216,7 +216,8 @@ func (s *Pass) proveAll(ctx context.Context, host crypto.DeviceID, from crypto.I
 				return false
 			}
 			s.p.doubts.advance(host, from, e.ID)
-			from, batch, bytes = e.ID, nil, 0
+			from = e.ID
+			batch, bytes = nil, 0
 		}
 		batch = append(batch, e.ID)
 		bytes += e.Size

@@ -61,7 +61,8 @@ func judge(genesis *Entry, entries []*Entry) verdict {
 // owner who is the fewest admissions from the founder. An owner whom the device
 // itself brought in is always further.
 func firstEnrolments(founder crypto.OwnerID, entries []*Entry) map[crypto.DeviceID]*Entry {
-	enrolled, admitted := map[crypto.OwnerID][]*Entry{}, map[crypto.PublicKey][]crypto.OwnerID{}
+	enrolled := map[crypto.OwnerID][]*Entry{}
+	admitted := map[crypto.PublicKey][]crypto.OwnerID{}
 	for _, e := range entries {
 		if e.Enrol != nil {
 			enrolled[e.Enrol.Owner] = append(enrolled[e.Enrol.Owner], e)
@@ -73,7 +74,8 @@ func firstEnrolments(founder crypto.OwnerID, entries []*Entry) map[crypto.Device
 	for queue := []crypto.OwnerID{founder}; len(queue) > 0; queue = queue[1:] {
 		for _, e := range enrolled[queue[0]] {
 			if device := crypto.DeviceID(e.Signer); first[device] == nil {
-				first[device], queue = e, append(queue, admitted[e.Signer]...)
+				first[device] = e
+				queue = append(queue, admitted[e.Signer]...)
 			}
 		}
 		delete(enrolled, queue[0])
@@ -96,7 +98,8 @@ func revocable(e *Entry) bool { return e.Genesis == nil && e.Enrol == nil && e.P
 // void reports whether an entry's signer, or that device's owner, was revoked
 // without the entry being kept.
 func (v *verdict) void(e *Entry) bool {
-	revocations, device := v.removed[crypto.OwnerID(e.Signer)], crypto.DeviceID(e.Signer)
+	revocations := v.removed[crypto.OwnerID(e.Signer)]
+	device := crypto.DeviceID(e.Signer)
 	byOwner := e.Promote != nil || e.Remove != nil || e.Retire != nil || e.Reinstate != nil
 	if enrolment := v.enrolments[device]; enrolment != nil && !byOwner {
 		revocations = slices.Concat(v.retired[device], v.removed[enrolment.Enrol.Owner])
@@ -119,7 +122,8 @@ func (v *verdict) promote(e *Entry) bool {
 	if e.Promote == nil || v.isAdmin(*e.Promote) || !v.isAdmin(signer) || v.void(e) {
 		return false
 	}
-	v.admins[*e.Promote], v.grounds[e.ID] = e, []*Entry{v.admins[signer]}
+	v.admins[*e.Promote] = e
+	v.grounds[e.ID] = []*Entry{v.admins[signer]}
 	return true
 }
 
@@ -137,7 +141,8 @@ func (v *verdict) remove(entries []*Entry, chosen func(signer crypto.OwnerID) bo
 				(by == v.founder || signer != v.founder && v.isAdmin(by) && !v.void(undo))
 		})
 		if target := crypto.OwnerID(e.Remove.Target); !undone {
-			v.removed[target], v.removals[target] = append(v.removed[target], e.Remove), append(v.removals[target], e.ID)
+			v.removed[target] = append(v.removed[target], e.Remove)
+			v.removals[target] = append(v.removals[target], e.ID)
 		}
 	}
 }
@@ -146,7 +151,8 @@ func (v *verdict) retire(e *Entry) {
 	if e.Retire == nil || v.void(e) {
 		return
 	}
-	signer, target := crypto.OwnerID(e.Signer), crypto.DeviceID(e.Retire.Target)
+	signer := crypto.OwnerID(e.Signer)
+	target := crypto.DeviceID(e.Retire.Target)
 	if enrolment := v.enrolments[target]; enrolment != nil &&
 		(signer == enrolment.Enrol.Owner || v.outranks(signer, enrolment.Enrol.Owner)) {
 		v.retired[target] = append(v.retired[target], e.Retire)
@@ -170,13 +176,15 @@ func (v *verdict) admit(e *Entry) bool {
 	switch {
 	case e.Invite != nil && v.invites[e.Invite.Key] == nil:
 		if by := v.signedByMember(e); by != nil && v.isAdmin(by.Enrol.Owner) {
-			v.invites[e.Invite.Key], v.grounds[e.ID] = e, []*Entry{by, v.admins[by.Enrol.Owner]}
+			v.invites[e.Invite.Key] = e
+			v.grounds[e.ID] = []*Entry{by, v.admins[by.Enrol.Owner]}
 			return true
 		}
 	case e.Admit != nil && v.invites[e.Admit.Invite] != nil:
 		_, admitted := v.owners[e.Admit.Owner]
 		if by := v.signedByMember(e); by != nil && !admitted {
-			v.owners[e.Admit.Owner], v.grounds[e.ID] = e, []*Entry{by, v.invites[e.Admit.Invite]}
+			v.owners[e.Admit.Owner] = e
+			v.grounds[e.ID] = []*Entry{by, v.invites[e.Admit.Invite]}
 			return true
 		}
 	}
@@ -196,13 +204,15 @@ func (v *verdict) conclude(entries []*Entry) {
 		} else if len(v.retired[device]) > 0 {
 			m.Standing = Retired
 		}
-		v.members[device], v.grounds[e.ID] = m, []*Entry{admission}
+		v.members[device] = m
+		v.grounds[e.ID] = []*Entry{admission}
 	}
 	for _, e := range entries {
 		m, ok := v.members[crypto.DeviceID(e.Signer)]
 		switch {
 		case ok && e.Presence != nil:
-			if m.Presence = *e.Presence; m.Left && m.Standing == Active {
+			m.Presence = *e.Presence
+			if m.Left && m.Standing == Active {
 				m.Standing = Left
 			}
 			v.members[m.Device] = m

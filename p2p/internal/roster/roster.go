@@ -107,7 +107,8 @@ func (r *Roster) With(more ...*Entry) (*Roster, error) {
 	all := slices.Concat(r.entries, more)
 	slices.SortFunc(all, compareEntries)
 	all = dropSuperseded(slices.CompactFunc(all, func(a, b *Entry) bool { return a.ID == b.ID }))
-	next, size := &Roster{genesis: r.genesis, entries: all}, 0
+	next := &Roster{genesis: r.genesis, entries: all}
+	size := 0
 	for _, e := range all {
 		next.digest.Toggle(e.ID[0], e.ID)
 		size += len(e.encoded)

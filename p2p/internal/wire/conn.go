@@ -168,7 +168,8 @@ func (c *Conn) acquire(size int64) error {
 	if err := c.Budget.Acquire(ctx, size); err != nil {
 		return err
 	}
-	if c.held.Store(size); c.ctx.Err() != nil { // It was reset meanwhile.
+	c.held.Store(size)
+	if c.ctx.Err() != nil { // It was reset meanwhile.
 		c.release()
 	}
 	return c.ctx.Err()
@@ -192,7 +193,8 @@ func (c *Conn) read(buf []byte) error {
 	r := &patientReader{c, c.Patience + time.Duration(len(buf))*time.Second/slowestPace}
 	for filled := 0; filled < len(buf); {
 		n, err := c.throttle.Read(c.ctx, r, buf[filled:min(len(buf), filled+piece)])
-		if filled += n; err != nil && filled == 0 {
+		filled += n
+		if err != nil && filled == 0 {
 			return err
 		} else if err != nil && filled < len(buf) {
 			return noEOF(err)
@@ -216,7 +218,8 @@ func (r *patientReader) Read(buf []byte) (int, error) {
 	}
 	_ = r.stream.SetReadDeadline(deadline)
 	n, err := r.stream.Read(buf)
-	if r.left -= time.Since(start); n > 0 {
+	r.left -= time.Since(start)
+	if n > 0 {
 		r.Heard()
 	}
 	return n, err

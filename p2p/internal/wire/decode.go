@@ -33,8 +33,10 @@ func Decode[T any](data []byte) (v T, err error) {
 func listItems(data []byte) (items uint64) {
 	const byteString, textString, list, firstLong = 2, 3, 4, 24
 	for len(data) > 0 {
-		major, n := data[0]>>5, uint64(data[0]&31)
-		if data = data[1:]; n >= firstLong {
+		major := data[0] >> 5
+		n := uint64(data[0] & 31)
+		data = data[1:]
+		if n >= firstLong { // The length is in the next 1, 2, 4 or 8 bytes.
 			size := 1 << (n - firstLong)
 			n = 0
 			for _, b := range data[:size] {
