@@ -14,7 +14,7 @@ suggests: [fuse3]
 contents:
   - { src: "${BUILT}/kith", dst: /usr/bin/kith, expand: true }
   - { src: packaging/linux/kith@.service, dst: /usr/lib/systemd/system/kith@.service, file_info: { mode: 0644 } }
-  - { src: "${SHARED}/kith.1.gz", dst: /usr/share/man/man1/kith.1.gz, expand: true }
+  - { src: "${SHARED}/man/*.1.gz", dst: /usr/share/man/man1/, expand: true }
   - { src: "${SHARED}/bash", dst: /usr/share/bash-completion/completions/kith, expand: true }
   - { src: "${SHARED}/fish", dst: /usr/share/fish/vendor_completions.d/kith.fish, expand: true }
   - { src: "${SHARED}/zsh", dst: /usr/share/zsh/vendor-completions/_kith, expand: true, packager: deb }

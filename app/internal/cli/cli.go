@@ -132,7 +132,7 @@ read or restored; 4 saved, but short of its copies; 130 interrupted.`,
 			root.AddCommand(cmd)
 		}
 	}
-	root.AddCommand(configCommand(c), versionCommand(c), c.manual())
+	root.AddCommand(configCommand(c), versionCommand(c), manualCommand())
 	// For a shell that it does not know, cobra would print its help in place of a script, and succeed.
 	root.InitDefaultCompletionCmd()
 	if completion, _, err := root.Find([]string{"completion"}); err == nil {

@@ -1,84 +1,56 @@
 package cli
 
 import (
-	"fmt"
 	"os"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
+	"github.com/spf13/cobra/doc"
+
+	"kith/app"
 )
 
-// manual makes the man page of the packages from the commands' own help.
-func (c *cli) manual() *cobra.Command {
+// Commands returns the tree of commands, for checking the manual against it.
+func Commands() *cobra.Command { return new(cli).root() }
+
+// manEnvironment ends the description in kith(1). It is Markdown.
+const manEnvironment = `
+
+The manual is in /usr/share/doc/kith.
+
+# ENVIRONMENT
+**KITH_HOME**
+: The home, which holds the keys, config.toml and both spaces. The default is ~/.local/share/kith.
+
+**KITH_DEBUG**
+: If set, any command logs what its service does.`
+
+// manualCommand makes the man pages of the packages from the commands' own help.
+func manualCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "manual", Short: "Print the man page, as roff", Args: takes(0, 0), Hidden: true,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			_, err := os.Stdout.WriteString(manPage(cmd.Root()))
-			return err
+		Use: "manual [DIR]", Short: "Print kith(1) as roff, or write the man page of every command into DIR", Args: takes(0, 1), Hidden: true,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			root := cmd.Root()
+			escapeHelp(root)
+			root.Long += manEnvironment
+			root.DisableAutoGenTag = true
+			header := &doc.GenManHeader{Source: "kith " + app.Version()}
+			if len(args) == 0 {
+				return doc.GenMan(root, header, os.Stdout)
+			}
+			return doc.GenManTree(root, header, args[0])
 		},
 	}
 }
 
-func manPage(root *cobra.Command) string {
-	var b strings.Builder
-	fmt.Fprintf(&b, ".TH KITH 1 \"\" \"kith %s\"\n.nh\n.ad l\n.SH NAME\nkith \\- %s\n", root.Version, strings.ToLower(root.Short))
-	fmt.Fprintf(&b, ".SH SYNOPSIS\n.B kith\n%s\n.SH DESCRIPTION\n", roff("[--home DIR] [--json] [--quiet] COMMAND"))
-	describe(&b, root)
-	b.WriteString(".SH COMMANDS\n")
-	describeChildren(&b, root)
-	b.WriteString(`.SH ENVIRONMENT
-.TP
-.B KITH_HOME
-The home, which holds the keys, config.toml and both spaces. The default is \(ti/.local/share/kith.
-.TP
-.B KITH_DEBUG
-If set, any command logs what its service does.
-.SH SEE ALSO
-The manual in /usr/share/doc/kith.
-`)
-	return b.String()
-}
-
-func describeChildren(b *strings.Builder, parent *cobra.Command) {
-	for _, cmd := range parent.Commands() {
-		if cmd.HasAvailableSubCommands() && cmd.Name() != "completion" { // Its help is mostly of other systems.
-			describeChildren(b, cmd)
-		} else if cmd.IsAvailableCommand() {
-			fmt.Fprintf(b, ".SS %s\n", roff(strings.TrimSuffix(cmd.UseLine(), " [flags]")))
-			describe(b, cmd)
-		}
+// escapeHelp prepares the help of a command and of those below it for cobra, which
+// reads help as Markdown and would drop "<its base name>" as an HTML tag.
+func escapeHelp(cmd *cobra.Command) {
+	if cmd.Name() == "completion" { // Cobra wrote its help, in Markdown.
+		return
 	}
-}
-
-func describe(b *strings.Builder, cmd *cobra.Command) {
-	text := cmd.Long
-	if text == "" {
-		text = cmd.Short + "."
+	cmd.Long = strings.NewReplacer("<", `\<`, "*", `\*`).Replace(cmd.Long)
+	for _, child := range cmd.Commands() {
+		escapeHelp(child)
 	}
-	b.WriteString(strings.ReplaceAll(roff(strings.TrimSpace(text)), "\n\n", "\n.PP\n") + "\n")
-	cmd.NonInheritedFlags().VisitAll(func(f *pflag.Flag) {
-		if f.Hidden || f.Name == "help" {
-			return
-		}
-		value, usage := pflag.UnquoteUsage(f)
-		name := strings.TrimSpace("--" + f.Name + " " + strings.ToUpper(value))
-		if f.Shorthand != "" {
-			name = "-" + f.Shorthand + ", " + name
-		}
-		if !slices.Contains([]string{"", "0", "0s", "false", "[]"}, f.DefValue) {
-			usage += " (default " + f.DefValue + ")"
-		}
-		fmt.Fprintf(b, ".TP\n.B %s\n%s\n", roff(name), roff(usage))
-	})
-	if cmd.Example != "" {
-		fmt.Fprintf(b, ".PP\n.EX\n%s\n.EE\n", roff(cmd.Example))
-	}
-}
-
-// roff escapes text, so that none of it is a request and commands can be copied from the page.
-func roff(text string) string {
-	text = strings.NewReplacer(`\`, `\e`, "-", `\-`, "'", `\(aq`, "`", `\(ga`, `"`, `\(dq`, "~", `\(ti`, "…", "...").Replace(text)
-	return strings.ReplaceAll("\n"+text, "\n.", "\n\\&.")[1:]
 }
