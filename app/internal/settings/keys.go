@@ -83,7 +83,7 @@ var keys = []key[Settings]{
 	limitKey("download_limit", "Bytes a second to receive.", func(s *Settings) (*int64, *[]p2p.Hours) { return &s.DownloadLimit, &s.DownloadHours }),
 	single("election_interval", "1d", "How often surplus copies are pruned, or never.", parseInterval, func(s *Settings) *time.Duration { return &s.ElectionInterval }),
 	single("election_min_size", "0", "The smallest chunk that this device's elections prune.", parseSize, func(s *Settings) *int64 { return &s.ElectionMinSize }),
-	single("check_interval", "1h", "How often fellows are compared and repairs made.", ParsePeriod, func(s *Settings) *time.Duration { return &s.CheckInterval }),
+	single("check_interval", "1h", "How often hosts compare their copies and make repairs; first within 5 minutes of starting.", ParsePeriod, func(s *Settings) *time.Duration { return &s.CheckInterval }),
 	single("away_grace", "3d", "How long a host may be away before its chunks are copied again.", ParsePeriod, func(s *Settings) *time.Duration { return &s.AwayGrace }),
 	single("undo_window", "7d", "How long forgotten chunks are kept for undelete.", parseDuration, func(s *Settings) *time.Duration { return &s.UndoWindow }),
 	single("wait_on_battery", "true", "Hold scheduled backups until there is mains power.", ParseBool, func(s *Settings) *bool { return &s.WaitOnBattery }),
