@@ -17,7 +17,7 @@ type DrillOutcome string
 const (
 	DrillPassed       DrillOutcome = "passed"
 	DrillInconclusive DrillOutcome = "inconclusive" // Hosts that are away, within their grace period, may have the rest.
-	DrillDamaged      DrillOutcome = "damaged"      // Every file came back, but some copies were bad.
+	DrillDamaged      DrillOutcome = "damaged"      // Some copies were bad, but no file is known to be lost.
 	DrillFailed       DrillOutcome = "failed"       // Some files would not come back.
 )
 

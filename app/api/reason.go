@@ -50,7 +50,7 @@ const (
 	ReasonDrillFailed ReasonCode = "drill_failed"
 	// ReasonTooFewCopies: some data has Count of the Total copies that it should have.
 	ReasonTooFewCopies ReasonCode = "too_few_copies"
-	// ReasonDrillDamage: the drill at Time got every file, but found bad copies on Names.
+	// ReasonDrillDamage: the drill at Time found bad copies on Names, but no file that is lost.
 	ReasonDrillDamage ReasonCode = "drill_damage"
 	// ReasonFolderOverdue: the folder Path was last backed up at Time, or never. Cause is
 	// why the last try failed, if it did.
@@ -93,7 +93,10 @@ const (
 	// ReasonSuddenChange: Count of the Total files in the folder Path were gone or rewritten
 	// in one backup. Snapshot has them, and is held from retention until Time. Accept ends it.
 	ReasonSuddenChange ReasonCode = "sudden_change"
-	// ReasonSingleCopy: what did not fit in the private space is on just one host.
+	// ReasonLateSnapshot: Snapshot, which has the folder Path, turned up after the takeover of the device
+	// in Names, and is later than those that were known then. Restoring it ends that, as do Accept and Time.
+	ReasonLateSnapshot ReasonCode = "late_snapshot"
+	// ReasonSingleCopy: what is not in the private space is on just one host.
 	ReasonSingleCopy ReasonCode = "single_copy"
 	// ReasonFewHosts: the swarm asks for Total copies, and has only Count other hosts.
 	ReasonFewHosts ReasonCode = "few_hosts"
@@ -104,7 +107,8 @@ const (
 	// ReasonTakeoverPending: the hosts in Names may know of later snapshots of a retired
 	// device, so none of its space is freed until they have answered.
 	ReasonTakeoverPending ReasonCode = "takeover_pending"
-	// ReasonCatalogDamaged: a record of this device's catalog is damaged, and no host online has it.
+	// ReasonCatalogDamaged: a record of this device's catalog, or of those of the devices in Names, is
+	// damaged, and no host online has it.
 	ReasonCatalogDamaged ReasonCode = "catalog_damaged"
 	// ReasonBackupFailed: the last backup by path failed, for Cause.
 	ReasonBackupFailed ReasonCode = "backup_failed"

@@ -44,6 +44,8 @@ type SetupResult struct {
 	Snapshots int `json:"snapshots"`
 	// HostsAway says that too few hosts answered to be sure that those are all.
 	HostsAway bool `json:"hosts_away"`
+	// RecordsMissing says that the hosts which answered lack a part of the owner's catalogs.
+	RecordsMissing bool `json:"records_missing"`
 }
 
 // A PhraseResult has the phrase until its owner confirms that it is written down.

@@ -14,8 +14,8 @@ func acceptCommand(c *cli) *cobra.Command {
 		Use: "accept [PATH...]", Short: "Say that a sudden change, or a folder that is gone, is as you want it",
 		Long: `When a backup finds a disk no longer mounted, or most of a folder gone or rewritten, kith says so
 and keeps the snapshot from before for 30 days. If that was meant, this ends the warning, and
-lets retention drop that snapshot. It also accepts a folder that is empty, and one of a retired
-device that nothing backs up any more. With no path, it accepts all that kith status names.`,
+lets retention drop that snapshot. It also accepts a folder that never had files, and one of a
+retired device that nothing backs up any more. With no path, it accepts all that kith status names.`,
 		Example: "  kith accept ~/Videos\n  kith accept",
 		RunE:    c.connected(brief, session.runAccept),
 	}

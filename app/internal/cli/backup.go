@@ -32,8 +32,8 @@ func backupCommand(c *cli) *cobra.Command {
 the configured folders and apply their retention. On a new machine, it first runs init.
 
 A .kithignore file has patterns for its folder, by gitignore's rules, and a folder with a
-CACHEDIR.TAG is left out. Exit code 3 means that some files could not be read, and 4 that
-the snapshot is saved but short of its copies.`,
+CACHEDIR.TAG is left out. Exit code 3 means that some files could not be read, or that a
+disk is no longer mounted, and 4 that the snapshot is saved but short of its copies.`,
 		Example: `  kith backup ~/Pictures ~/Documents
   kith backup --quiet                      # from cron: the configured folders
   kith backup ~/code --exclude node_modules --exclude '*.o'
@@ -164,7 +164,7 @@ func (s session) runBackup(req api.BackupRequest, begin func()) error {
 	switch {
 	case len(result.FailedFolders) > 0:
 		return outcome(exitFailed)
-	case result.Skipped > 0:
+	case result.Skipped > 0, slices.ContainsFunc(result.Reasons, func(r api.Reason) bool { return r.Code == api.ReasonDiskUnmounted }):
 		return outcome(exitSomeFiles)
 	}
 	return err

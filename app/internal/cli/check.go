@@ -58,6 +58,7 @@ func (s session) runCheck(req api.CheckRequest) error {
 	switch {
 	case len(result.Damage) > 0:
 		complain("all else still restores, and the next backup saves again whatever is still in your folders")
+		complain("if a host has got lost files back, run `kith repair` there, and check again")
 		return outcome(exitFailed)
 	case result.UnreachableChunks > 0:
 		complain("%s could not be checked, being only on hosts that are away", plural(result.UnreachableChunks, "chunk"))

@@ -43,7 +43,7 @@ of one of your own devices, retire just that device, as after a theft. Its snaps
 if it was yours, this device looks after them; name it again to take them over once more.
 
 What only they hold is copied off first. It says what the removal costs, and whom, and on a
-terminal asks before it acts. It needs --force if that may be somebody's last copy.
+terminal asks before it acts, unless --json is given. It needs --force if that may be somebody's last copy.
 Removal ends access, but takes back no secret that they already have.`,
 		Example: "  kith member remove old-laptop\n  kith member remove desktop --dry-run\n  kith member remove 3fa85f64 --phrase-file phrase.txt",
 	})
@@ -71,7 +71,12 @@ func (c *cli) memberAction(m api.Method[api.MemberRequest, api.MemberResult], cm
 	cmd.RunE = c.connected(lengthy, func(s session, args []string) error {
 		req.Member = api.Text(args[0])
 		if dryRun {
-			return simply(s, api.PlanRemoval, req, printCosts)
+			return simply(s, api.PlanRemoval, req, func(r api.MemberResult) {
+				printCosts(r)
+				if len(r.Costs) == 0 {
+					c.say("It is retired already, so this would only take over its snapshots.")
+				}
+			})
 		}
 		asks := m == api.RemoveMember && interactive() && phraseFile != "-" && !c.json
 		if asks {

@@ -121,9 +121,12 @@ and to add a second machine of your own.`,
 					if r.HostsAway {
 						complain("warning: some hosts are away, so there may be more; `kith snapshots` asks again")
 					}
+					if r.RecordsMissing {
+						complain("warning: a record is on no host that answered, so a snapshot may be missing")
+					}
 					c.say("Next: `kith restore latest --target DIR`. If the old machine is gone for good, retire it with")
 					c.say("`kith member remove DEVICE`; this one then looks after its snapshots.")
-					c.say("Nothing is backed up here until you choose folders with `kith folder add DIR`.")
+					c.say("Then choose the folders to back up from here, with `kith folder add DIR`.")
 				})
 			})
 		},

@@ -11,7 +11,7 @@ import (
 )
 
 // acceptable are the reasons that the user can end by saying that all is as it should be.
-var acceptable = []api.ReasonCode{api.ReasonSuddenChange, api.ReasonDiskUnmounted, api.ReasonFolderEmpty, api.ReasonFolderUnattended}
+var acceptable = []api.ReasonCode{api.ReasonSuddenChange, api.ReasonDiskUnmounted, api.ReasonFolderEmpty, api.ReasonFolderUnattended, api.ReasonLateSnapshot}
 
 // Accept takes the user's word that some folders are as they should be.
 func (f *Forgetter) Accept(_ context.Context, req api.AcceptRequest, _ Reporter) (api.AcceptResult, error) {

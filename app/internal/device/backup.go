@@ -47,6 +47,7 @@ type Backups struct {
 	passes   *passes
 	retainer *retainer
 	judge    *judge
+	drills   *Drills
 	sender   *Sender
 }
 
@@ -109,6 +110,11 @@ func (b *Backups) runBackup(ctx context.Context, req api.BackupRequest, report R
 		}
 		j.applyRetention(ctx)
 		pass.Commit(ctx)
+		if !req.NoWait && j.result.Forgotten > 0 { // What a drill failed on may have gone with them.
+			if err := b.drills.repeatIfMended(ctx, report); err != nil {
+				return err
+			}
+		}
 		j.result.PushResult, err = b.judge.standing(pass)
 		j.warnOfLosses()
 		return errors.Join(err, ctx.Err())
@@ -128,30 +134,6 @@ func (j *backupJob) applyRetention(ctx context.Context) {
 	}
 	if j.result.Forgotten > 0 {
 		j.freeUnneeded(ctx)
-	}
-}
-
-// warnOfLosses repeats at each backup what waits for the user to look, as the first warning may go unread.
-func (j *backupJob) warnOfLosses() {
-	for _, reason := range j.result.Reasons {
-		if slices.Contains(acceptable, reason.Code) {
-			j.report.caution(reason)
-		}
-	}
-}
-
-// guard has the guard against sudden loss look at a new snapshot, and notes what it finds.
-func (j *backupJob) guard(ctx context.Context, made lossguard.Backup) {
-	j.deciding.Lock()
-	defer j.deciding.Unlock()
-	known := j.journal.Read().Guard.Holds
-	state, _, _ := j.retainer.examine(ctx, &made) // If it fails, retention examines the snapshot first.
-	for _, hold := range state.Holds {
-		if !slices.ContainsFunc(known, func(h lossguard.Hold) bool {
-			return h.Loss.Snapshot == hold.Loss.Snapshot && h.Loss.Path == hold.Loss.Path
-		}) {
-			j.journal.note(api.Happening{Kind: "backup", Failed: true, Cause: &hold.Loss})
-		}
 	}
 }
 
@@ -242,6 +224,7 @@ func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) er
 		return err
 	}
 	j.add(saved, added)
+	made.Omitted, made.OmittedInFull = j.omitted(options, saved)
 	j.guard(ctx, made)
 	if !j.req.NoWait {
 		_ = pushing.Wait() // The same failure will meet the push of what is owed.

@@ -74,6 +74,10 @@ func (d *directory) lookUp(text api.Text, among ...p2p.Standing) (member p2p.Mem
 	if slices.ContainsFunc(found, func(m p2p.Member) bool { return m.Standing != p2p.Retired }) {
 		found = slices.DeleteFunc(found, func(m p2p.Member) bool { return m.Standing == p2p.Retired })
 	}
+	// Only a whole owner can be removed, so any of a removed owner's devices stands for all.
+	if len(found) > 1 && !slices.ContainsFunc(found, func(m p2p.Member) bool { return m.Standing != p2p.Removed || m.Owner != found[0].Owner }) {
+		found = found[:1]
+	}
 	switch {
 	case len(found) == 0:
 		return member, byName, wording.Error(api.NotFound, api.Reason{Code: api.ReasonNoSuchMember, Names: []api.Text{api.Text(wanted)}})

@@ -47,7 +47,7 @@ type Drills struct {
 // Drill restores from the hosts alone. If that finds something wrong, it repairs what it
 // can, and the verdict is not Safe until a later drill has passed.
 func (d *Drills) Drill(ctx context.Context, req api.DrillRequest, report Reporter) (result api.DrillResult, err error) {
-	if _, err := d.history.known(ctx, func(api.Frame) {}); err != nil { // The drill itself says who is away.
+	if _, err := d.history.known(ctx, report); err != nil {
 		return result, err
 	}
 	if err := d.network.connect(ctx); err != nil {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -123,7 +122,7 @@ func (g gatherer) hostFacts(failures map[crypto.DeviceID]error) (facts []verdict
 		if h.Expected || h.Doubt != swarm.NoDoubt {
 			facts = append(facts, verdict.Host{Name: api.Text(g.members.nameOf(h.Device)), Met: h.Met, Online: slices.Contains(online, h.Device),
 				Unmounted: h.Doubt == swarm.Unmounted, LostCopy: h.Doubt == swarm.LostCopy,
-				Full: errors.Is(failures[h.Device], p2p.ErrFull), Failure: cause.Of(failures[h.Device])})
+				Full: slices.Contains(g.remembered.Full, h.Device.String()), Failure: cause.Of(failures[h.Device])})
 		}
 	}
 	return facts, err
@@ -178,14 +177,15 @@ func (g gatherer) isEmpty(s catalog.Snapshot, path string) bool {
 }
 
 // isUnattended reports whether a folder's newest snapshot is that of a device which is
-// gone, and this one has not taken the folder up. A restore puts a folder under its
-// base name, so a folder of that name, or one above it, counts as the same.
+// gone, and this one has not taken the folder up. It may have been restored to
+// anywhere, so a folder of the same name counts as the same, as does one above it.
 func (g gatherer) isUnattended(newest catalog.Snapshot, path string) bool {
 	present := func(m p2p.Member) bool { return m.Device == newest.Device && m.Standing != p2p.Retired }
 	if slices.ContainsFunc(g.node.Members(), present) || g.remembered.Guard.Folder(path).Accepted {
 		return false
 	}
-	takesUp := func(source string) bool { return within(path, source) || baseName(source) == baseName(path) }
+	name := restoredName(path, newest, g.kept)
+	takesUp := func(source string) bool { return within(path, source) || strings.HasSuffix(slashed(source), name) }
 	if slices.ContainsFunc(g.configured, func(f api.Folder) bool { return takesUp(string(f.Path)) }) {
 		return false
 	}
@@ -195,8 +195,26 @@ func (g gatherer) isUnattended(newest catalog.Snapshot, path string) bool {
 	})
 }
 
-// baseName is filepath.Base for a path that another operating system may have written.
-func baseName(path string) string { return filepath.Base(path[strings.LastIndexByte(path, '\\')+1:]) }
+// slashed gives a path one kind of separator, and one in front. Another operating system may have written it.
+func slashed(path string) string {
+	return "/" + strings.TrimPrefix(strings.ReplaceAll(path, `\`, "/"), "/")
+}
+
+// restoredName returns the end of a folder's path by which a restore names it: its base
+// name, and as many of the folders above as tell it from its device's other folders.
+func restoredName(path string, of catalog.Snapshot, kept []catalog.Snapshot) string {
+	path = slashed(path)
+	start := strings.LastIndexByte(path, '/')
+	for _, s := range kept {
+		for _, other := range s.Paths {
+			other := slashed(string(other))
+			for s.Device == of.Device && other != path && start > 0 && strings.HasSuffix(other, path[start:]) {
+				start = strings.LastIndexByte(path[:start], '/')
+			}
+		}
+	}
+	return path[start:]
+}
 
 func (g gatherer) machineFacts() (verdict.Machine, error) {
 	config := g.settings()

@@ -83,13 +83,22 @@ func (h *histories) current(ctx context.Context) (history catalog.History, silen
 	return history, silent, err
 }
 
-// known is current with a warning that names the silent hosts.
+// known is current with a warning that names the silent hosts, and one for records that are missing.
 func (h *histories) known(ctx context.Context, report Reporter) (catalog.History, error) {
 	history, silent, err := h.current(ctx)
 	if len(silent) > 0 && err == nil {
 		report.caution(api.Reason{Code: api.ReasonHostsSilent, Names: api.Texts(h.members.namesOf(silent))})
 	}
+	if gaps := h.withGaps(history); len(gaps) > 0 && err == nil {
+		report.caution(api.Reason{Code: api.ReasonCatalogDamaged, Names: api.Texts(h.members.namesOf(gaps))})
+	}
 	return history, err
+}
+
+// withGaps returns the owner's other devices from whose catalogs a record is missing. The
+// verdict tells of this device's own.
+func (h *histories) withGaps(history catalog.History) []crypto.DeviceID {
+	return slices.DeleteFunc(slices.Clone(history.Incomplete), func(device crypto.DeviceID) bool { return device == h.keys.ID() })
 }
 
 func live(h catalog.History) []catalog.Snapshot {

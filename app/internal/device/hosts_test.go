@@ -2,6 +2,7 @@ package device
 
 import (
 	"os"
+	"path/filepath"
 	"testing"
 
 	"kith/app/api"
@@ -102,4 +103,25 @@ func TestRepairSaysWhenAHostRefusesCopies(t *testing.T) {
 		t.Errorf("%d are said to be unrepaired", result.UnrepairedChunks)
 	}
 	wantReason(t, host.told, api.ReasonUnrepaired, "host-2")
+}
+
+func TestARecordThatAHostHasLostIsSentAgainOrToldOf(t *testing.T) {
+	f := newFamily(t, 1, 1)
+	m, host := f.join("laptop"), f.hosts[0]
+	m.backUp(newFolder(t, "photos", 1, "a"))
+	m.backUp(newFolder(t, "docs", 2, "a"))
+	first := must(filepath.Glob(host.dir.Path("catalogs", m.keys.ID().String(), "00000001-*")))[0]
+	check(os.WriteFile(first, []byte("rot"), 0o600))
+	m.wantVerdict(api.Safe)
+	recovered := f.recover("new", m, host)
+	if got := recovered.snapshots(); len(got) != 2 {
+		t.Errorf("Safe, and a recovery finds %d of 2 snapshots", len(got))
+	}
+	recovered.off()
+
+	check(os.WriteFile(first, []byte("rot"), 0o600))
+	f.heal()
+	second := f.recover("newer", m, host)
+	second.snapshots()
+	wantReason(t, second.told, api.ReasonCatalogDamaged, "laptop")
 }

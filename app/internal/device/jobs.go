@@ -38,7 +38,7 @@ func newJobs(d *Device) (j Jobs) {
 	ledger := &ledger{keys: d.keys, catalogs: d.catalogs, private: d.private, node: d.Node, deciding: deciding, history: history}
 	releaser := &releaser{keys: d.keys, settings: d.Settings, catalogs: d.catalogs, private: d.private, node: d.Node, deciding: deciding,
 		journal: d.journal, members: members, network: network, retirements: retirements, history: history}
-	takeovers := &takeovers{keys: d.keys, private: d.private,
+	takeovers := &takeovers{keys: d.keys, private: d.private, deciding: deciding,
 		journal: d.journal, members: members, retirements: retirements, history: history, ledger: ledger, releaser: releaser}
 	passes := &passes{log: d.log, catalogs: d.catalogs, node: d.Node, turns: turns,
 		network: network, retirements: retirements, ledger: ledger, takeovers: takeovers}
@@ -54,7 +54,7 @@ func newJobs(d *Device) (j Jobs) {
 		journal: d.journal, members: members, network: network, history: history, passes: passes}
 	j.Sender = &Sender{settings: d.Settings, private: d.private, journal: d.journal, passes: passes, judge: judge, drills: j.Drills}
 	j.Backups = &Backups{home: d.home, keys: d.keys, settings: d.Settings, catalogs: d.catalogs, private: d.private, node: d.Node, deciding: deciding,
-		journal: d.journal, history: history, releaser: releaser, passes: passes, retainer: retainer, judge: judge, sender: j.Sender}
+		journal: d.journal, history: history, releaser: releaser, passes: passes, retainer: retainer, judge: judge, drills: j.Drills, sender: j.Sender}
 	j.Browser = &Browser{node: d.Node, history: history}
 	j.Restorer = &Restorer{keys: d.keys, node: d.Node, journal: d.journal, members: members, history: history}
 	j.Checker = &Checker{keys: d.keys, node: d.Node,

@@ -170,7 +170,8 @@ func (m *Membership) Introduce(ctx context.Context) (api.SetupResult, error) {
 	}
 	history, silent, err := m.history.current(ctx)
 	return api.SetupResult{HostsAway: len(silent) > 0 && len(m.node.OwnDevices()) > 1,
-		Device: m.keys.ID().String(), Name: api.Text(m.settings().Name),
+		RecordsMissing: len(m.history.withGaps(history)) > 0,
+		Device:         m.keys.ID().String(), Name: api.Text(m.settings().Name),
 		Members: len(m.members.active()), Snapshots: len(live(history))}, err
 }
 

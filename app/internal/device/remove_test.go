@@ -91,3 +91,16 @@ func TestARetiredHostComesBackByRecovering(t *testing.T) {
 		t.Error("what it hosted does not come back")
 	}
 }
+
+func TestAnOwnerWhoWasLetBackInCanBeRemovedAgain(t *testing.T) {
+	f := newFamily(t, 1, 1)
+	admin := f.hosts[0]
+	request := api.MemberRequest{Member: "laptop", Phrase: admin.phrase}
+	f.join("laptop")
+	for range 2 {
+		if got := must(admin.remove(request)).Members[0].Standing; got != "removed" {
+			t.Fatalf("it is %s", got)
+		}
+		must(admin.Membership.Reinstate(t.Context(), request, admin.report))
+	}
+}

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/app/internal/journal"
+	"kith/app/internal/lossguard"
 	"kith/app/internal/wording"
 	"kith/backup"
 	"kith/backup/catalog"
@@ -56,6 +58,7 @@ func (r *Restorer) Restore(ctx context.Context, req api.RestoreRequest, report R
 		}
 		if !req.Wait || len(away) == 0 {
 			if err == nil && !req.DryRun {
+				r.noteSeen(s)
 				r.journal.note(api.Happening{Kind: "restore", Failed: result.Failed > result.Differing, Problems: result.Problems,
 					Cause: &api.Reason{Code: api.ReasonRestored, Count: result.Files, Bytes: result.Bytes, Snapshot: s.ID.String()}})
 			}
@@ -66,6 +69,15 @@ func (r *Restorer) Restore(ctx context.Context, req api.RestoreRequest, report R
 			return result, err
 		}
 	}
+}
+
+// noteSeen ends the reminder of a snapshot that turned up late.
+func (r *Restorer) noteSeen(s catalog.Snapshot) {
+	r.journal.remember(func(c *journal.Contents) {
+		c.Guard.Release(func(h lossguard.Hold) bool {
+			return h.Loss.Code == api.ReasonLateSnapshot && h.Loss.Snapshot == s.ID.String()
+		})
+	})
 }
 
 // awaitNewcomer returns when a member is online that was not, or has been away since.

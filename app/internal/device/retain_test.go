@@ -30,6 +30,7 @@ func TestEachFolderKeepsItsNewestSnapshotThatHostsHave(t *testing.T) {
 	if got := m.snapshots(); !slices.Equal(got, []string{bothCopied, lettersCopied, newest}) {
 		t.Fatalf("it keeps %.8s, of %.8s, %.8s and %.8s", got, bothCopied, lettersCopied, newest)
 	}
+	m.on().wantVerdict(api.LocalOnly, api.ReasonHostsFull)
 	f.heal()
 	if !f.recover("new", m, f.hosts[0]).restores(bothCopied) {
 		t.Error("the only snapshot with the film does not come back")
@@ -122,4 +123,19 @@ func TestAFolderThatGaveNoFilesIsNotSafe(t *testing.T) {
 	must(m.Forgetter.Accept(t.Context(), api.AcceptRequest{}, m.report))
 	m.backUp()
 	m.wantVerdict(api.Safe)
+}
+
+func TestAOneOffBackupWithExcludesDoesNotDisplaceTheFullOne(t *testing.T) {
+	f := newFamily(t, 1, 1)
+	m, photos := f.join("laptop"), newFolder(t, "photos", 1, "a.jpg b.txt")
+	m.addFolder(photos, 1)
+	full := m.backUp().Snapshot
+	must(m.Backups.Backup(t.Context(), api.BackupRequest{Paths: []api.Text{api.Text(photos)}, Exclude: []api.Text{"*.jpg"}}, nil, m.report))
+	must(m.Forgetter.Forget(t.Context(), api.ForgetRequest{}, m.report))
+	if !slices.Contains(m.snapshots(), full) {
+		t.Fatal("the only snapshot with the photo is gone")
+	}
+	if latest := m.backUp(); !slices.Equal(m.snapshots(), latest.Snapshots) {
+		t.Errorf("after another full one, it keeps %.8s", m.snapshots())
+	}
 }

@@ -3,6 +3,7 @@ package device
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"kith/app/api"
 	"kith/app/internal/journal"
@@ -31,11 +32,19 @@ func (s *Sender) finish(ctx context.Context, pass *p2p.Pass) (api.PushResult, er
 	return s.judge.standing(pass)
 }
 
-// sendOwed also repeats a drill that had found damage, once that is mended.
+// sendOwed also remembers who was full, and repeats a drill that had found damage, once that is mended.
 func (s *Sender) sendOwed(ctx context.Context, pass *p2p.Pass) error {
 	if err := pass.Finish(ctx); err != nil {
 		return err
 	}
+	var full []string
+	for host, why := range pass.Failures() {
+		if errors.Is(why, p2p.ErrFull) {
+			full = append(full, host.String())
+		}
+	}
+	slices.Sort(full)
+	s.journal.remember(func(c *journal.Contents) { c.Full = full })
 	return s.drills.repeatIfMended(ctx, func(api.Frame) {})
 }
 

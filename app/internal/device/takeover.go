@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync"
+	"time"
 
 	"kith/app/api"
 	"kith/app/internal/journal"
@@ -17,8 +19,9 @@ import (
 // takeovers makes the snapshots of the owner's retired devices this one's. Each that turns
 // up later, on a host that was off, is taken over as well.
 type takeovers struct {
-	keys    *crypto.Device
-	private *space.Private
+	keys     *crypto.Device
+	private  *space.Private
+	deciding *sync.Mutex
 
 	journal     *recorder
 	members     *directory
@@ -40,10 +43,33 @@ func (t *takeovers) resume(ctx context.Context, pass *p2p.Pass, report Reporter)
 	var errs []error
 	for _, device := range retired {
 		if t.retirements.state(device).TakingOver {
+			before := t.newestTaken(device)
 			errs = append(errs, t.advance(ctx, pass, device, answers, orphaned, report))
+			if newest := t.newestTaken(device); newest.ID != before.ID && len(newest.Paths) > 0 {
+				t.flagLate(newest)
+			}
 		}
 	}
 	return errors.Join(errs...)
+}
+
+// newestTaken returns the newest snapshot that this device has taken over from a retired one, if any.
+func (t *takeovers) newestTaken(retired crypto.DeviceID) (newest catalog.Snapshot) {
+	history, _ := t.history.local() // advance reports the error.
+	for _, s := range keptBy(history, retired) {
+		if slices.Contains(s.Keepers, t.keys.ID()) {
+			newest = s
+		}
+	}
+	return newest
+}
+
+// flagLate tells the user of a snapshot that is newer than any that could be restored at the takeover.
+func (t *takeovers) flagLate(s catalog.Snapshot) {
+	t.deciding.Lock()
+	defer t.deciding.Unlock()
+	late := api.Reason{Code: api.ReasonLateSnapshot, Snapshot: s.ID.String(), Path: api.Text(s.Paths[0]), Names: []api.Text{api.Text(s.Machine)}}
+	t.journal.remember(func(c *journal.Contents) { c.Guard.Flag(late, time.Now()) })
 }
 
 // advance takes over the wanted snapshots of a retired device that this one does not keep yet.
@@ -70,6 +96,7 @@ func (t *takeovers) advance(ctx context.Context, pass *p2p.Pass, retired crypto.
 		return err
 	}
 	if len(taken) > 0 {
+		pass.Commit(ctx) // Their copies count only once the hosts have the record.
 		t.journal.note(api.Happening{Kind: "member", Cause: &api.Reason{Code: api.ReasonTookOver, Count: int64(len(taken)), Names: []api.Text{api.Text(t.members.nameOf(retired))}}})
 	}
 	if len(taken) < len(others) {
@@ -91,5 +118,6 @@ func (t *takeovers) advance(ctx context.Context, pass *p2p.Pass, retired crypto.
 	}
 	t.retirements.change(retired, func(state *journal.Retirement) { state.TakingOver, state.Unread = false, false })
 	_, _ = t.releaser.tidy(ctx) // The next backup tries again, and says why if it cannot.
+	pass.Commit(ctx)
 	return nil
 }

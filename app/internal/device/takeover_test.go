@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/backup/catalog"
 )
 
 func TestFoldersThatWereTakenOverAreNotSafeUntilTheyAreTakenUp(t *testing.T) {
@@ -25,6 +26,16 @@ func TestFoldersThatWereTakenOverAreNotSafeUntilTheyAreTakenUp(t *testing.T) {
 	}
 	must(m.Forgetter.Accept(t.Context(), api.AcceptRequest{Paths: []api.Text{api.Text(downloads)}}, m.report))
 	m.wantVerdict(api.Safe)
+}
+
+func TestOneFolderTakesUpOnlyOneOfTwoWithItsName(t *testing.T) {
+	s := catalog.Snapshot{}
+	s.Paths = [][]byte{[]byte("/home/a/Docs"), []byte("/home/b/Docs"), []byte(`C:\Users\Photos`), []byte("dump.sql")}
+	for i, want := range []string{"/a/Docs", "/b/Docs", "/Photos", "/dump.sql"} {
+		if got := restoredName(string(s.Paths[i]), s, []catalog.Snapshot{s}); got != want {
+			t.Errorf("%s goes by %s", s.Paths[i], got)
+		}
+	}
 }
 
 func TestATakeoverWaitsForEveryHost(t *testing.T) {
@@ -51,7 +62,7 @@ func TestATakeoverWaitsForEveryHost(t *testing.T) {
 
 	attic.on()
 	f.heal()
-	m.on().status()
+	m.on().wantVerdict(api.NoBackup, api.ReasonFolderUnattended, api.ReasonLateSnapshot)
 	if history := must(m.Browser.history.local()); !slices.Equal(m.snapshots(), []string{newest}) || len(keptBy(history, m.keys.ID())) != 1 {
 		t.Fatalf("the snapshot that turned up was not taken over: %+v", history)
 	}

@@ -38,6 +38,9 @@ type Contents struct {
 	// Served says that the daemon has run here. Until it has, the device offers no space.
 	Served bool `json:"served,omitempty"`
 
+	// Full are the hosts, by device ID, that had no room when this device last sent chunks.
+	Full []string `json:"full,omitempty"`
+
 	Guard  lossguard.State `json:"guard,omitzero"`
 	Drills Drills          `json:"drills,omitzero"`
 	// Retired is, by device ID, what is known of the owner's retired devices.

@@ -23,6 +23,10 @@ type Backup struct {
 	Mounted []string
 	// AllowEmpty says that the user has accepted a folder that is empty where it had files.
 	AllowEmpty bool
+	// Omitted are paths on the disk that it did not save whole, although they are meant to
+	// be kept. OmittedInFull says that the list was not cut short.
+	Omitted       []string
+	OmittedInFull bool
 }
 
 // A Moment is the time, and the machine's mount points then.
@@ -104,6 +108,7 @@ func (e *examination) remember(origin backup.Origin, hadBackup bool) {
 	// A disk that went while the backup ran may still be whole in it, so the next one must look too.
 	folder.Mounts = api.Texts(mountsOf(origin.OnDisk, slices.Concat(e.made.Mounted, e.mounted)))
 	e.put(folder)
+	e.endOmissions(string(folder.Path))
 	for i, hold := range e.Holds {
 		back := hold.Loss.Code == api.ReasonDiskUnmounted && slices.Contains(e.mounted, string(hold.Loss.Path))
 		if back && hold.Folder == folder.Path {
@@ -117,15 +122,8 @@ type tally struct {
 	before backup.Origin
 	// changed files are gone or rewritten.
 	changed int64
-	// unmounted are the disks that are no longer there.
-	unmounted []disk
-}
-
-// A disk is a mount point, with the files that are gone from it.
-type disk struct {
-	mount string
-	path  string // In the earlier snapshot.
-	gone  int64
+	// disks are those that the last backup saw in or above it.
+	disks []disk
 }
 
 func (e *examination) compare(ctx context.Context, earlier catalog.Snapshot, tree *backup.Snapshot, folders []string) error {
@@ -138,11 +136,16 @@ func (e *examination) compare(ctx context.Context, earlier catalog.Snapshot, tre
 		if !slices.Contains(folders, keeping.FolderOf(before)) {
 			continue
 		}
-		t := &tally{before: before, unmounted: e.unmounted(before)}
+		if e.made != nil {
+			if err := e.keepOmitted(ctx, earlier, old, keeping.FolderOf(before)); err != nil {
+				return err
+			}
+		}
+		t := &tally{before: before, disks: e.disksOf(before)}
 		tallies = append(tallies, t)
 		if after := originOf(tree, keeping.FolderOf(before)); after.Path != before.Path {
 			t.countRoughly(after)
-		} else if before.Files >= minChanged || len(t.unmounted) > 0 {
+		} else if before.Files >= minChanged || len(t.disks) > 0 {
 			toDiff = append(toDiff, t)
 		}
 	}
@@ -150,7 +153,9 @@ func (e *examination) compare(ctx context.Context, earlier catalog.Snapshot, tre
 		return err
 	}
 	for _, t := range tallies {
-		e.conclude(t, earlier)
+		if err := e.conclude(ctx, t, earlier, old); err != nil {
+			return err
+		}
 	}
 	return nil
 }
@@ -168,8 +173,10 @@ func originOf(tree *backup.Snapshot, folder string) backup.Origin {
 // another name in it because a source of the same name was added.
 func (t *tally) countRoughly(after backup.Origin) {
 	t.changed = max(t.before.Files-after.Files, 0)
-	for i := range t.unmounted {
-		t.unmounted[i].gone = t.changed
+	for i := range t.disks {
+		if t.disks[i].unmounted {
+			t.disks[i].gone = t.changed
+		}
 	}
 }
 
@@ -195,30 +202,34 @@ func (t *tally) count(change backup.Change) {
 	if inside(change.Path, t.before.Path) {
 		t.changed++
 	}
-	for i, d := range t.unmounted {
+	for i, d := range t.disks {
 		if change.After == nil && inside(change.Path, d.path) {
-			t.unmounted[i].gone++
+			t.disks[i].gone++
 		}
 	}
 }
 
 func inside(path, folder string) bool { return path == folder || strings.HasPrefix(path, folder+"/") }
 
-func (e *examination) conclude(t *tally, earlier catalog.Snapshot) {
+func (e *examination) conclude(ctx context.Context, t *tally, earlier catalog.Snapshot, old *backup.Snapshot) error {
 	folder := api.Text(keeping.FolderOf(t.before))
 	hold := func(loss api.Reason) {
 		loss.Snapshot, loss.Time = earlier.ID.String(), e.kept[e.index].Time().Add(holdFor)
 		e.holds = append(e.holds, Hold{Folder: folder, Loss: loss})
 	}
 	unexplained := t.changed
-	for _, d := range t.unmounted {
-		// Two processes can see different mounts above a folder, so there it takes most of the files.
-		if d.gone > 0 && (d.path != t.before.Path || 2*d.gone > t.before.Files) {
-			hold(api.Reason{Code: api.ReasonDiskUnmounted, Path: api.Text(d.mount), Count: d.gone})
+	for _, d := range t.disks {
+		loss, err := d.loss(ctx, t.before, old)
+		if err != nil {
+			return err
+		}
+		if loss.Code != "" {
+			hold(loss)
 			unexplained -= d.gone
 		}
 	}
 	if unexplained >= minChanged && 2*unexplained > t.before.Files {
 		hold(api.Reason{Code: api.ReasonSuddenChange, Path: folder, Count: t.changed, Total: t.before.Files})
 	}
+	return nil
 }

@@ -47,6 +47,7 @@ type watched struct {
 	now        time.Time
 	mounted    []string
 	unreadable bool
+	omitted    []string
 }
 
 func watch(t *testing.T) *watched {
@@ -86,7 +87,7 @@ func (w *watched) backUp() string {
 	s.Root, err = saved.Root.MarshalBinary()
 	w.check(err)
 	w.kept = append(w.kept, s)
-	w.Examine(w.t.Context(), w.kept, w.open, Moment{Now: w.now, Mounted: w.mounted}, &Backup{Snapshot: s.ID, Mounted: w.mounted})
+	w.Examine(w.t.Context(), w.kept, w.open, Moment{Now: w.now, Mounted: w.mounted}, &Backup{Snapshot: s.ID, Mounted: w.mounted, Omitted: w.omitted, OmittedInFull: true})
 	return s.ID.String()
 }
 
@@ -201,4 +202,41 @@ func TestTheDiskThatTheFolderIsOn(t *testing.T) {
 	w.mounted = w.mounted[:1]
 	w.backUp()
 	w.want(before, api.ReasonDiskUnmounted)
+}
+
+func TestAnotherDiskInTheSamePlace(t *testing.T) {
+	w := watch(t)
+	w.write("notes", 9, "")
+	w.write("usb/photos", 3, "")
+	w.mounted = []string{"/", filepath.Join(w.dir, "usb")}
+	w.backUp()
+	w.check(os.Remove(filepath.Join(w.dir, "usb/photos/0")))
+	before := w.backUp()
+	w.want("")
+	w.check(os.RemoveAll(filepath.Join(w.dir, "usb/photos")))
+	w.write("usb/music", 1, "")
+	w.backUp()
+	w.want(before, api.ReasonSuddenChange)
+}
+
+func TestTheLastSnapshotOfAFileIsKeptWhileThatCannotBeRead(t *testing.T) {
+	w := watch(t)
+	w.write("docs", 2, "")
+	thesis, locked := filepath.Join(w.dir, "docs/1"), filepath.Join(w.dir, "never read")
+	w.omitted = []string{locked}
+	w.backUp()
+	before := w.backUp()
+	w.want("")
+
+	w.check(os.Remove(thesis)) // So it is missing from the snapshots, as a skipped file is.
+	w.omitted = []string{locked, thesis}
+	for range 40 {
+		w.backUp()
+	}
+	w.want(before)
+
+	w.write("docs", 2, "")
+	w.omitted = []string{locked}
+	w.backUp()
+	w.want("")
 }

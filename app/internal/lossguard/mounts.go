@@ -1,6 +1,7 @@
 package lossguard
 
 import (
+	"context"
 	"path"
 	"path/filepath"
 	"slices"
@@ -57,20 +58,61 @@ func mountsOf(folder string, mounted []string) (points []string) {
 	return slices.Compact(points)
 }
 
-// unmounted returns the disks that the last backup of a source saw, and that are gone now.
-func (e *examination) unmounted(before backup.Origin) (disks []disk) {
-	if len(e.mounted) == 0 {
+// A disk is a mount point, with the files that are gone from it.
+type disk struct {
+	mount string
+	path  string // In the earlier snapshot.
+	gone  int64
+	// unmounted says that nothing is mounted there now.
+	unmounted bool
+}
+
+// disksOf returns the disks that the last backup saw inside a source, and the one that it
+// was on if that is gone.
+func (e *examination) disksOf(before backup.Origin) (disks []disk) {
+	if len(e.mounted) == 0 { // They cannot be listed.
 		return nil
 	}
 	for _, mount := range api.Strings(e.Folder(keeping.FolderOf(before)).Mounts) {
-		if slices.Contains(e.mounted, mount) {
-			continue
-		}
-		d := disk{mount: mount, path: before.Path}
+		d := disk{mount: mount, path: before.Path, unmounted: !slices.Contains(e.mounted, mount)}
 		if rest, isInside := below(resolve(before.OnDisk), mount); isInside {
 			d.path = path.Join(before.Path, rest)
 		}
-		disks = append(disks, d)
+		if d.unmounted || d.path != before.Path {
+			disks = append(disks, d)
+		}
 	}
 	return disks
+}
+
+// loss returns what has happened to a disk, or the zero Reason for nothing to speak of.
+func (d disk) loss(ctx context.Context, source backup.Origin, old *backup.Snapshot) (api.Reason, error) {
+	switch {
+	case d.gone == 0:
+		return api.Reason{}, nil
+	case d.path == source.Path && 2*d.gone <= source.Files:
+		// Two processes can see different mounts above a folder, so there it takes most of the files.
+		return api.Reason{}, nil
+	case d.unmounted:
+		return api.Reason{Code: api.ReasonDiskUnmounted, Path: api.Text(d.mount), Count: d.gone}, nil
+	case !d.wasFolder(ctx, old):
+		return api.Reason{}, nil
+	}
+	// If none of its files is left, another disk has probably been mounted in its place.
+	var had int64
+	for entry, err := range old.Walk(ctx, d.path) {
+		if !entry.Mode.IsDir() {
+			had++
+		}
+		if err != nil || had > d.gone {
+			return api.Reason{}, err
+		}
+	}
+	return api.Reason{Code: api.ReasonSuddenChange, Path: api.Text(d.mount), Count: d.gone, Total: d.gone}, nil
+}
+
+// wasFolder tells a disk from a single file that was mounted.
+func (d disk) wasFolder(ctx context.Context, old *backup.Snapshot) bool {
+	entry, err := old.Stat(ctx, d.path)
+	return err != nil || entry.Mode.IsDir() // Walking it reports the error.
 }

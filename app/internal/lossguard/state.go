@@ -31,8 +31,9 @@ type State struct {
 	Examined uint64   `json:"examined,omitempty"`
 	Pending  []string `json:"pending,omitempty"`
 
-	Holds   []Hold   `json:"holds,omitempty"`
-	Folders []Folder `json:"folders,omitempty"`
+	Holds     []Hold     `json:"holds,omitempty"`
+	Omissions []Omission `json:"omissions,omitempty"`
+	Folders   []Folder   `json:"folders,omitempty"`
 	// Seen is when the holds were last looked at.
 	Seen time.Time `json:"seen,omitzero"`
 }
@@ -96,6 +97,9 @@ func (s *State) Held(kept []catalog.Snapshot, now time.Time) map[string]bool {
 			held[hold.Loss.Snapshot] = true
 		}
 	}
+	for _, omission := range s.Omissions {
+		held[omission.Snapshot] = true
+	}
 	for _, i := range s.unexamined(kept, now) {
 		for before := range predecessors(kept, i) {
 			held[kept[before].ID.String()] = true
@@ -109,6 +113,12 @@ func (s *State) Accept(path string) {
 	folder := s.Folder(path)
 	folder.Accepted = true
 	s.put(folder)
+}
+
+// Flag asks the user to look at a snapshot, and holds it meanwhile.
+func (s *State) Flag(reason api.Reason, now time.Time) {
+	reason.Time = now.Add(holdFor - s.unseen(now))
+	s.Holds = append(s.Holds, Hold{Folder: reason.Path, Loss: reason})
 }
 
 // Release ends the holds that match.
@@ -131,6 +141,7 @@ func (s *State) tidy(kept []catalog.Snapshot, now time.Time) {
 		s.Holds[i].Loss.Time = s.Holds[i].Loss.Time.Add(s.unseen(now))
 	}
 	s.Seen = now
+	s.Omissions = slices.DeleteFunc(s.Omissions, func(o Omission) bool { return !isKept(kept, o.Snapshot) })
 }
 
 func isKept(kept []catalog.Snapshot, id string) bool {

@@ -39,7 +39,7 @@ func Judge(f Facts) Judgement {
 
 	all.explainHosts(f, j.Short)
 	for _, loss := range f.Losses {
-		all.add(loss.Code == api.ReasonSuddenChange, loss)
+		all.add(loss.Code != api.ReasonDiskUnmounted, loss)
 	}
 	if j.Verdict == api.Safe {
 		all.qualifySafe(f)
@@ -142,7 +142,7 @@ func (all *reasons) explainHosts(f Facts, short bool) {
 	if !short {
 		return
 	}
-	name(api.ReasonHostsAway, func(h Host) bool { return !h.Online && !h.Full })
+	name(api.ReasonHostsAway, func(h Host) bool { return !h.Online })
 	// A host that has answered before is more likely asleep than behind a router.
 	name(api.ReasonNoWayIn, func(h Host) bool { return !h.Online && !h.Met && f.Machine.Enclosed })
 	name(api.ReasonHostsFull, func(h Host) bool { return h.Full })

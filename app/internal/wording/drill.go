@@ -26,7 +26,12 @@ func OfDrill(r api.DrillResult) api.Text {
 	case api.DrillFailed:
 		return api.Text("The drill failed: " + plural(int64(r.Failed), "path") + " would not come back" + without + ".")
 	case api.DrillDamaged:
-		return api.Text("The drill found bad copies on " + names(api.Reason{Names: r.BadHosts}) + ", but lost no file" + without + ".")
+		rest := ", but lost no file" + without + "."
+		if r.Untried > 0 {
+			away := api.Reason{Names: r.WaitingFor}
+			rest = ", and " + plural(int64(r.Untried), "path") + " can come back only from " + names(away) + ", which " + agree(away, "is", "are") + " away."
+		}
+		return api.Text("The drill found bad copies on " + names(api.Reason{Names: r.BadHosts}) + rest)
 	case api.DrillPassed:
 		return api.Text("The drill passed: " + plural(r.Files, "file") + " (" + size(r.Bytes) + ") came back from the hosts alone" + without + ".")
 	default:

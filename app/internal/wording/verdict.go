@@ -114,7 +114,7 @@ func copyParts(r api.Reason) (finding, step string) {
 	case api.ReasonDrillFailed:
 		return fmt.Sprintf("At risk: in the last drill, %s did not come back from the hosts.", plural(r.Count, "path")), afterADrill
 	case api.ReasonDrillDamage:
-		return fmt.Sprintf("Damage found: in the last drill every file came back, but %s had bad copies.", names(r)), afterADrill
+		return fmt.Sprintf("Damage found: the last drill met bad copies on %s.", names(r)), afterADrill
 	default:
 		return "", ""
 	}
@@ -137,6 +137,8 @@ func noSnapshotParts(r api.Reason) (finding, step string) {
 func folderParts(r api.Reason) (finding, step string) {
 	const keepRunning = "Run `kith backup`, and keep `kith serve` or a cron job running."
 	path := string(r.Path)
+	// It names the path, as the bare command would accept everything else too.
+	accept := "`kith accept " + shellWord(path) + "`."
 	held := fmt.Sprintf("Snapshot %.8s has them, and is kept until %s.", r.Snapshot, r.Time.Local().Format(time.DateOnly))
 	switch r.Code {
 	case api.ReasonFolderOverdue:
@@ -154,19 +156,22 @@ func folderParts(r api.Reason) (finding, step string) {
 		return fmt.Sprintf("Not backed up: %s has no snapshot yet.", path), keepRunning
 	case api.ReasonFolderUnattended:
 		return fmt.Sprintf("Not backed up: %s was last saved by %s, %s, and nothing backs it up now.", path, names(r), humanize.Time(r.Time)),
-			"Restore it, and then choose it with `kith folder add DIR`. If its old snapshots are all that you want, run `kith accept`."
+			"Restore it, and then choose it with `kith folder add DIR`. If its old snapshots are all that you want, run " + accept
 	case api.ReasonFolderEmpty:
 		return fmt.Sprintf("Not backed up: %s gave no files.", path),
-			"Check the path, its disk and its excludes. If it is meant to be empty, run `kith accept`."
+			"Check the path, its disk and its excludes. If it is meant to be empty, run " + accept
 	case api.ReasonDiskUnmounted:
 		return fmt.Sprintf("Incomplete: the disk at %s is no longer mounted, so the last backup lacks its files.", path),
-			held + " Mount it and back up again or, if it is meant to be gone, run `kith accept`."
+			held + " Mount it and back up again or, if it is meant to be gone, run " + accept
 	case api.ReasonFilesSkipped:
 		return fmt.Sprintf("Incomplete: the last backup could not read %s.", plural(r.Count, "path")),
 			"`kith activity` names them: fix their permissions, or exclude them."
 	case api.ReasonSuddenChange:
 		return fmt.Sprintf("In one backup, %s of the %s in %s were gone or rewritten.", humanize.Comma(r.Count), plural(r.Total, "file"), path),
-			held + " If that was meant, run `kith accept`."
+			held + " If that was meant, run " + accept
+	case api.ReasonLateSnapshot:
+		return fmt.Sprintf("A later backup of %s has turned up, snapshot %.8s. What you restored before may lack its changes.", names(r), r.Snapshot),
+			fmt.Sprintf("Get them with `kith restore %.8s --target DIR`. To do without, run %s", r.Snapshot, accept)
 	default:
 		return "", ""
 	}
@@ -196,7 +201,7 @@ func hostParts(r api.Reason) (finding, step string) {
 func reminderParts(r api.Reason) (finding, step string) {
 	switch r.Code {
 	case api.ReasonSingleCopy:
-		return "What did not fit in the private space is on just one host, and would be lost with it.", ""
+		return "What is not on this machine is on just one host, and would be lost with it.", ""
 	case api.ReasonFewHosts:
 		return fmt.Sprintf("The swarm asks for %d copies but has only %s;", r.Total, plural(r.Count, "other host")), "`kith invite` brings in more."
 	case api.ReasonUnscheduled:
@@ -207,6 +212,9 @@ func reminderParts(r api.Reason) (finding, step string) {
 		return fmt.Sprintf("%s may have later snapshots of your retired device, so none of its space is freed until %s answered.", names(r), agree(r, "it has", "they have")),
 			"`kith member remove` any host that is gone for good."
 	case api.ReasonCatalogDamaged:
+		if len(r.Names) > 0 {
+			return fmt.Sprintf("A record in the catalog of %s is on no host that is online, so a snapshot may be missing from the list.", names(r)), ""
+		}
 		return "A record in this device's catalog is damaged and no host online has it, so a snapshot may be missing from the list.", "Run `kith check`."
 	case api.ReasonBackupFailed:
 		return "The last backup failed:", because(r)

@@ -4,6 +4,7 @@ package wording
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/dustin/go-humanize"
@@ -69,4 +70,14 @@ func agree(r api.Reason, one, several string) string {
 		return one
 	}
 	return several
+}
+
+var plainWord = regexp.MustCompile(`^[\pL\pN_/.][\pL\pN_/.,:+@-]*$`)
+
+// shellWord quotes a user's text, so that it stays text in a command that is pasted into a shell.
+func shellWord(text string) string {
+	if plainWord.MatchString(text) {
+		return text
+	}
+	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }

@@ -114,6 +114,7 @@ func (c *check) challenge(ctx context.Context, n space.Note) {
 // mend replaces damaged chunks from whoever has them.
 func (c *check) mend(ctx context.Context) error {
 	fetcher := &fetch.Fetcher{Mesh: c.Mesh, Client: c.Client, Likely: func(context.Context) []crypto.DeviceID { return c.placer.Hosts() }}
+	findErr := c.findReturned()
 	var storeErr error
 	var damaged int64
 	err := c.Public.ScanDamaged(func(n space.Note) bool {
@@ -127,7 +128,20 @@ func (c *check) mend(ctx context.Context) error {
 		c.memory.Recheck = usage.Bytes
 	}
 	c.memory.Damaged = damaged - c.Mended
-	return errors.Join(err, storeErr)
+	return errors.Join(findErr, err, storeErr)
+}
+
+// findReturned looks for the files of damaged chunks, which someone may have put back.
+func (c *check) findReturned() error {
+	buckets := map[byte]bool{}
+	err := c.Public.ScanDamaged(func(n space.Note) bool {
+		buckets[n.ID[0]] = true
+		return true
+	})
+	for bucket := range buckets {
+		err = errors.Join(err, c.Public.AdoptStrays(bucket))
+	}
+	return err
 }
 
 func (c *check) putBack(ctx context.Context, n space.Note, chunk crypto.Chunk) error {

@@ -132,7 +132,7 @@ func (r *Rehearsal) Asleep(id crypto.ID) []crypto.DeviceID {
 		candidates = counted.among(entries[0])
 	} else if len(entries) == 1 && entries[0].Local { // It was sealed here, and no host has taken it.
 		return nil
-	} else {
+	} else if id != (crypto.ID{}) || len(counted) == 0 { // A device gives its records only to hosts that it has met.
 		candidates = append(candidates, r.neverMet()...)
 	}
 	return slices.DeleteFunc(candidates, func(host crypto.DeviceID) bool {

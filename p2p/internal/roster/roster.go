@@ -227,6 +227,11 @@ func (r *Roster) Revocation(target crypto.PublicKey) *Revocation {
 		if revocable(e) && !leapt && (e.Signer == target || isDevice && m.Owner == crypto.OwnerID(target)) && !r.void(e) {
 			rev.Keeps = append(rev.Keeps, e.ID)
 		}
+		// Equal statements give equal entries, so a second removal would be the one that was
+		// undone. Naming the earlier ones makes it differ, and keeps nothing of the target's.
+		if e.Remove != nil && e.Remove.Target == target && e.Signer != target {
+			rev.Keeps = append(rev.Keeps, e.ID)
+		}
 	}
 	return rev
 }

@@ -16,7 +16,25 @@ import (
 	"kith/p2p/internal/wire"
 )
 
+// rereadRecords is how many whole records a host reads before it tells an owner what it has.
+// That covers a young catalog, and one that is gone altogether. Its checks read the rest.
+const rereadRecords = 256
+
+// reread has the store notice damaged records, which the owner then sends again.
+func (h *Host) reread(device crypto.DeviceID) {
+	read := 0
+	for _, err := range h.catalogs.Since(device, catalog.Summary{}) {
+		read++
+		if err != nil || read == rereadRecords {
+			return
+		}
+	}
+}
+
 func (h *Host) summary(x exchange) error {
+	if x.Op == opSummary && x.Device == x.from {
+		h.reread(x.Device)
+	}
 	summary, err := h.catalogs.Summary(x.Device)
 	if err != nil {
 		return h.refuse(x, err)

@@ -56,9 +56,9 @@ func copyFinding(r api.Reason) Message {
 			fmt.Sprintf("In a recovery drill, %s did not come back from the other computers. kith replaces what it can.", Count(r.Count, "item")), CheckBackups)
 	case api.ReasonDrillDamage:
 		return message(look.Warn, "Some of your copies are damaged",
-			fmt.Sprintf("In a recovery drill every file came back, but %s had bad copies. kith replaces them.", Names(r.Names)), CheckBackups)
+			fmt.Sprintf("A recovery drill found bad copies on %s. kith replaces them.", Names(r.Names)), CheckBackups)
 	case api.ReasonSingleCopy:
-		return message(look.Warn, "Some files have a single copy", "What did not fit here is on just one other computer, and would be lost with it.", SeeSwarm)
+		return message(look.Warn, "Some files have a single copy", "What is not on this computer is on just one other computer, and would be lost with it.", SeeSwarm)
 	case api.ReasonFewHosts:
 		return message(look.Idle, "The swarm is small", fmt.Sprintf("With more members, they would have %s.", Count(r.Total, "copy")), SeeSwarm)
 	case api.ReasonCopiesOffline:
@@ -114,6 +114,10 @@ func changeFinding(r api.Reason) (m Message) {
 			fmt.Sprintf("The disk at %s is not plugged in, so its files are missing. %s Plug it in, and back up again.", Path(r.Path), held), NoStep)
 		m.Acceptance = Acceptance{r.Path, "It is gone for good", fmt.Sprintf("Do without the disk at %s?", name),
 			"Do this only if you no longer need its files. " + endsHold}
+	case api.ReasonLateSnapshot:
+		m = message(look.Warn, "A later backup has turned up",
+			fmt.Sprintf("It is of %s, from %s, and was on a computer that was off. What you restored before may lack its changes.", name, Names(r.Names)), SeeRestore)
+		m.Acceptance = Acceptance{r.Path, "I have what I need", "Do without the later backup?", "It stays in the list under Restore."}
 	case api.ReasonFolderEmpty:
 		m = message(look.Warn, "A folder has no files to back up",
 			fmt.Sprintf("kith found none in %s. Check that it is the right folder, and that its disk is plugged in.", Path(r.Path)), SeeFolders)

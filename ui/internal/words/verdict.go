@@ -132,6 +132,7 @@ func details(s api.Status, codes ...api.ReasonCode) (text string) {
 // caveats are the reasons that turn a safe verdict amber, each with the headline that it then has.
 var caveats = map[api.ReasonCode]string{
 	api.ReasonSuddenChange:      "Your files are safe, but many changed at once",
+	api.ReasonLateSnapshot:      "Your files are safe, but a later backup has turned up",
 	api.ReasonHostInDoubt:       "Your files are safe, but a copy was lost",
 	api.ReasonPhraseUnconfirmed: "Your files are safe if you have your phrase",
 }
