@@ -106,12 +106,13 @@ func (d *Driver) Elect(ctx context.Context, protocol election.Protocol) (Result,
 		if err != nil {
 			return total, err
 		}
-		if r.KeptCopies > 0 && attempt < attempts {
+		switch {
+		case r.KeptCopies > 0 && attempt < attempts:
 			r.KeptCopies = 0 // The next attempt counts them again.
 			attempt++
-		} else if r.last == math.MaxUint64 {
+		case r.last == math.MaxUint64:
 			return total.plus(r), nil
-		} else {
+		default:
 			first = r.last + 1
 			attempt = 1
 		}

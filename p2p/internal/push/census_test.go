@@ -25,7 +25,7 @@ func (l *laptop) wantCensus(when string, want figures) {
 }
 
 func TestTheCensusFollowsHostsAsTheyGo(t *testing.T) {
-	withLaptop(t, 2, []int{1, 2}, func(_ *testing.T, l *laptop) {
+	withLaptop(t, []int{1, 2}, func(_ *testing.T, l *laptop) {
 		l.backUp(swarmtest.Chunks(5))
 		l.push()
 		l.wantCensus("after a pass", figures{safe: true, least: 2, online: 2, survives: 2})
@@ -52,7 +52,7 @@ func TestTheCensusFollowsHostsAsTheyGo(t *testing.T) {
 }
 
 func TestASnapshotIsNotSafeUntilTheHostsHaveItsRecord(t *testing.T) {
-	withLaptop(t, 2, []int{1, 2}, func(t *testing.T, l *laptop) {
+	withLaptop(t, []int{1, 2}, func(t *testing.T, l *laptop) {
 		l.backUp(swarmtest.Chunks(3))
 		l.push()
 		l.backUp(nil)
@@ -65,7 +65,7 @@ func TestASnapshotIsNotSafeUntilTheHostsHaveItsRecord(t *testing.T) {
 }
 
 func TestTheCensusCountsByCopiesAndByHost(t *testing.T) {
-	withLaptop(t, 2, []int{1, 2}, func(t *testing.T, l *laptop) {
+	withLaptop(t, []int{1, 2}, func(t *testing.T, l *laptop) {
 		l.backUp(swarmtest.Chunks(3))
 		l.push()
 		l.hosts[1].SwitchOff()

@@ -23,15 +23,16 @@ type laptop struct {
 	hosts []*swarmtest.Peer
 }
 
-// withLaptop runs a test on a fake clock. There is a host for each of hostOwners.
-func withLaptop(t *testing.T, copies int, hostOwners []int, test func(*testing.T, *laptop)) {
+// withLaptop runs a test on a fake clock, in a swarm that wants two copies. There is a
+// host for each of hostOwners.
+func withLaptop(t *testing.T, hostOwners []int, test func(*testing.T, *laptop)) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		members := []rostertest.Host{{}}
 		for _, owner := range hostOwners {
 			members = append(members, rostertest.Host{Owner: owner, Offered: 1 << 30})
 		}
-		peers := swarmtest.InMemory(t, copies, members...)
+		peers := swarmtest.InMemory(t, 2, members...)
 		self, hosts := peers[0], peers[1:]
 		for _, host := range hosts {
 			transfer.NewHost(host, host.Public, host.Catalogs, host.Log)

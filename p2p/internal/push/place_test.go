@@ -12,7 +12,7 @@ import (
 )
 
 func TestEachChunkIsSentKTimesAndNeverAgain(t *testing.T) {
-	withLaptop(t, 2, []int{1, 2, 3, 4}, func(t *testing.T, l *laptop) {
+	withLaptop(t, []int{1, 2, 3, 4}, func(t *testing.T, l *laptop) {
 		chunks := swarmtest.Chunks(12)
 		l.backUp(chunks)
 		sent, total := l.push().Progress()
@@ -27,7 +27,7 @@ func TestEachChunkIsSentKTimesAndNeverAgain(t *testing.T) {
 }
 
 func TestCopiesGoToDifferentOwners(t *testing.T) {
-	withLaptop(t, 2, []int{1, 1, 1, 2}, func(_ *testing.T, l *laptop) {
+	withLaptop(t, []int{1, 1, 1, 2}, func(_ *testing.T, l *laptop) {
 		chunks := swarmtest.Chunks(12)
 		l.backUp(chunks)
 		l.push()
@@ -37,7 +37,7 @@ func TestCopiesGoToDifferentOwners(t *testing.T) {
 }
 
 func TestHostsThatAreFullOrOffArePassedOver(t *testing.T) {
-	withLaptop(t, 2, []int{1, 2, 3, 4}, func(t *testing.T, l *laptop) {
+	withLaptop(t, []int{1, 2, 3, 4}, func(t *testing.T, l *laptop) {
 		full, off := l.hosts[0], l.hosts[1]
 		full.Public.SetLimits(space.Limits{})
 		off.SwitchOff()
@@ -52,7 +52,7 @@ func TestHostsThatAreFullOrOffArePassedOver(t *testing.T) {
 }
 
 func TestScarceRoomGoesToTheChunksWithFewestCopies(t *testing.T) {
-	withLaptop(t, 2, []int{1, 2}, func(t *testing.T, l *laptop) {
+	withLaptop(t, []int{1, 2}, func(t *testing.T, l *laptop) {
 		first, second := l.hosts[0], l.hosts[1]
 		older, newer := swarmtest.Chunks(8), swarmtest.Chunks(8)
 		second.SwitchOff()
@@ -71,7 +71,7 @@ func TestScarceRoomGoesToTheChunksWithFewestCopies(t *testing.T) {
 }
 
 func TestAnAbsentHostIsReplacedOnlyAfterItsGracePeriod(t *testing.T) {
-	withLaptop(t, 2, []int{1, 2, 3}, func(_ *testing.T, l *laptop) {
+	withLaptop(t, []int{1, 2, 3}, func(_ *testing.T, l *laptop) {
 		away, spare := l.hosts[0], l.hosts[2:]
 		spare[0].SwitchOff()
 		chunks := swarmtest.Chunks(4)
@@ -90,7 +90,7 @@ func TestAnAbsentHostIsReplacedOnlyAfterItsGracePeriod(t *testing.T) {
 }
 
 func TestEvictionStopsAtTheLimitAndTakesListingsLast(t *testing.T) {
-	withLaptop(t, 2, []int{1, 2}, func(t *testing.T, l *laptop) {
+	withLaptop(t, []int{1, 2}, func(t *testing.T, l *laptop) {
 		chunks := swarmtest.Chunks(12)
 		contents, listings := chunks[:8], chunks[8:]
 		l.backUp(contents, listings...)
