@@ -61,7 +61,7 @@ func TestDocsBlocksRun(t *testing.T) {
 
 // wantEveryBlockInAStory keeps a new page of the manual from going untested.
 func wantEveryBlockInAStory(t *testing.T) {
-	exempt := slices.Concat(stories["readme"], stories["manual"], []string{"docs/CONTRIBUTING.md", "docs/commands.md", "docs/desktop.md", "docs/life-test.md"})
+	exempt := slices.Concat(stories["readme"], stories["manual"], []string{"docs/CONTRIBUTING.md", "docs/commands.md"})
 	for _, p := range allPages(t) {
 		if path.Dir(p.path) != "docs" || slices.Contains(exempt, p.path) {
 			continue

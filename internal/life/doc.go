@@ -2,5 +2,5 @@
 // swarm with real kith processes on a faster clock, and at random moments destroys
 // machines in a copy of that world to see whether the files come back.
 //
-// Its tests need Linux, root and the build tag life. See docs/life-test.md.
+// Its tests need Linux, root and the build tag life. See docs/internals/life-test.md.
 package life
