@@ -10,10 +10,11 @@ import (
 	"kith/app/internal/wording"
 )
 
-// acceptable are the reasons that the user can end by saying that all is as it should be.
+// acceptable are the reasons that the user can dismiss with Accept.
 var acceptable = []api.ReasonCode{api.ReasonSuddenChange, api.ReasonDiskUnmounted, api.ReasonFolderEmpty, api.ReasonFolderUnattended, api.ReasonLateSnapshot}
 
-// Accept takes the user's word that some folders are as they should be.
+// Accept dismisses warnings about folders that the user says are as they should be. It ends the loss
+// guard's holds on them, so retention may then forget the snapshots that were held.
 func (f *Forgetter) Accept(_ context.Context, req api.AcceptRequest, _ Reporter) (api.AcceptResult, error) {
 	f.deciding.Lock()
 	defer f.deciding.Unlock()
@@ -21,20 +22,20 @@ func (f *Forgetter) Accept(_ context.Context, req api.AcceptRequest, _ Reporter)
 	if err != nil {
 		return api.AcceptResult{}, err
 	}
-	// A path stands for all that was found in it or below it.
-	meant := func(path api.Text, by []api.Text) bool {
+	// A given path selects the reasons at or below it. If none is given, all are selected.
+	selected := func(path api.Text, by []api.Text) bool {
 		return len(by) == 0 || slices.ContainsFunc(by, func(given api.Text) bool { return given == path || within(string(path), string(given)) })
 	}
 	result := api.AcceptResult{Accepted: slices.DeleteFunc(a.Reasons, func(r api.Reason) bool {
-		return !slices.Contains(acceptable, r.Code) || !meant(r.Path, req.Paths)
+		return !slices.Contains(acceptable, r.Code) || !selected(r.Path, req.Paths)
 	})}
 	for _, given := range req.Paths {
-		if !slices.ContainsFunc(result.Accepted, func(r api.Reason) bool { return meant(r.Path, []api.Text{given}) }) {
+		if !slices.ContainsFunc(result.Accepted, func(r api.Reason) bool { return selected(r.Path, []api.Text{given}) }) {
 			return api.AcceptResult{}, wording.Error(api.NotFound, api.Reason{Code: api.ReasonNothingToAccept, Path: given})
 		}
 	}
 	err = f.journal.Update(func(c *journal.Contents) {
-		c.Guard.Release(func(h lossguard.Hold) bool { return meant(h.Loss.Path, req.Paths) })
+		c.Guard.Release(func(h lossguard.Hold) bool { return selected(h.Loss.Path, req.Paths) })
 		for _, r := range result.Accepted {
 			if r.Code == api.ReasonFolderEmpty || r.Code == api.ReasonFolderUnattended {
 				c.Guard.Accept(string(r.Path))

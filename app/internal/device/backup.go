@@ -59,8 +59,8 @@ type backupJob struct {
 	report Reporter
 	pass   *p2p.Pass
 	result api.BackupResult
-	// retains says that some configured folder was saved, so that retention is to be applied.
-	retains bool
+	// savedFolder says that some configured folder was saved. Only then is retention applied.
+	savedFolder bool
 }
 
 // Backup takes a snapshot of the request's paths or stream, or else of all the
@@ -110,12 +110,12 @@ func (b *Backups) runBackup(ctx context.Context, req api.BackupRequest, report R
 		}
 		j.applyRetention(ctx)
 		pass.Commit(ctx)
-		if !req.NoWait && j.result.Forgotten > 0 { // What a drill failed on may have gone with them.
+		if !req.NoWait && j.result.Forgotten > 0 { // The snapshots that failed a drill may be gone now.
 			if err := b.drills.repeatIfMended(ctx, report); err != nil {
 				return err
 			}
 		}
-		j.result.PushResult, err = b.judge.standing(pass)
+		j.result.PushResult, err = b.judge.pushResult(pass)
 		j.warnOfLosses()
 		return errors.Join(err, ctx.Err())
 	})
@@ -124,13 +124,13 @@ func (b *Backups) runBackup(ctx context.Context, req api.BackupRequest, report R
 
 // applyRetention only warns, as the backup has succeeded whatever comes of it.
 func (j *backupJob) applyRetention(ctx context.Context) {
-	if !j.retains {
+	if !j.savedFolder {
 		return
 	}
 	j.pass.Commit(ctx) // A copy counts only once its host has the record.
 	var err error
 	if j.result.Forgotten, err = j.retain(ctx); err != nil && ctx.Err() == nil {
-		j.report.caution(api.Reason{Code: api.ReasonNotForgotten, Cause: cause.Of(err)})
+		j.report.warn(api.Reason{Code: api.ReasonNotForgotten, Cause: cause.Of(err)})
 	}
 	if j.result.Forgotten > 0 {
 		j.freeUnneeded(ctx)
@@ -138,8 +138,8 @@ func (j *backupJob) applyRetention(ctx context.Context) {
 }
 
 func (j *backupJob) freeUnneeded(ctx context.Context) {
-	if _, err := j.releaser.tidy(ctx); err != nil && ctx.Err() == nil {
-		j.report.caution(api.Reason{Code: api.ReasonSpaceNotFreed, Cause: cause.Of(err)})
+	if _, err := j.releaser.freeUnneeded(ctx); err != nil && ctx.Err() == nil {
+		j.report.warn(api.Reason{Code: api.ReasonSpaceNotFreed, Cause: cause.Of(err)})
 	}
 }
 
@@ -179,15 +179,15 @@ type runSpace struct {
 	backup.Source
 }
 
-// snapshot seals the sources into the private space, with the pass pushing
-// alongside, and records the snapshot once all its chunks are on the disk.
+// snapshot encrypts the sources into the private space while the pass sends the chunks to hosts. It
+// records the snapshot only once all its chunks are on the disk.
 func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) error {
 	history, err := j.history.local()
 	if err != nil {
 		return err
 	}
 	contents := catalog.Contents{UnixNano: time.Now().UnixNano(), Machine: j.settings().Name, Paths: sourceNames(options)}
-	j.complete(&options, history, contents.Paths)
+	j.fillOptions(&options, history, contents.Paths)
 	if j.req.DryRun {
 		options.Changed = func(path string, bytes int64) {
 			j.report.tell(api.Reason{Code: api.ReasonWouldRead, Path: api.Text(path), Bytes: bytes})
@@ -206,7 +206,7 @@ func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) er
 	var pushing errgroup.Group
 	defer func() {
 		stopPushing()
-		_ = pushing.Wait() // Whatever it did not send is still owed.
+		_ = pushing.Wait() // The ledger still lists what was not sent, for a later push.
 	}()
 	if !j.node.Alone() {
 		feed := run.Feed()
@@ -225,9 +225,9 @@ func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) er
 	}
 	j.add(saved, added)
 	made.Omitted, made.OmittedInFull = j.omitted(options, saved)
-	j.guard(ctx, made)
+	j.checkForLoss(ctx, made)
 	if !j.req.NoWait {
-		_ = pushing.Wait() // The same failure will meet the push of what is owed.
+		_ = pushing.Wait() // sendOwed tries again, and reports a failure that lasts.
 	}
 	return ctx.Err()
 }
@@ -242,21 +242,27 @@ func sourceNames(options backup.SaveOptions) (names [][]byte) {
 	return names
 }
 
-// complete adds to the options what every snapshot shares.
-func (j *backupJob) complete(options *backup.SaveOptions, history catalog.History, sources [][]byte) {
-	options.Secrets, options.Index, options.LeaveOut = secretsOf(j.node, j.keys), j.home.Path("fingerprints.db"), j.homePaths()
-	options.Exclude, options.OneFileSystem = api.Strings(j.req.Exclude), j.req.OneFileSystem
-	options.Unshared, options.AllowEmpty, options.DryRun = j.req.Unshared, j.req.AllowEmpty, j.req.DryRun
+// fillOptions sets the options that are the same for every kind of backup.
+func (j *backupJob) fillOptions(options *backup.SaveOptions, history catalog.History, sources [][]byte) {
+	options.Secrets = secretsOf(j.node, j.keys)
+	options.Index = j.home.Path("fingerprints.db")
+	options.LeaveOut = j.homePaths()
+	options.Exclude = api.Strings(j.req.Exclude)
+	options.OneFileSystem = j.req.OneFileSystem
+	options.Unshared = j.req.Unshared
+	options.AllowEmpty = j.req.AllowEmpty
+	options.DryRun = j.req.DryRun
 	options.Progress = j.report.files(api.Reading)
-	for _, folder := range j.settings().Folders { // It stays unshared however it comes to be backed up.
+	for _, folder := range j.settings().Folders { // An unshared folder stays so in a backup by path too.
 		if folder.Options.Unshared {
 			options.UnsharedPaths = append(options.UnsharedPaths, folder.Path)
 		}
 	}
-	options.Parents, _ = rootsOf(parents(keptBy(history, j.keys.ID()), sources)...) // Without them, all is read.
+	options.Parents, _ = rootsOf(parents(keptBy(history, j.keys.ID()), sources)...) // Without parents, every file is read.
 }
 
-// homePaths includes spaces that are links to other disks.
+// homePaths returns kith's own folders, which a backup leaves out: the home, and the target of a
+// space that is a link to another disk.
 func (b *Backups) homePaths() []string {
 	paths := []string{string(b.home)}
 	for _, name := range []string{"private", "public"} {
@@ -299,7 +305,8 @@ func (j *backupJob) record(run *space.Run, contents catalog.Contents, saved back
 	if id, err = j.catalogs.AddSnapshot(contents, history); err != nil {
 		return id, fmt.Errorf("recording the snapshot: %w", err)
 	}
-	j.result.Snapshot, j.result.Snapshots = id.String(), append(j.result.Snapshots, id.String())
+	j.result.Snapshot = id.String()
+	j.result.Snapshots = append(j.result.Snapshots, id.String())
 	j.journal.note(api.Happening{Kind: "backup", Problems: problems(saved.Skipped),
 		Cause: &api.Reason{Code: api.ReasonBackedUp, Snapshot: id.String(), Count: saved.Files, Bytes: saved.Bytes, Total: contents.Skipped}})
 	_ = run.Recorded() // If this fails, the next backup only looks for leftovers in vain.
@@ -308,8 +315,12 @@ func (j *backupJob) record(run *space.Run, contents catalog.Contents, saved back
 
 func (j *backupJob) add(saved backup.Saved, added int64) {
 	r := &j.result
-	r.Files, r.Bytes, r.AddedBytes = r.Files+saved.Files, r.Bytes+saved.Bytes, r.AddedBytes+added
-	r.ReadFiles, r.ReadBytes = r.ReadFiles+saved.ReadFiles, r.ReadBytes+saved.ReadBytes
-	r.Skipped, r.Problems = r.Skipped+saved.Skipped.Count, append(r.Problems, problems(saved.Skipped)...)
+	r.Files += saved.Files
+	r.Bytes += saved.Bytes
+	r.AddedBytes += added
+	r.ReadFiles += saved.ReadFiles
+	r.ReadBytes += saved.ReadBytes
+	r.Skipped += saved.Skipped.Count
+	r.Problems = append(r.Problems, problems(saved.Skipped)...)
 	j.report.warnOf(saved.Warnings)
 }

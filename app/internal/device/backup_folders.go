@@ -46,17 +46,21 @@ func (j *backupJob) backUpGroup(ctx context.Context, group []settings.Folder) {
 			j.fail(ctx, []string{f.Path}, err)
 			continue
 		}
-		ready, options.Choices[f.Path] = append(ready, f), choices
+		ready = append(ready, f)
+		options.Choices[f.Path] = choices
 	}
 	saved := j.saveGroup(ctx, options, pathsOf(ready))
 	for _, f := range prepared {
-		outcome := map[bool]string{true: "ok", false: "failed"}[slices.Contains(saved, f.Path)]
-		// It undoes what "before" did, so it runs even after an interruption.
+		outcome := "failed"
+		if slices.Contains(saved, f.Path) {
+			outcome = "ok"
+		}
+		// The "after" hook undoes what "before" did, so it runs even after an interruption.
 		if err := runHook(context.WithoutCancel(ctx), "after", f.Options.After, f.Path, outcome); err != nil {
-			j.report.caution(*cause.Of(err))
+			j.report.warn(*cause.Of(err))
 		}
 	}
-	j.retains = j.retains || len(saved) > 0
+	j.savedFolder = j.savedFolder || len(saved) > 0
 }
 
 // saveGroup takes one snapshot of as many of the paths as it can, and returns those.

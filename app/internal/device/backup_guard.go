@@ -9,17 +9,19 @@ import (
 	"kith/backup"
 )
 
-// warnOfLosses repeats at each backup what waits for the user to look, as the first warning may go unread.
+// warnOfLosses repeats at each backup the warnings that the user has not accepted yet, as the first
+// may go unread.
 func (j *backupJob) warnOfLosses() {
 	for _, reason := range j.result.Reasons {
 		if slices.Contains(acceptable, reason.Code) {
-			j.report.caution(reason)
+			j.report.warn(reason)
 		}
 	}
 }
 
-// omitted lists the paths that a backup could not read. It adds each configured folder that
-// was named with excludes of its own, so that this snapshot does not displace the folder's last full one.
+// omitted lists the paths that a backup could not read, and reports whether the list is complete. A
+// configured folder that was backed up by path with extra excludes counts too, so that this partial
+// snapshot does not make retention drop the folder's last full one.
 func (j *backupJob) omitted(options backup.SaveOptions, saved backup.Saved) (paths []string, inFull bool) {
 	for _, problem := range saved.Skipped.List {
 		paths = append(paths, problem.Path)
@@ -33,8 +35,8 @@ func (j *backupJob) omitted(options backup.SaveOptions, saved backup.Saved) (pat
 	return paths, len(saved.Skipped.List) == saved.Skipped.Count
 }
 
-// guard has the guard against sudden loss look at a new snapshot, and notes what it finds.
-func (j *backupJob) guard(ctx context.Context, made lossguard.Backup) {
+// checkForLoss has the loss guard examine a new snapshot, and adds each new loss to the journal.
+func (j *backupJob) checkForLoss(ctx context.Context, made lossguard.Backup) {
 	j.deciding.Lock()
 	defer j.deciding.Unlock()
 	known := j.journal.Read().Guard.Holds

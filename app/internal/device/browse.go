@@ -203,6 +203,7 @@ func (b *Browser) Diff(ctx context.Context, req api.DiffRequest, report Reporter
 	}, send)
 }
 
+// A sender is an io.Writer that passes data on in parts of at most maxRead bytes.
 type sender func([]byte) error
 
 func (s sender) Write(data []byte) (int, error) {
@@ -254,7 +255,7 @@ func (b *Browser) Read(ctx context.Context, req api.ReadRequest, report Reporter
 
 // Snapshots lists the owner's snapshots, oldest first.
 func (b *Browser) Snapshots(ctx context.Context, req api.SnapshotsRequest, report Reporter) ([]api.Snapshot, error) {
-	history, err := b.history.known(ctx, report)
+	history, err := b.history.currentOrWarn(ctx, report)
 	if req.Forgotten {
 		return describeAll(forgotten(history)), err
 	}

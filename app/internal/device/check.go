@@ -51,7 +51,7 @@ func (c *Checker) Check(ctx context.Context, req api.CheckRequest, report Report
 		if req.Repair {
 			result.PushResult, err = c.sender.finish(ctx, pass)
 		} else {
-			result.PushResult, err = c.judge.standing(pass)
+			result.PushResult, err = c.judge.pushResult(pass)
 		}
 		return err
 	})
@@ -59,27 +59,32 @@ func (c *Checker) Check(ctx context.Context, req api.CheckRequest, report Report
 		err = c.repairHosted(ctx, report, &result)
 	}
 	if err == nil {
-		c.journal.note(api.Happening{Kind: map[bool]string{false: "check", true: "repair"}[req.Repair], Failed: len(result.Damage) > 0,
+		kind := "check"
+		if req.Repair {
+			kind = "repair"
+		}
+		c.journal.note(api.Happening{Kind: kind, Failed: len(result.Damage) > 0,
 			Cause: &api.Reason{Code: api.ReasonChecked, Total: int64(result.Snapshots), Count: int64(len(result.Damage)),
 				Cause: &api.Reason{Code: api.ReasonBadCopies, Count: result.BadCopies}}})
 	}
 	return result, err
 }
 
-// repairHosted mends and copies what the public space keeps for others.
+// repairHosted repairs the chunks that this device hosts for others, and copies those that lack
+// copies.
 func (c *Checker) repairHosted(ctx context.Context, report Reporter, result *api.CheckResult) error {
 	healed, err := c.hosting.Heal(ctx, true)
 	result.MendedChunks = healed.Mended
 	unrepaired, err := splitUnrepaired(err)
 	if unrepaired != nil {
 		result.UnrepairedChunks = unrepaired.Chunks
-		report.caution(api.Reason{Code: api.ReasonUnrepaired, Count: unrepaired.Chunks, Names: api.Texts(c.members.namesOf(unrepaired.Hosts))})
+		report.warn(api.Reason{Code: api.ReasonUnrepaired, Count: unrepaired.Chunks, Names: api.Texts(c.members.namesOf(unrepaired.Hosts))})
 	}
 	return err
 }
 
 func (c *Checker) audit(ctx context.Context, pass *p2p.Pass, own []catalog.Snapshot, readAll bool, report Reporter, result *api.CheckResult) error {
-	// Going through the listings proves them, and that the ledger lacks nothing.
+	// Walking the listings verifies them, and adds to the ledger any chunk that it lacks.
 	_ = c.ledger.inheritEach(ctx, own) // The audit finds a listing that is lost.
 	census, err := c.node.Census()
 	if err != nil {
@@ -113,7 +118,7 @@ func (c *Checker) audit(ctx context.Context, pass *p2p.Pass, own []catalog.Snaps
 	return err
 }
 
-// damage names what the lost chunks cost each snapshot.
+// damage lists, for each snapshot, the files that need one of the lost chunks.
 func (c *Checker) damage(ctx context.Context, snapshots []catalog.Snapshot, lost []crypto.ID) ([]api.Damage, error) {
 	isLost := map[crypto.ID]bool{}
 	for _, id := range lost {

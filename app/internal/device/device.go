@@ -40,8 +40,8 @@ type Config struct {
 	Settings *settings.Settings
 	Journal  *journal.Journal
 	Log      *slog.Logger
-	// Serving says that the node is kept connected and surveyed, so that a question
-	// can be answered from what is known.
+	// Serving says that a daemon keeps the node connected and its knowledge of the hosts current, so
+	// that a job need not ask them first.
 	Serving bool
 }
 
@@ -133,7 +133,7 @@ func identity(dir home.Dir, keys *crypto.Device, s *settings.Settings) p2p.Ident
 // Apply puts new settings into effect, all but the addresses to listen on.
 func (d *Device) Apply(s *settings.Settings) error { return d.Node.Apply(d.adopt(s)) }
 
-// adopt takes the settings on, and returns the node's part of them.
+// adopt stores the settings, sets the private space's limits, and returns the settings for the node.
 func (d *Device) adopt(s *settings.Settings) p2p.Settings {
 	d.settings.Store(s)
 	private := space.Limits{Bytes: s.Private, MinFree: s.MinFree}
@@ -153,7 +153,7 @@ func (d *Device) adopt(s *settings.Settings) p2p.Settings {
 	return node
 }
 
-// keepAll lifts the limit of the private space, or puts it back.
+// keepAll lifts the limit of the private space, so that no chunk is evicted, or puts it back.
 func (d *Device) keepAll(keep bool) {
 	d.evictsNothing.Store(keep)
 	d.adopt(d.Settings())

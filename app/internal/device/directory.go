@@ -25,10 +25,11 @@ func (d *directory) namesOf(devices []crypto.DeviceID) []string {
 	return names
 }
 
-// speaksFor lists this device and the retired ones of its owner.
-func (d *directory) speaksFor() []crypto.DeviceID { return append(d.retired(), d.keys.ID()) }
+// selfAndRetired lists the devices whose snapshots this one may forget: itself, and its owner's
+// retired ones.
+func (d *directory) selfAndRetired() []crypto.DeviceID { return append(d.retired(), d.keys.ID()) }
 
-// retired lists the owner's retired devices, for which this one may speak.
+// retired lists the owner's retired devices. This one may forget and release on their behalf.
 func (d *directory) retired() (devices []crypto.DeviceID) {
 	for _, m := range d.node.Members() {
 		if m.Standing == p2p.Retired && m.Owner == d.keys.Certificate().Owner {

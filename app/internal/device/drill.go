@@ -27,8 +27,8 @@ const (
 	maxRemembered = 10
 )
 
-// Drills runs drills, and keeps what they found. A drill has the turn with the hosts, so
-// that no snapshot is half sent while it is drilled.
+// Drills runs drills, and keeps what they found. A drill holds the turn (see turns), so that it
+// never tests a snapshot that is still being sent.
 type Drills struct {
 	keys    *crypto.Device
 	serving bool
@@ -47,7 +47,7 @@ type Drills struct {
 // Drill restores from the hosts alone. If that finds something wrong, it repairs what it
 // can, and the verdict is not Safe until a later drill has passed.
 func (d *Drills) Drill(ctx context.Context, req api.DrillRequest, report Reporter) (result api.DrillResult, err error) {
-	if _, err := d.history.known(ctx, report); err != nil {
+	if _, err := d.history.currentOrWarn(ctx, report); err != nil {
 		return result, err
 	}
 	if err := d.network.connect(ctx); err != nil {
@@ -87,7 +87,8 @@ func (d *Drills) run(ctx context.Context, req api.DrillRequest, report Reporter)
 		if err != nil {
 			return result, err
 		}
-		without, result.Without = append(without, member.Device), append(result.Without, api.Text(member.Name))
+		without = append(without, member.Device)
+		result.Without = append(result.Without, api.Text(member.Name))
 	}
 	snapshots, own, err := d.snapshots()
 	if err == nil && len(snapshots) == 0 {
@@ -155,7 +156,8 @@ func (d *Drills) describe(result *api.DrillResult, found drill.Findings, bad []c
 	return err
 }
 
-// record keeps a drill for status. Only one of this device's own snapshots bears on its verdict.
+// record keeps a drill's result for status. A fault affects the verdict only if the snapshots
+// drilled are this device's own.
 func (d *Drills) record(result api.DrillResult, own bool) {
 	happening := api.Happening{Kind: "drill", Failed: foundFault(result), Cause: new(wording.DrillReason(result))}
 	result.Damage = slices.Clone(result.Damage[:min(len(result.Damage), maxRemembered)])
@@ -174,14 +176,14 @@ func (d *Drills) record(result api.DrillResult, own bool) {
 	})
 }
 
-// repeatIfMended drills again after one that found something wrong, once the counts say
-// that every chunk has a copy elsewhere and no host that is on is in doubt.
+// repeatIfMended drills again after a drill that found a fault, as only a pass clears that from the
+// verdict. It waits until a pass is likely, and for repeatGap after a repeat that did not pass.
 func (d *Drills) repeatIfMended(ctx context.Context, report Reporter) error {
 	known := d.journal.Read().Drills
 	if known.Bad == nil || time.Since(known.Repeated).Abs() < repeatGap {
 		return nil
 	}
-	if ready, err := d.worthwhile(); err != nil || !ready {
+	if ready, err := d.likelyToPass(); err != nil || !ready {
 		return err
 	}
 	result, err := d.run(ctx, api.DrillRequest{}, report)
@@ -199,15 +201,16 @@ func (d *Drills) runIfDue(ctx context.Context, report Reporter) (bool, error) {
 			return false, nil
 		}
 	}
-	if ready, err := d.worthwhile(); err != nil || !ready {
+	if ready, err := d.likelyToPass(); err != nil || !ready {
 		return false, err
 	}
 	result, err := d.run(ctx, api.DrillRequest{}, report)
 	return foundFault(result), err
 }
 
-// worthwhile reports whether the counts say that a drill would pass. If they do not, the verdict says so already.
-func (d *Drills) worthwhile() (bool, error) {
+// likelyToPass reports whether the device has snapshots, and every chunk has a copy on another
+// machine. If not, a drill would only repeat what the verdict says already.
+func (d *Drills) likelyToPass() (bool, error) {
 	_, own, historyErr := d.snapshots()
 	census, err := d.node.Census()
 	return own && census.Elsewhere > 0, errors.Join(historyErr, err)

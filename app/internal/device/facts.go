@@ -51,7 +51,8 @@ type assessment struct {
 	words   wording.Status
 }
 
-// assess is the only way to a verdict. It uses no network. failures, if known, say why hosts took no more.
+// assess is the only way to a verdict. It uses no network. failures, which may be nil, say why hosts
+// refused chunks in the last pass.
 func (j *judge) assess(failures map[crypto.DeviceID]error) (a assessment, err error) {
 	g := gatherer{judge: j}
 	if g.census, err = j.node.Census(); err != nil {
@@ -141,7 +142,7 @@ func (g gatherer) folderFacts() (folders []verdict.Folder, skipped int64) {
 			newest[path] = s
 		}
 	}
-	current := map[catalog.RecordID]int64{} // What each skipped.
+	current := map[catalog.RecordID]int64{} // How many paths each snapshot skipped.
 	for _, f := range g.configured {
 		facts := verdict.Folder{Path: f.Path, LastBackup: f.LastBackup, Configured: true, Scheduled: !f.NextBackup.IsZero(),
 			Overdue: f.Overdue, Failure: f.FailureCause}
@@ -176,22 +177,22 @@ func (g gatherer) isEmpty(s catalog.Snapshot, path string) bool {
 	return (known.Empty || s.Files == 0) && !known.Accepted
 }
 
-// isUnattended reports whether a folder's newest snapshot is that of a device which is
-// gone, and this one has not taken the folder up. It may have been restored to
-// anywhere, so a folder of the same name counts as the same, as does one above it.
+// isUnattended reports whether a folder's newest snapshot was made by a device that is gone, and
+// this device does not back the folder up in its place. The folder may have been restored to
+// anywhere, so backing up one of the same name counts, as does backing up a folder above it.
 func (g gatherer) isUnattended(newest catalog.Snapshot, path string) bool {
 	present := func(m p2p.Member) bool { return m.Device == newest.Device && m.Standing != p2p.Retired }
 	if slices.ContainsFunc(g.node.Members(), present) || g.remembered.Guard.Folder(path).Accepted {
 		return false
 	}
 	name := restoredName(path, newest, g.kept)
-	takesUp := func(source string) bool { return within(path, source) || strings.HasSuffix(slashed(source), name) }
-	if slices.ContainsFunc(g.configured, func(f api.Folder) bool { return takesUp(string(f.Path)) }) {
+	backsUp := func(source string) bool { return within(path, source) || strings.HasSuffix(slashed(source), name) }
+	if slices.ContainsFunc(g.configured, func(f api.Folder) bool { return backsUp(string(f.Path)) }) {
 		return false
 	}
 	later := g.kept[slices.Index(idsOf(g.kept), newest.ID)+1:]
 	return !slices.ContainsFunc(later, func(s catalog.Snapshot) bool {
-		return s.Device == g.keys.ID() && slices.ContainsFunc(api.Strings(api.Texts(s.Paths)), takesUp)
+		return s.Device == g.keys.ID() && slices.ContainsFunc(api.Strings(api.Texts(s.Paths)), backsUp)
 	})
 }
 
@@ -255,8 +256,8 @@ func failureCause(failure api.Error) *api.Reason {
 	return cause.Of(&failure)
 }
 
-// standing gives the verdict at the end of a pass.
-func (j *judge) standing(pass *p2p.Pass) (api.PushResult, error) {
+// pushResult gives the verdict at the end of a pass, with what was sent and which hosts failed.
+func (j *judge) pushResult(pass *p2p.Pass) (api.PushResult, error) {
 	failures := pass.Failures()
 	a, err := j.assess(failures)
 	sent, _ := pass.Progress()

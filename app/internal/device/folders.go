@@ -21,7 +21,8 @@ func groups(folders []settings.Folder) (all [][]settings.Folder) {
 			return group[0].Schedule.Text == f.Schedule.Text && group[0].Kept() == f.Kept()
 		})
 		if i < 0 {
-			all, i = append(all, nil), len(all)
+			i = len(all)
+			all = append(all, nil)
 		}
 		all[i] = append(all[i], f)
 	}

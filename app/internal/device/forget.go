@@ -47,18 +47,18 @@ func (f *Forgetter) Forget(ctx context.Context, req api.ForgetRequest, report Re
 		return result, err
 	}
 	free := func() (done bool) {
-		released, err := f.releaser.tidy(ctx)
+		released, err := f.releaser.freeUnneeded(ctx)
 		result.Released.Chunks += released.Chunks
 		result.Released.Bytes += released.Bytes
 		if err != nil && ctx.Err() == nil {
-			report.caution(api.Reason{Code: api.ReasonSpaceNotFreed, Cause: cause.Of(err)})
+			report.warn(api.Reason{Code: api.ReasonSpaceNotFreed, Cause: cause.Of(err)})
 		}
 		return err == nil
 	}
 	freed := free()
-	// A job that is at work with the hosts sends the catalog when it ends.
+	// Tell the hosts. If another job has the turn, do not wait for it: send just the catalog.
 	err = f.passes.run(ctx, ifFree, report, func(ctx context.Context, pass *p2p.Pass) error {
-		if freed { // The hosts may have told of claims that a crash kept from being released.
+		if freed { // Starting the pass may have found claims on hosts that a crash left unreleased.
 			free()
 		}
 		pass.Commit(ctx)
@@ -79,7 +79,7 @@ func (f *Forgetter) forget(ctx context.Context, req api.ForgetRequest, report Re
 	// they last said, since a full disk must not stop a forget.
 	if len(req.Snapshots) == 0 {
 		if err := f.passes.surveyHosts(ctx, report); err != nil && ctx.Err() == nil {
-			report.caution(api.Reason{Code: api.ReasonHostsNotAsked, Cause: cause.Of(err)})
+			report.warn(api.Reason{Code: api.ReasonHostsNotAsked, Cause: cause.Of(err)})
 		}
 	}
 	f.deciding.Lock()
@@ -96,19 +96,22 @@ func (f *Forgetter) forget(ctx context.Context, req api.ForgetRequest, report Re
 	if req.DryRun {
 		return result, nil
 	}
-	// A retired device's chunks must be in the ledger to be released from it.
-	if foreign := slices.DeleteFunc(slices.Clone(dropped), func(s catalog.Snapshot) bool { return slices.Contains(s.Keepers, f.keys.ID()) }); len(foreign) > 0 {
+	// Only chunks in the ledger can be released, so first enter those of the snapshots that only retired
+	// devices kept.
+	foreign := slices.DeleteFunc(slices.Clone(dropped), func(s catalog.Snapshot) bool { return slices.Contains(s.Keepers, f.keys.ID()) })
+	if len(foreign) > 0 {
 		run := f.private.Begin(nil)
 		_, _ = f.ledger.inherit(ctx, run, foreign, false) // What cannot be read stays claimed.
 		run.Close()
-		f.sweepLater(foreign)
+		f.releaseLater(foreign)
 	}
 	return result, errors.Join(ctx.Err(), f.releaser.drop(dropped))
 }
 
-// sweepLater sees to it that the claims of retired devices on forgotten snapshots end, where
-// they cannot be released yet.
-func (f *Forgetter) sweepLater(forgotten []catalog.Snapshot) {
+// releaseLater starts a takeover of each retired device that kept one of the forgotten snapshots and
+// whose catalog is not closed. Its claims cannot be released yet, and the takeover's last step
+// releases them.
+func (f *Forgetter) releaseLater(forgotten []catalog.Snapshot) {
 	for _, s := range forgotten {
 		for _, keeper := range s.Keepers {
 			if slices.Contains(f.members.retired(), keeper) && !f.retirements.state(keeper).Closed {
@@ -118,8 +121,10 @@ func (f *Forgetter) sweepLater(forgotten []catalog.Snapshot) {
 	}
 }
 
+// choose picks the snapshots to forget: those that the request names, or else those that its policy,
+// or the configured folders' policies, do not keep.
 func (f *Forgetter) choose(ctx context.Context, history catalog.History, req api.ForgetRequest) (dropped []catalog.Snapshot, kept []api.Snapshot, err error) {
-	own := keptBy(history, f.members.speaksFor()...)
+	own := keptBy(history, f.members.selfAndRetired()...)
 	switch hasPolicy := req.Keep != (api.Keep{}); {
 	case len(req.Snapshots) > 0 && hasPolicy:
 		return nil, nil, api.Errorf(api.BadRequest, "name snapshots or give --keep rules, not both")

@@ -13,13 +13,13 @@ import (
 	"kith/p2p"
 )
 
-// healing adds up the checks of the public space.
+// healing holds the totals of all rounds of Heal, for status.
 type healing struct {
 	sync.Mutex
 	api.Healing
 }
 
-// Heal does one round of care for the public space.
+// Heal does one round of repair, copying and expiry in the public space.
 func (h *Hosting) Heal(ctx context.Context, thorough bool) (p2p.Healed, error) {
 	space.TendReserve(string(h.home))
 	healed, err := h.node.Heal(ctx, thorough)

@@ -50,7 +50,7 @@ func (h *histories) local() (_ catalog.History, err error) {
 	defer c.Unlock()
 	if !slices.Equal(summaries, c.summaries) || !slices.Equal(retired, c.retired) {
 		history, err := h.catalogs.History(devices, retired)
-		if err != nil || len(history.Incomplete) > 0 { // Mending a record brings the old summary back.
+		if err != nil || len(history.Incomplete) > 0 { // Not cached: repairing a record may leave the summary the same.
 			return history, err
 		}
 		c.summaries, c.retired, c.history = summaries, retired, history
@@ -83,20 +83,20 @@ func (h *histories) current(ctx context.Context) (history catalog.History, silen
 	return history, silent, err
 }
 
-// known is current with a warning that names the silent hosts, and one for records that are missing.
-func (h *histories) known(ctx context.Context, report Reporter) (catalog.History, error) {
+// currentOrWarn is like current, but warns the user of silent hosts and of missing records.
+func (h *histories) currentOrWarn(ctx context.Context, report Reporter) (catalog.History, error) {
 	history, silent, err := h.current(ctx)
 	if len(silent) > 0 && err == nil {
-		report.caution(api.Reason{Code: api.ReasonHostsSilent, Names: api.Texts(h.members.namesOf(silent))})
+		report.warn(api.Reason{Code: api.ReasonHostsSilent, Names: api.Texts(h.members.namesOf(silent))})
 	}
 	if gaps := h.withGaps(history); len(gaps) > 0 && err == nil {
-		report.caution(api.Reason{Code: api.ReasonCatalogDamaged, Names: api.Texts(h.members.namesOf(gaps))})
+		report.warn(api.Reason{Code: api.ReasonCatalogDamaged, Names: api.Texts(h.members.namesOf(gaps))})
 	}
 	return history, err
 }
 
-// withGaps returns the owner's other devices from whose catalogs a record is missing. The
-// verdict tells of this device's own.
+// withGaps returns the owner's other devices from whose catalogs a record is missing. A gap in this
+// device's own catalog is reported by the verdict.
 func (h *histories) withGaps(history catalog.History) []crypto.DeviceID {
 	return slices.DeleteFunc(slices.Clone(history.Incomplete), func(device crypto.DeviceID) bool { return device == h.keys.ID() })
 }
@@ -171,7 +171,7 @@ func (h *histories) find(ctx context.Context, name string, report Reporter) (cat
 	if s, pickErr := pick(live(history), name); err == nil && pickErr == nil && !strings.EqualFold(name, "latest") {
 		return s, nil
 	}
-	history, err = h.known(ctx, report)
+	history, err = h.currentOrWarn(ctx, report)
 	if err != nil {
 		return catalog.Snapshot{}, err
 	}

@@ -46,6 +46,7 @@ func runHook(ctx context.Context, which, command, folder, outcome string) error 
 	return cause.Wrap(err, api.Reason{Code: api.ReasonHookFailed, Path: api.Text(folder), Names: []api.Text{api.Text(which)}})
 }
 
+// A tail is an io.Writer that keeps the last maxHookOutput bytes.
 type tail []byte
 
 func (t *tail) Write(data []byte) (int, error) {

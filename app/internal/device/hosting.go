@@ -54,9 +54,9 @@ func (h *Hosting) claimsOfOthers() (map[crypto.DeviceID]int64, error) {
 	return claims, err
 }
 
-// CheckStrandsNobody refuses to let the device change swarms while it keeps backups for
-// members of this one, who could then no longer recover from it. Those that left took
-// theirs along, and what this device has taken over goes with it.
+// CheckStrandsNobody refuses to let the device change swarms while it hosts backups for members of
+// this one, who could then no longer recover from it. Two kinds of member do not count: one that
+// left, as it fetched its data first, and one whose snapshots this device has taken over.
 func (h *Hosting) CheckStrandsNobody() error {
 	claims, err := h.claimsOfOthers()
 	if err != nil {

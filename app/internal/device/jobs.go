@@ -26,14 +26,15 @@ type Jobs struct {
 
 // newJobs gives each job what it needs. Each part depends only on those above it.
 func newJobs(d *Device) (j Jobs) {
-	unreleased := swarm.Of(d.Node)
+	swarmNode := swarm.Of(d.Node)
 	turns := &turns{turn: make(chan struct{}, 1)}
-	// deciding keeps forgets, undeletes and releases apart. A backup takes it only for its retention.
+	// deciding is held by whatever changes which snapshots are kept, or releases chunks, so that none
+	// acts on a list that another is changing. A backup takes it only after it has saved its snapshot.
 	deciding := new(sync.Mutex)
 
 	members := &directory{keys: d.keys, node: d.Node}
 	network := &connector{settings: d.Settings, serving: d.serving, node: d.Node}
-	retirements := &retirements{swarm: unreleased, journal: d.journal, members: members}
+	retirements := &retirements{swarm: swarmNode, journal: d.journal, members: members}
 	history := &histories{keys: d.keys, catalogs: d.catalogs, node: d.Node, members: members, network: network, retirements: retirements}
 	ledger := &ledger{keys: d.keys, catalogs: d.catalogs, private: d.private, node: d.Node, deciding: deciding, history: history}
 	releaser := &releaser{keys: d.keys, settings: d.Settings, catalogs: d.catalogs, private: d.private, node: d.Node, deciding: deciding,
@@ -42,15 +43,15 @@ func newJobs(d *Device) (j Jobs) {
 		journal: d.journal, members: members, retirements: retirements, history: history, ledger: ledger, releaser: releaser}
 	passes := &passes{log: d.log, catalogs: d.catalogs, node: d.Node, turns: turns,
 		network: network, retirements: retirements, ledger: ledger, takeovers: takeovers}
-	retainer := &retainer{keys: d.keys, settings: d.Settings, private: d.private, node: d.Node, swarm: unreleased,
+	retainer := &retainer{keys: d.keys, settings: d.Settings, private: d.private, node: d.Node, swarm: swarmNode,
 		journal: d.journal, history: history}
 	j.Folders = &Folders{keys: d.keys, settings: d.Settings, journal: d.journal, history: history}
 	j.Hosting = &Hosting{home: d.home, keys: d.keys, catalogs: d.catalogs, public: d.public, node: d.Node,
 		members: members, history: history}
 	judge := &judge{home: d.home, keys: d.keys, settings: d.Settings, serving: d.serving,
-		catalogs: d.catalogs, private: d.private, public: d.public, node: d.Node, swarm: unreleased,
+		catalogs: d.catalogs, private: d.private, public: d.public, node: d.Node, swarm: swarmNode,
 		journal: d.journal, members: members, retirements: retirements, history: history, folders: j.Folders, hosting: j.Hosting}
-	j.Drills = &Drills{keys: d.keys, serving: d.serving, private: d.private, node: d.Node, swarm: unreleased, turns: turns,
+	j.Drills = &Drills{keys: d.keys, serving: d.serving, private: d.private, node: d.Node, swarm: swarmNode, turns: turns,
 		journal: d.journal, members: members, network: network, history: history, passes: passes}
 	j.Sender = &Sender{settings: d.Settings, private: d.private, journal: d.journal, passes: passes, judge: judge, drills: j.Drills}
 	j.Backups = &Backups{home: d.home, keys: d.keys, settings: d.Settings, catalogs: d.catalogs, private: d.private, node: d.Node, deciding: deciding,
@@ -63,7 +64,7 @@ func newJobs(d *Device) (j Jobs) {
 		journal: d.journal, members: members, retirements: retirements, history: history, ledger: ledger, releaser: releaser,
 		passes: passes, retainer: retainer, judge: judge, sender: j.Sender}
 	j.Membership = &Membership{home: d.home, keys: d.keys, settings: d.Settings, serving: d.serving,
-		private: d.private, public: d.public, node: d.Node, swarm: unreleased,
+		private: d.private, public: d.public, node: d.Node, swarm: swarmNode,
 		journal: d.journal, members: members, network: network, retirements: retirements, history: history,
 		takeovers: takeovers, passes: passes, sender: j.Sender}
 	j.Elections = &Elections{node: d.Node, journal: d.journal, members: members}

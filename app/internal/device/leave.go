@@ -35,17 +35,21 @@ type Leaver struct {
 // that are only on hosts, and tells the swarm that it has gone. stopHosting must
 // set the public limit to zero. Afterwards the home must be given a swarm of its own.
 func (l *Leaver) Leave(ctx context.Context, req api.LeaveRequest, stopHosting func() error, report Reporter) (result api.LeaveResult, err error) {
-	// Until the device is alone, nothing may evict its chunks again.
+	// Chunks that are fetched back must not be evicted again, so the limit stays lifted unless leaving
+	// fails.
 	l.keepAll(true)
 	defer func() { l.keepAll(err == nil) }()
 	if err := l.network.connect(ctx); err != nil {
 		return result, err
 	}
-	if err := l.bringHome(ctx, req.Force, report); ctx.Err() != nil {
+	err = l.fetchOwnChunks(ctx, req.Force, report)
+	if ctx.Err() != nil {
 		return result, ctx.Err()
-	} else if err != nil && !req.Force {
+	}
+	if err != nil && !req.Force {
 		return result, wording.Error(api.NeedForce, api.Reason{Code: api.ReasonOwnNotFetched, Cause: cause.Of(err)})
 	}
+	// The snapshots of the owner's other devices stay in the swarm, out of this device's reach.
 	history, _, err := l.history.current(ctx)
 	if others := len(live(history)) - len(keptBy(history, l.keys.ID())); err == nil && others > 0 && !req.Force {
 		err = wording.Error(api.NeedForce, api.Reason{Code: api.ReasonSnapshotsStay, Count: int64(others)})
@@ -59,6 +63,7 @@ func (l *Leaver) Leave(ctx context.Context, req api.LeaveRequest, stopHosting fu
 	if result.MovedBytes, err = l.drain(ctx, report); err != nil {
 		return result, err
 	}
+	// What could not be moved will be deleted. That takes force if anyone may still need it.
 	var claimed int64
 	err = l.public.Scan(space.Everything(), func(n space.Note) bool {
 		result.DroppedBytes += n.Size
@@ -76,7 +81,8 @@ func (l *Leaver) Leave(ctx context.Context, req api.LeaveRequest, stopHosting fu
 	return result, l.depart(ctx, req.Force, report)
 }
 
-// drain heals until that moves nothing more, and returns the bytes that left.
+// drain runs Heal until it moves no more chunks to other hosts, and returns how many bytes the
+// public space shrank by.
 func (l *Leaver) drain(ctx context.Context, report Reporter) (int64, error) {
 	before, err := l.public.Usage()
 	left := func() int64 {
@@ -94,13 +100,16 @@ func (l *Leaver) drain(ctx context.Context, report Reporter) (int64, error) {
 	return left(), err
 }
 
+// depart tells the swarm that the device has left. It deletes the public space only if everything in
+// it was copied and a member heard the news. Otherwise it warns, and the chunks stay on the disk.
 func (l *Leaver) depart(ctx context.Context, force bool, report Reporter) error {
-	// What could not get k copies, or is in its undo window, gets at least one.
+	// Chunks that drain could not move, or that are in their undo window, get at least one copy
+	// elsewhere.
 	rescued, rescueErr := l.node.RescueOwn(ctx)
 	if rescueErr != nil && !force || ctx.Err() != nil {
 		return errors.Join(rescueErr, ctx.Err())
 	}
-	// A rescue that broke off has not counted all that is stranded.
+	// After an error, Stranded may be too low.
 	allCopied := rescueErr == nil && rescued.Stranded.Chunks == 0
 	heard, err := l.node.Leave(ctx)
 	switch {
@@ -109,16 +118,16 @@ func (l *Leaver) depart(ctx context.Context, force bool, report Reporter) error 
 	case !heard && !force:
 		return wording.Error(api.NeedForce, api.Reason{Code: api.ReasonNobodyToTell})
 	case !allCopied || !heard:
-		report.caution(api.Reason{Code: api.ReasonPublicKept, Path: api.Text(l.home.Path("public"))})
+		report.warn(api.Reason{Code: api.ReasonPublicKept, Path: api.Text(l.home.Path("public"))})
 		return nil
 	}
 	return l.public.Abandon()
 }
 
-// bringHome fetches the chunks that were evicted or have rotted, as the copy here is
+// fetchOwnChunks fetches the chunks that were evicted or are corrupt here, as the local copy is
 // about to be the only one. With force it goes on past those that it cannot get.
-func (l *Leaver) bringHome(ctx context.Context, force bool, report Reporter) error {
-	ledgerErr := l.ledger.complete(ctx) // One that was rebuilt lacks what was evicted.
+func (l *Leaver) fetchOwnChunks(ctx context.Context, force bool, report Reporter) error {
+	ledgerErr := l.ledger.complete(ctx) // A rebuilt ledger does not list evicted chunks until it is completed.
 	census, err := l.node.Census()
 	if err != nil || ledgerErr != nil && !force {
 		return errors.Join(ledgerErr, err)

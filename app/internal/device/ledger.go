@@ -16,8 +16,9 @@ import (
 	"kith/p2p"
 )
 
-// A ledger enters the chunks of snapshots that the device did not just seal, so that they
-// are claimed and counted like its own.
+// The ledger is the private space's list of the chunks that this device needs. A backup adds its
+// own. This type adds those of snapshots that are undeleted or taken over, or that a rebuilt ledger
+// lacks, so that they too are claimed on the hosts and their copies counted.
 type ledger struct {
 	keys     *crypto.Device
 	catalogs *catalog.Store
@@ -40,7 +41,7 @@ func (l *ledger) complete(ctx context.Context) error {
 	if err := l.inheritEach(ctx, keptBy(history, l.keys.ID())); err != nil {
 		return err
 	}
-	if slices.Contains(history.Incomplete, l.keys.ID()) { // The record may come back, and need more.
+	if slices.Contains(history.Incomplete, l.keys.ID()) { // A missing record may turn up, and need more chunks.
 		return wording.Error(api.Failed, api.Reason{Code: api.ReasonCatalogDamaged})
 	}
 	return l.private.Complete()
@@ -58,14 +59,14 @@ func (l *ledger) inheritEach(ctx context.Context, snapshots []catalog.Snapshot) 
 	return err
 }
 
-// inherit enters all the snapshots' chunks in the ledger, and returns them. After
-// an error it has entered those that it could find.
+// inherit enters all the snapshots' chunks in the ledger, and returns them. After an error it has
+// entered those that it could find. committed says that the catalog already keeps the snapshots.
 func (l *ledger) inherit(ctx context.Context, run *space.Run, snapshots []catalog.Snapshot, committed bool) ([]crypto.ID, error) {
 	roots, err := rootsOf(snapshots...)
 	if err != nil {
 		return nil, err
 	}
-	found := map[bool][]crypto.ID{}
+	found := map[bool][]crypto.ID{} // By whether the chunk is part of a listing.
 	err = backup.Chunks(ctx, l.node.Source(nil), roots, func(id crypto.ID, listing bool) error {
 		found[listing] = append(found[listing], id)
 		return nil
@@ -88,10 +89,10 @@ func enter(run *space.Run, ids []crypto.ID, listing, committed bool) error {
 	return nil
 }
 
-// take claims the snapshots' chunks, and then records that this device keeps
-// those that are whole or, if partly is set, can be opened at all. allWhole says that
-// nothing was lacking from those that could be opened.
-func (l *ledger) take(ctx context.Context, pass *p2p.Pass, snapshots []catalog.Snapshot, partly bool, report Reporter) (taken []catalog.Snapshot, allWhole bool, err error) {
+// take claims the snapshots' chunks, and then records that this device keeps the snapshots. It
+// leaves out any that cannot be opened and, unless allowPartial is set, any that lacks a chunk.
+// allWhole says that none of those that could be opened lacked a chunk.
+func (l *ledger) take(ctx context.Context, pass *p2p.Pass, snapshots []catalog.Snapshot, allowPartial bool, report Reporter) (taken []catalog.Snapshot, allWhole bool, err error) {
 	l.deciding.Lock()
 	defer l.deciding.Unlock()
 	run := l.private.Begin(nil)
@@ -105,25 +106,27 @@ func (l *ledger) take(ctx context.Context, pass *p2p.Pass, snapshots []catalog.S
 		return err != nil
 	})
 	allWhole = l.claim(ctx, pass, run, taken) == nil
+	// Something is missing. Claim the snapshots one by one to find out which it affects.
 	if !allWhole {
 		taken = slices.DeleteFunc(taken, func(s catalog.Snapshot) bool {
 			err := l.claim(ctx, pass, run, []catalog.Snapshot{s})
-			if err != nil && partly && ctx.Err() == nil {
-				report.caution(api.Reason{Code: api.ReasonNotWhole, Snapshot: s.ID.String(), Cause: cause.Of(err)})
+			if err != nil && allowPartial && ctx.Err() == nil {
+				report.warn(api.Reason{Code: api.ReasonNotWhole, Snapshot: s.ID.String(), Cause: cause.Of(err)})
 			}
-			return err != nil && !partly
+			return err != nil && !allowPartial
 		})
 	}
 	if err := ctx.Err(); err != nil {
 		return nil, false, err
 	}
 	if err := l.catalogs.Undelete(taken); err != nil || !allWhole {
-		return taken, allWhole, err // The run's mark stays, so the chunks of those left out are released again.
+		return taken, allWhole, err // Without run.Recorded, the next release frees the chunks of those left out.
 	}
 	return taken, true, run.Recorded()
 }
 
-// claim returns an error unless every chunk of the snapshots is still to be had.
+// claim enters the snapshots' chunks in the ledger and claims them on the hosts. It returns an error
+// if any chunk cannot be found.
 func (l *ledger) claim(ctx context.Context, pass *p2p.Pass, run *space.Run, snapshots []catalog.Snapshot) error {
 	ids, listingErr := l.inherit(ctx, run, snapshots, false)
 	missing, err := pass.Claim(ctx, ids)

@@ -104,8 +104,9 @@ func (m *Membership) Invite(ctx context.Context, req api.InviteRequest, report R
 	return result, err
 }
 
-// actOn prepares to act on a member with the owner's key.
-func (m *Membership) actOn(ctx context.Context, req api.MemberRequest, among ...p2p.Standing) (member p2p.Member, by crypto.Owner, err error) {
+// memberAndOwner connects, finds the member that a request names, and gets the owner's key to sign
+// with.
+func (m *Membership) memberAndOwner(ctx context.Context, req api.MemberRequest, among ...p2p.Standing) (member p2p.Member, by crypto.Owner, err error) {
 	if err = m.network.connect(ctx); err == nil {
 		member, _, err = m.members.lookUp(req.Member, among...)
 	}
@@ -122,7 +123,7 @@ func (m *Membership) affected(match func(api.Member) bool) (api.MemberResult, er
 
 // Promote makes a member's owner an admin.
 func (m *Membership) Promote(ctx context.Context, req api.MemberRequest, _ Reporter) (api.MemberResult, error) {
-	member, by, err := m.actOn(ctx, req, p2p.Active)
+	member, by, err := m.memberAndOwner(ctx, req, p2p.Active)
 	if err == nil && !member.Admin {
 		if err = m.node.Promote(ctx, by, member.Owner); err == nil {
 			m.journal.note(api.Happening{Kind: "member", Cause: &api.Reason{Code: api.ReasonPromoted, Names: []api.Text{api.Text(member.Name)}}})
@@ -136,7 +137,7 @@ func (m *Membership) Promote(ctx context.Context, req api.MemberRequest, _ Repor
 
 // Reinstate undoes the removal of a member's owner.
 func (m *Membership) Reinstate(ctx context.Context, req api.MemberRequest, _ Reporter) (api.MemberResult, error) {
-	member, by, err := m.actOn(ctx, req, p2p.Removed)
+	member, by, err := m.memberAndOwner(ctx, req, p2p.Removed)
 	if err == nil {
 		err = m.node.Reinstate(ctx, by, member.Owner)
 	}

@@ -11,7 +11,8 @@ import (
 	"kith/p2p"
 )
 
-// passes runs the jobs that work with the hosts, each in a pass of its own.
+// passes runs the jobs that work with the hosts, each in its own pass: a session that begins by
+// asking the hosts that are online what they hold.
 type passes struct {
 	log      *slog.Logger
 	catalogs *catalog.Store
@@ -42,7 +43,8 @@ func (p *passes) hasNothingOnHosts() (bool, error) {
 	return head == 0 && !p.retirements.underWay(), err
 }
 
-// run runs work in a pass with the hosts that are online, on a whole ledger if it can.
+// run takes the turn and calls work in a new pass. First it tries to complete a rebuilt ledger and
+// to resume takeovers. If either fails, work still runs.
 func (p *passes) run(ctx context.Context, how priority, report Reporter, work func(context.Context, *p2p.Pass) error) error {
 	ctx, done, err := p.turns.take(ctx, how)
 	if err != nil {
@@ -61,7 +63,7 @@ func (p *passes) run(ctx context.Context, how priority, report Reporter, work fu
 	defer pass.Close()
 	defer report.poll(api.Sending, pass.Progress)()
 	if err := p.ledger.complete(ctx); err != nil && ctx.Err() == nil {
-		report.caution(api.Reason{Code: api.ReasonLedgerIncomplete, Cause: cause.Of(err)})
+		report.warn(api.Reason{Code: api.ReasonLedgerIncomplete, Cause: cause.Of(err)})
 	}
 	if err := p.takeovers.resume(ctx, pass, report); err != nil && ctx.Err() == nil {
 		p.log.Warn("a takeover could not go on", "error", err)

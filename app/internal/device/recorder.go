@@ -28,6 +28,7 @@ func (r *recorder) note(h api.Happening) {
 	r.remember(func(c *journal.Contents) { c.Add(h) })
 }
 
+// remember changes the journal. A failure to save it is only logged, so that it fails no job.
 func (r *recorder) remember(change func(*journal.Contents)) {
 	if err := r.Update(change); err != nil {
 		r.log.Warn("the journal is not saved", "error", err)

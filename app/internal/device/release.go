@@ -38,6 +38,7 @@ func (r *releaser) drop(snapshots []catalog.Snapshot) error {
 	if len(snapshots) == 0 {
 		return nil
 	}
+	// The mark comes first, so that the chunks are still released after a crash.
 	if err := r.private.MarkUntidy(); err != nil {
 		return err
 	}
@@ -48,9 +49,9 @@ func (r *releaser) drop(snapshots []catalog.Snapshot) error {
 	return nil
 }
 
-// tidy releases the chunks that no snapshot needs, if there may be any, and deletes
-// the local ones whose undo window has passed.
-func (r *releaser) tidy(ctx context.Context) (released space.Usage, err error) {
+// freeUnneeded releases the chunks that no snapshot needs, if there may be any, and deletes the
+// local ones whose undo window has passed.
+func (r *releaser) freeUnneeded(ctx context.Context) (released space.Usage, err error) {
 	r.deciding.Lock()
 	defer r.deciding.Unlock()
 	untidy, err := r.private.Untidy()
@@ -61,9 +62,10 @@ func (r *releaser) tidy(ctx context.Context) (released space.Usage, err error) {
 	return released, errors.Join(err, expireErr)
 }
 
-// release goes ahead only on full knowledge. Whatever is unknown, be it a listing,
-// a catalog record or a silent host's catalog, may be what needs a chunk. It speaks for
-// a retired device only once every host has been heard about that one.
+// release ends the claims on chunks that no kept snapshot needs. It releases nothing if a listing
+// cannot be read, a catalog record is missing, or hosts that do not answer could have a record
+// unknown here: any of those might need a chunk. It releases on behalf of a retired device only once
+// that device's catalog is closed (see retirements).
 func (r *releaser) release(ctx context.Context) (space.Usage, error) {
 	if !r.node.Alone() {
 		if err := r.network.connect(ctx); err != nil {
@@ -75,7 +77,8 @@ func (r *releaser) release(ctx context.Context) (space.Usage, error) {
 	}
 	retired := r.members.retired()
 	return r.private.Release(r.retirements.closed(), func(need func(crypto.ID)) error {
-		// The history is read only now, when backups that end are sure to be spared.
+		// Read the history inside Release, not before. Release spares the chunks of backups that run
+		// meanwhile, and one that ended earlier is in this history.
 		history, err := r.history.local()
 		if err != nil {
 			return err

@@ -26,7 +26,8 @@ type removal struct {
 	dryRun     bool
 	member     p2p.Member
 	wholeOwner bool
-	// costs are all that it costs. risks are those of them that only force accepts.
+	// costs are the consequences to show the user. risks are those of them that may lose data, and that
+	// stop the removal unless it is forced.
 	costs, risks []api.Reason
 }
 
@@ -50,7 +51,9 @@ func (r *removal) run(ctx context.Context, req api.MemberRequest, report Reporte
 		return result, err
 	}
 	mine := member.Owner == r.keys.Certificate().Owner
-	r.member, r.wholeOwner = member, (byName || req.WholeOwner) && !mine
+	r.member = member
+	// A name stands for its whole owner. The user's own devices are only ever retired one by one.
+	r.wholeOwner = (byName || req.WholeOwner) && !mine
 	var copied int64
 	switch {
 	case r.wholeOwner || member.Standing != p2p.Retired:
@@ -77,10 +80,11 @@ func (r *removal) targets(m p2p.Member) bool {
 	return m.Device == r.member.Device || r.wholeOwner && m.Owner == r.member.Owner
 }
 
-// carryOut returns how many bytes it copied off the targets first.
+// carryOut signs the revocation, copies off what only the targets hold, and then publishes the
+// revocation. It returns how many bytes it copied.
 func (r *removal) carryOut(ctx context.Context, req api.MemberRequest) (copied int64, err error) {
 	revocation, err := r.sign(req.Phrase)
-	if err != nil && (!r.dryRun || api.CodeOf(err) != api.NeedPhrase) { // Asking what it would cost takes no phrase.
+	if err != nil && (!r.dryRun || api.CodeOf(err) != api.NeedPhrase) { // A dry run needs no phrase.
 		return 0, err
 	}
 	if copied, err = r.rescue(ctx); err != nil || r.dryRun {
@@ -150,7 +154,7 @@ func (r *removal) rescue(ctx context.Context) (copied int64, err error) {
 	return rescue.Copied.Bytes, r.costOfSilence(ctx, rescue.Silent)
 }
 
-// costOfSilence covers the targets that may hold chunks, and could not be asked.
+// costOfSilence adds the costs of the targets that may hold chunks, but did not answer.
 func (r *removal) costOfSilence(ctx context.Context, targets []crypto.DeviceID) error {
 	hosts, err := r.swarm.Hosts()
 	if err != nil {
@@ -175,7 +179,8 @@ func (r *removal) costOfSilence(ctx context.Context, targets []crypto.DeviceID) 
 	}
 	history, err := r.history.local()
 	dependents := slices.DeleteFunc(r.swarm.MayDependOn(ctx, silent), func(device crypto.DeviceID) bool {
-		// What this device has taken over is in its own ledger, which was looked at just above.
+		// Skip a retired device that this one has wholly taken over: costToThisDevice has covered its
+		// chunks.
 		notTaken := func(s catalog.Snapshot) bool { return !slices.Contains(s.Keepers, r.keys.ID()) }
 		return slices.Contains(r.retirements.closed(), device) && !slices.ContainsFunc(keptBy(history, device), notTaken)
 	})
@@ -196,15 +201,16 @@ func (r *removal) costToThisDevice(silent []crypto.DeviceID) error {
 	gone := func(holder crypto.DeviceID) bool {
 		return goes(holder) || !slices.ContainsFunc(active, func(m p2p.Member) bool { return m.Device == holder })
 	}
-	var held, only int64
+	var held, only int64 // Bytes on the silent hosts that can, and cannot, be read without them.
 	err = r.private.Scan(space.Everything(), func(e space.Entry) bool {
-		there, staying := slices.ContainsFunc(e.Holders, goes), slices.DeleteFunc(slices.Clone(e.Holders), gone)
+		there := slices.ContainsFunc(e.Holders, goes)
+		staying := slices.DeleteFunc(slices.Clone(e.Holders), gone)
 		switch readable := e.Local || redundancy.Readable(redundancy.Devices(staying)); {
 		case there && readable:
 			held += e.Size
 		case there:
 			only += e.Size
-		case !readable:
+		case !readable: // No usable copy is known, so a silent host may have the last.
 			unknown = true
 		}
 		return true
@@ -225,7 +231,8 @@ func (r *removal) costToThisDevice(silent []crypto.DeviceID) error {
 func (m *Membership) takeOver(ctx context.Context, retired crypto.DeviceID, report Reporter) (int, error) {
 	err := m.passes.run(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) error {
 		m.retirements.change(retired, func(state *journal.Retirement) { state.TakingOver = true })
-		// The user has asked for them, so also those that another device has taken over already.
+		// The user asked for this takeover, so it includes snapshots that another device has taken over
+		// already.
 		err := m.takeovers.advance(ctx, pass, retired, m.retirements.askForCatalogs(ctx), func(catalog.Snapshot) bool { return true }, report)
 		if err == nil {
 			_, err = m.sender.finish(ctx, pass)

@@ -11,17 +11,17 @@ import (
 	"kith/backup/space"
 )
 
-// A Reporter hears how a job is going. It must be safe for concurrent use.
+// A Reporter receives a job's progress, notices and warnings. It must be safe for concurrent use.
 type Reporter func(api.Frame)
 
-// tell gives a notice: something that the user should hear.
+// tell sends the user a notice.
 func (r Reporter) tell(reason api.Reason) {
 	filled := wording.Filled(reason)
 	r(api.Frame{Notice: filled.Text, Cause: filled})
 }
 
-// caution gives a warning: something that is amiss, but does not stop the job.
-func (r Reporter) caution(reason api.Reason) {
+// warn sends the user a warning: something is wrong, but the job goes on.
+func (r Reporter) warn(reason api.Reason) {
 	filled := wording.Filled(reason)
 	r(api.Frame{Warning: filled.Text, Cause: filled})
 }
@@ -75,10 +75,10 @@ func (r Reporter) warnOf(warnings backup.Problems) {
 		if w.Path != "" {
 			reason = &api.Reason{Code: api.ReasonFileWarning, Path: api.Text(w.Path), Cause: reason}
 		}
-		r.caution(*reason)
+		r.warn(*reason)
 	}
 	if warnings.Count > shown {
-		r.caution(api.Reason{Code: api.ReasonMoreWarnings, Count: int64(warnings.Count - shown)})
+		r.warn(api.Reason{Code: api.ReasonMoreWarnings, Count: int64(warnings.Count - shown)})
 	}
 }
 

@@ -80,7 +80,8 @@ func (r *Restorer) noteSeen(s catalog.Snapshot) {
 	})
 }
 
-// awaitNewcomer returns when a member is online that was not, or has been away since.
+// awaitNewcomer returns when a member comes online: one that is not in known, or one that goes away
+// and comes back.
 func (r *Restorer) awaitNewcomer(ctx context.Context, known []crypto.DeviceID) error {
 	for ctx.Err() == nil {
 		changed, online := r.node.Changed(), r.members.online()
@@ -103,7 +104,7 @@ func (r *Restorer) restoreOnce(ctx context.Context, s catalog.Snapshot, req api.
 	var told sync.Map
 	source := r.node.Source(func(host crypto.DeviceID, _ crypto.ID) {
 		if _, again := told.LoadOrStore(host, true); !again {
-			report.caution(api.Reason{Code: api.ReasonWrongChunk, Names: []api.Text{api.Text(r.members.nameOf(host))}})
+			report.warn(api.Reason{Code: api.ReasonWrongChunk, Names: []api.Text{api.Text(r.members.nameOf(host))}})
 		}
 	})
 	roots, err := rootsOf(s)
@@ -137,8 +138,8 @@ func (r *Restorer) restoreOnce(ctx context.Context, s catalog.Snapshot, req api.
 	return result, nil
 }
 
-// locateAll turns paths into the snapshot's own, and refuses any that it lacks: among
-// others that it has, nobody would notice.
+// locateAll turns what the user typed into paths in the snapshot. It refuses a path that the
+// snapshot lacks, which would go unnoticed if the others were restored.
 func locateAll(ctx context.Context, source backup.Source, s catalog.Snapshot, paths []string) (inside []string, err error) {
 	if len(paths) == 0 {
 		return nil, nil
@@ -159,8 +160,11 @@ func locateAll(ctx context.Context, source backup.Source, s catalog.Snapshot, pa
 }
 
 func addRestored(result *api.RestoreResult, r backup.Restored) {
-	result.Files, result.Bytes, result.Present = result.Files+r.Files, result.Bytes+r.Bytes, result.Present+r.Present
-	result.Failed, result.Problems = result.Failed+r.Failed.Count, append(result.Problems, problems(r.Failed)...)
+	result.Files += r.Files
+	result.Bytes += r.Bytes
+	result.Present += r.Present
+	result.Failed += r.Failed.Count
+	result.Problems = append(result.Problems, problems(r.Failed)...)
 	for _, failure := range r.Failed.List {
 		if errors.Is(failure.Err, backup.ErrDiffers) {
 			result.Differing++

@@ -18,7 +18,7 @@ import (
 	"kith/p2p"
 )
 
-// A policies gives each folder's policy.
+// policies returns a folder's retention policy. The zero policy keeps everything.
 type policies func(folder string) retention.Policy
 
 // everywhere is one policy for all folders.
@@ -44,7 +44,8 @@ type retainer struct {
 }
 
 // configured gives the configured folders their own policies. Any other folder keeps all its
-// snapshots. So does one whose last backup failed: while it is missing, nothing of it ages out.
+// snapshots. So does one whose last backup failed, so that its snapshots do not age out while no new
+// ones are made.
 func (r *retainer) configured() (policies, error) {
 	byPath, failures := map[string]retention.Policy{}, r.journal.Read().Failures
 	for _, f := range r.settings().Folders {
@@ -92,7 +93,9 @@ func (r *retainer) examine(ctx context.Context, made *lossguard.Backup) (lossgua
 	if err != nil {
 		return lossguard.State{}, nil, err
 	}
-	guard, own, source := r.journal.Read().Guard, keptBy(history, r.keys.ID()), r.node.Source(nil)
+	guard := r.journal.Read().Guard
+	own := keptBy(history, r.keys.ID())
+	source := r.node.Source(nil)
 	guard.UseCatalogOf(r.keys.ID())
 	opener := func(ctx context.Context, s catalog.Snapshot) (*backup.Snapshot, error) { return open(ctx, source, s) }
 	if guard.Examine(ctx, own, opener, lossguard.Moment{Now: time.Now(), Mounted: lossguard.Mounted()}, made) {

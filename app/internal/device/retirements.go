@@ -11,10 +11,10 @@ import (
 
 // retirements follows what is known of the owner's retired devices.
 //
-// A device's last backup may have reached just one host. So what a retired device needs
-// is known only once every host has given what it has of that device's catalog, which is
-// then called closed. The hosts need not be on together. Until then, nothing is released
-// in the retired device's name.
+// A device's last backup may have reached just one host. So the chunks that a retired device needs
+// are known only once every host has sent its copy of that device's catalog. The catalog is then
+// called closed. The hosts need not be online at the same time. Until then, nothing is released on
+// the retired device's behalf.
 type retirements struct {
 	swarm swarm.Node
 
@@ -34,7 +34,8 @@ func (r *retirements) change(device crypto.DeviceID, apply func(*journal.Retirem
 	})
 }
 
-// closed lists the retired devices for which this one may release.
+// closed lists the retired devices whose catalogs are closed, so that this one may release their
+// claims.
 func (r *retirements) closed() []crypto.DeviceID {
 	return slices.DeleteFunc(r.members.retired(), func(d crypto.DeviceID) bool { return !r.state(d).Closed })
 }
@@ -44,7 +45,8 @@ func (r *retirements) underWay() bool {
 	return slices.ContainsFunc(r.members.retired(), func(d crypto.DeviceID) bool { return r.state(d).TakingOver })
 }
 
-// askForCatalogs fetches the owner's catalogs, and notes who has been heard about the retired devices.
+// askForCatalogs fetches the owner's catalogs. For each retired device it notes which hosts have
+// answered, and closes the catalog once all have.
 func (r *retirements) askForCatalogs(ctx context.Context) swarm.Answers {
 	retired := r.members.retired() // Only an answer that comes after the retirement counts.
 	answers := r.swarm.AskForCatalogs(ctx)
@@ -63,7 +65,7 @@ func (r *retirements) askForCatalogs(ctx context.Context) swarm.Answers {
 	return answers
 }
 
-// unheard returns those of the hosts that a retired device's catalog still waits for.
+// unheard returns those of the hosts that have not sent their copy of a retired device's catalog.
 func unheard(state journal.Retirement, hosts []crypto.DeviceID) []crypto.DeviceID {
 	return slices.DeleteFunc(slices.Clone(hosts), func(host crypto.DeviceID) bool {
 		return state.Closed || slices.Contains(state.Heard, host.String())

@@ -84,7 +84,7 @@ func (b *Browser) searched(ctx context.Context, name string, report Reporter) ([
 		s, err := b.history.find(ctx, name, report)
 		return []catalog.Snapshot{s}, err
 	}
-	history, err := b.history.known(ctx, report)
+	history, err := b.history.currentOrWarn(ctx, report)
 	return live(history), err
 }
 
@@ -128,9 +128,10 @@ func (b *Browser) History(ctx context.Context, req api.HistoryRequest, report Re
 			case ctx.Err() != nil:
 				return nil, ctx.Err()
 			case err == nil && (len(versions) == 0 || !sameVersion(last, entry)):
-				versions, last = append(versions, inSnapshot(entry, s)), entry
+				versions = append(versions, inSnapshot(entry, s))
+				last = entry
 			case err != nil && !errors.Is(err, fs.ErrNotExist):
-				report.caution(api.Reason{Code: api.ReasonNotSearched, Snapshot: s.ID.String(), Cause: cause.Of(err)})
+				report.warn(api.Reason{Code: api.ReasonNotSearched, Snapshot: s.ID.String(), Cause: cause.Of(err)})
 			}
 		}
 		if len(versions) > 0 {

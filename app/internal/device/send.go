@@ -24,15 +24,16 @@ type Sender struct {
 	drills  *Drills
 }
 
-// finish sends all that is owed, and says how things then stand.
+// finish calls sendOwed, and returns the verdict after it.
 func (s *Sender) finish(ctx context.Context, pass *p2p.Pass) (api.PushResult, error) {
 	if err := s.sendOwed(ctx, pass); err != nil {
 		return api.PushResult{}, err
 	}
-	return s.judge.standing(pass)
+	return s.judge.pushResult(pass)
 }
 
-// sendOwed also remembers who was full, and repeats a drill that had found damage, once that is mended.
+// sendOwed sends the copies that chunks still lack, and notes which hosts were full. If the last
+// drill found a fault that may now be repaired, it drills again.
 func (s *Sender) sendOwed(ctx context.Context, pass *p2p.Pass) error {
 	if err := pass.Finish(ctx); err != nil {
 		return err
@@ -48,7 +49,7 @@ func (s *Sender) sendOwed(ctx context.Context, pass *p2p.Pass) error {
 	return s.drills.repeatIfMended(ctx, func(api.Frame) {})
 }
 
-// Push sends what the snapshots still owe.
+// Push sends the copies that the snapshots still lack.
 func (s *Sender) Push(ctx context.Context, _ api.None, report Reporter) (result api.PushResult, err error) {
 	err = s.passes.run(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) (err error) {
 		result, err = s.finish(ctx, pass)
@@ -58,7 +59,7 @@ func (s *Sender) Push(ctx context.Context, _ api.None, report Reporter) (result 
 }
 
 // PushInBackground is Push for a daemon: it gives way to other jobs, and then reports
-// that it is not done. If scrub is set, it also reads a part of the private space
+// that it is not done. If scrub is set, it also verifies a part of the private space
 // and frees what is no longer needed, and drills if that is due.
 func (s *Sender) PushInBackground(ctx context.Context, scrub bool, report Reporter) (done bool, err error) {
 	if idle, err := s.passes.hasNothingOnHosts(); err != nil || idle {

@@ -89,8 +89,8 @@ func Recover(ctx context.Context, dir home.Dir, s *settings.Settings, phrase cry
 			return err
 		}
 	}
-	// The record comes before the key: a device that did not keep these snapshots
-	// would take their chunks in the private space for leftovers.
+	// Record that the new device keeps these snapshots before saving its key. After a crash between the
+	// two, it would otherwise take their chunks for leftovers and release them.
 	if err := catalogs.Undelete(inherited); err != nil {
 		return err
 	}
@@ -153,7 +153,7 @@ func ForgetPhrase(dir home.Dir, words string) error {
 			return err
 		}
 	}
-	// It loses its name before it is wiped, or a crash could leave it as a damaged phrase.
+	// Rename the file before wiping it, or a crash could leave what looks like a damaged phrase.
 	if err := os.Rename(dir.Path(phraseFile), dir.Path(oldPhraseFile)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}

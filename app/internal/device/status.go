@@ -36,7 +36,7 @@ func (m *Monitor) Status(ctx context.Context, _ api.None, report Reporter) (api.
 		if err := m.passes.surveyHosts(ctx, report); ctx.Err() != nil {
 			return api.Status{}, ctx.Err()
 		} else if err != nil {
-			report.caution(api.Reason{Code: api.ReasonHostsNotAsked, Cause: cause.Of(err)})
+			report.warn(api.Reason{Code: api.ReasonHostsNotAsked, Cause: cause.Of(err)})
 		}
 	}
 	a, err := m.judge.assess(nil)

@@ -16,8 +16,8 @@ import (
 	"kith/p2p"
 )
 
-// takeovers makes the snapshots of the owner's retired devices this one's. Each that turns
-// up later, on a host that was off, is taken over as well.
+// takeovers makes this device the keeper of the snapshots of its owner's retired devices. A snapshot
+// that turns up later, on a host that was offline, is taken over as well.
 type takeovers struct {
 	keys     *crypto.Device
 	private  *space.Private
@@ -37,6 +37,7 @@ func (t *takeovers) resume(ctx context.Context, pass *p2p.Pass, report Reporter)
 		return nil
 	}
 	answers, retired := t.retirements.askForCatalogs(ctx), t.members.retired()
+	// A snapshot is orphaned if all its keepers are retired.
 	orphaned := func(s catalog.Snapshot) bool {
 		return !slices.ContainsFunc(s.Keepers, func(keeper crypto.DeviceID) bool { return !slices.Contains(retired, keeper) })
 	}
@@ -64,7 +65,8 @@ func (t *takeovers) newestTaken(retired crypto.DeviceID) (newest catalog.Snapsho
 	return newest
 }
 
-// flagLate tells the user of a snapshot that is newer than any that could be restored at the takeover.
+// flagLate tells the user of a snapshot that turned up after the takeover and is newer than the
+// rest. What the user restored then may be out of date.
 func (t *takeovers) flagLate(s catalog.Snapshot) {
 	t.deciding.Lock()
 	defer t.deciding.Unlock()
@@ -72,9 +74,9 @@ func (t *takeovers) flagLate(s catalog.Snapshot) {
 	t.journal.remember(func(c *journal.Contents) { c.Guard.Flag(late, time.Now()) })
 }
 
-// advance takes over the wanted snapshots of a retired device that this one does not keep yet.
-// Once no more can turn up, it releases what that device claimed besides, such as a backup
-// that it never finished.
+// advance takes over the wanted snapshots of a retired device that this one does not keep yet. Once
+// no more can turn up, it ends the takeover and releases that device's other claims, such as those
+// of a backup that it never finished.
 func (t *takeovers) advance(ctx context.Context, pass *p2p.Pass, retired crypto.DeviceID, answers swarm.Answers, wanted func(catalog.Snapshot) bool, report Reporter) error {
 	history, err := t.history.local()
 	if err != nil {
@@ -88,8 +90,9 @@ func (t *takeovers) advance(ctx context.Context, pass *p2p.Pass, retired crypto.
 			others = append(others, s)
 		}
 	}
-	// A listing that could not be read before hid the chunks below it from the ledger.
+	// If a listing could not be read last time, the chunks below it are not in the ledger. Try again.
 	unread := t.retirements.state(retired).Unread && t.ledger.inheritEach(ctx, mine) != nil
+	// Set Unread before taking, so that the listings are read again after a crash or an error.
 	t.retirements.change(retired, func(state *journal.Retirement) { state.Unread = state.Unread || len(others) > 0 })
 	taken, whole, err := t.ledger.take(ctx, pass, others, true, report)
 	if err != nil {
@@ -100,16 +103,18 @@ func (t *takeovers) advance(ctx context.Context, pass *p2p.Pass, retired crypto.
 		t.journal.note(api.Happening{Kind: "member", Cause: &api.Reason{Code: api.ReasonTookOver, Count: int64(len(taken)), Names: []api.Text{api.Text(t.members.nameOf(retired))}}})
 	}
 	if len(taken) < len(others) {
-		report.caution(api.Reason{Code: api.ReasonNotTakenOver, Count: int64(len(others) - len(taken))})
+		report.warn(api.Reason{Code: api.ReasonNotTakenOver, Count: int64(len(others) - len(taken))})
 	}
 	unread = unread || !whole
 	t.retirements.change(retired, func(state *journal.Retirement) { state.Unread = unread })
 
-	// What is still unread while every host is on is lost, and is not waited for.
+	// Wait for missing parts only while some host is silent. If all have answered, those parts are lost.
 	mayTurnUp := len(answers.Silent) > 0 && (unread || len(taken) < len(others))
 	if !t.retirements.state(retired).Closed || mayTurnUp || ctx.Err() != nil {
 		return ctx.Err()
 	}
+	// Enter all of the retired device's claims in the ledger, so that the release below ends those that
+	// no snapshot needs.
 	run := t.private.Begin(nil)
 	err = enter(run, pass.ClaimsOf(ctx, retired), false, false)
 	run.Close()
@@ -117,7 +122,7 @@ func (t *takeovers) advance(ctx context.Context, pass *p2p.Pass, retired crypto.
 		return err
 	}
 	t.retirements.change(retired, func(state *journal.Retirement) { state.TakingOver, state.Unread = false, false })
-	_, _ = t.releaser.tidy(ctx) // The next backup tries again, and says why if it cannot.
+	_, _ = t.releaser.freeUnneeded(ctx) // The next backup tries again, and says why if it cannot.
 	pass.Commit(ctx)
 	return nil
 }

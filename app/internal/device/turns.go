@@ -9,11 +9,11 @@ import (
 // turns lets one job at a time work with the hosts. A job in the background gives
 // way to one that somebody is waiting for.
 type turns struct {
-	turn chan struct{}
+	turn chan struct{} // Full while a job has the turn.
 
 	mu      sync.Mutex
-	giveWay context.CancelFunc
-	waiting int
+	giveWay context.CancelFunc // Cancels the latest background job.
+	waiting int                // How many foreground jobs wait for the turn.
 }
 
 var errBusy = errors.New("another job is working with the hosts")
@@ -52,6 +52,7 @@ func (t *turns) take(ctx context.Context, how priority) (context.Context, func()
 	}
 	t.waiting++
 	defer func() { t.waiting-- }()
+	// Wait without the lock. It is taken again before the deferred calls above run.
 	t.mu.Unlock()
 	defer t.mu.Lock()
 	select {

@@ -12,7 +12,7 @@ import (
 // Undelete makes this device keep forgotten snapshots again, whichever of the
 // owner's devices made or forgot them.
 func (f *Forgetter) Undelete(ctx context.Context, req api.UndeleteRequest, report Reporter) (result api.UndeleteResult, err error) {
-	history, err := f.history.known(ctx, report)
+	history, err := f.history.currentOrWarn(ctx, report)
 	if err != nil {
 		return result, err
 	}

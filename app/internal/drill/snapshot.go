@@ -37,15 +37,18 @@ type drill struct {
 	awaited  map[crypto.DeviceID]bool
 }
 
+// naming returns the source for listings. It can name the files even where the hosts have lost the
+// listing.
 func (d *drill) naming() backup.Source { return namingSource{d.hosts, d.Local} }
 
 // A trial is the drill of one snapshot.
 type trial struct {
 	*drill
 	damage api.Damage
-	// fromHosts is the snapshot as a recovery would see it, or nil if that would fail with unopened.
+	// fromHosts is the snapshot as a recovery would see it. If a recovery could not open it, fromHosts
+	// is nil and openErr says why.
 	fromHosts *backup.Snapshot
-	unopened  error
+	openErr   error
 	// incomplete has the files of which the survey found a part absent.
 	incomplete map[string]error
 }
@@ -66,21 +69,21 @@ func (d *drill) trySnapshot(ctx context.Context, s catalog.Snapshot, newer *back
 		t.miss("", err)
 		return nil
 	}
-	t.fromHosts, t.unopened = backup.Open(ctx, d.hosts, root)
-	if t.unopened == nil && !d.hosts.Found(s) {
-		t.fromHosts, t.unopened = nil, errNoRecord
+	t.fromHosts, t.openErr = backup.Open(ctx, d.hosts, root)
+	if t.openErr == nil && !d.hosts.Found(s) {
+		t.fromHosts, t.openErr = nil, errNoRecord
 		if asleep := d.hosts.Asleep(crypto.ID{}); len(asleep) > 0 {
-			t.unopened = &unreadError{asleep}
+			t.openErr = &unreadError{asleep}
 		}
 	}
 	t.findIncomplete(ctx, tree)
 	entries := tree.Walk(ctx, "")
-	if newer != nil && t.unopened == nil && !d.hosts.lacksListing && len(t.incomplete) == 0 {
+	if newer != nil && t.openErr == nil && !d.hosts.lacksListing && len(t.incomplete) == 0 {
 		entries = differing(ctx, newer, tree)
 	}
 	t.tryEntries(ctx, entries)
-	if t.unopened != nil {
-		return nil // Its files have not been read, so they spare no older snapshot's.
+	if t.openErr != nil {
+		return nil // Its files were not read, so an older snapshot must not skip the same ones.
 	}
 	return tree
 }
@@ -92,7 +95,8 @@ func (t *trial) end() {
 	}
 }
 
-// findIncomplete looks for the lost chunks last, so that they win over those that are only asleep.
+// findIncomplete notes the files that need a chunk which no host has. It looks for lost chunks last,
+// so that a file which also needs an offline host counts as lost, not as untried.
 func (t *trial) findIncomplete(ctx context.Context, tree *backup.Snapshot) {
 	t.incomplete = map[string]error{}
 	if len(t.hosts.absentData) == 0 {
@@ -141,8 +145,8 @@ func (t *trial) tryEntries(ctx context.Context, entries iter.Seq2[backup.Entry, 
 		case err != nil:
 			t.miss("", err)
 		case entry.Mode.IsDir():
-		case t.unopened != nil:
-			t.miss(entry.Path, t.unopened)
+		case t.openErr != nil:
+			t.miss(entry.Path, t.openErr)
 		case t.incomplete[entry.Path] != nil:
 			t.miss(entry.Path, t.incomplete[entry.Path])
 		default:

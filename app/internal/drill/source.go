@@ -64,7 +64,7 @@ func (s *hostSource) survey(ctx context.Context, listings backup.Source, snapsho
 	var roots []backup.Root
 	for _, snapshot := range snapshots {
 		var root backup.Root
-		if root.UnmarshalBinary(snapshot.Root) == nil { // Opening the snapshot reports one that is not.
+		if root.UnmarshalBinary(snapshot.Root) == nil { // trySnapshot reports a root that cannot be parsed.
 			roots = append(roots, root)
 		}
 	}

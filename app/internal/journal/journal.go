@@ -1,5 +1,6 @@
 // Package journal keeps what the service has lately done, and whether it is paused.
-// A damaged file starts afresh: without it kith keeps more, and asks the user again.
+// A damaged file is treated as empty. The loss guard then examines recent snapshots afresh, and
+// nothing is released for a retired device until the hosts have been asked again.
 package journal
 
 import (
@@ -33,7 +34,7 @@ type Contents struct {
 	Failures map[string]api.Error `json:"failures,omitempty"`
 	// FirstSeen is when each configured folder was first noticed.
 	FirstSeen map[string]time.Time `json:"first_seen,omitempty"`
-	// ScrubFrom is where reading the private space goes on.
+	// ScrubFrom is the chunk ID at which verifying the private space resumes.
 	ScrubFrom string `json:"scrub_from,omitempty"`
 	// Served says that the daemon has run here. Until it has, the device offers no space.
 	Served bool `json:"served,omitempty"`
@@ -65,7 +66,7 @@ type Retirement struct {
 	Closed bool `json:"closed,omitempty"`
 	// TakingOver says that this device is to keep its snapshots, and then to release its other claims.
 	TakingOver bool `json:"taking_over,omitempty"`
-	// Unread says that a part of the snapshots taken over could not be found yet.
+	// Unread says that some listings or chunks of the snapshots taken over could not be found yet.
 	Unread bool `json:"unread,omitempty"`
 }
 
@@ -134,6 +135,7 @@ func (j *Journal) Update(change func(*Contents)) error {
 
 // Add puts a happening first, dated now.
 func (c *Contents) Add(h api.Happening) {
-	h.Time, h.Problems = time.Now(), h.Problems[:min(len(h.Problems), maxProblems)]
+	h.Time = time.Now()
+	h.Problems = h.Problems[:min(len(h.Problems), maxProblems)]
 	c.Happenings = slices.Insert(c.Happenings[:min(len(c.Happenings), maxHappenings-1)], 0, h)
 }

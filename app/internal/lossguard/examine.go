@@ -35,8 +35,8 @@ type Moment struct {
 	Mounted []string
 }
 
-// Examine compares each recent snapshot that it has not yet with the one before, and holds
-// that one if much was lost. kept are the snapshots that the device keeps, oldest first.
+// Examine compares each recent snapshot that is new to the guard with the one before it, and holds
+// the earlier one if much was lost. kept are the snapshots that the device keeps, oldest first.
 // made, if not nil, is the backup that has just ended.
 //
 // A snapshot that cannot be read now is left for next time, and Held covers it until then.
@@ -46,7 +46,7 @@ func (s *State) Examine(ctx context.Context, kept []catalog.Snapshot, open Opene
 	if len(pending) == 0 {
 		return false
 	}
-	s.tidy(kept, at.Now)
+	s.prune(kept, at.Now)
 	s.Pending = nil
 	for _, i := range pending {
 		e := examination{State: s, open: open, kept: kept, index: i, mounted: at.Mounted}
@@ -105,7 +105,8 @@ func (e *examination) remember(origin backup.Origin, hadBackup bool) {
 	emptiedOnPurpose := e.made.AllowEmpty && hadBackup && !folder.Empty
 	folder.Empty = origin.Files == 0
 	folder.Accepted = folder.Empty && (folder.Accepted || emptiedOnPurpose)
-	// A disk that went while the backup ran may still be whole in it, so the next one must look too.
+	// A disk that was unmounted during the backup may still be whole in this snapshot. Keep the mounts
+	// from both before and after, so that the next backup notices the loss.
 	folder.Mounts = api.Texts(mountsOf(origin.OnDisk, slices.Concat(e.made.Mounted, e.mounted)))
 	e.put(folder)
 	e.endOmissions(string(folder.Path))
@@ -211,6 +212,8 @@ func (t *tally) count(change backup.Change) {
 
 func inside(path, folder string) bool { return path == folder || strings.HasPrefix(path, folder+"/") }
 
+// conclude holds the earlier snapshot for each disk that was lost, and for a sudden change in the
+// folder that those disks do not explain.
 func (e *examination) conclude(ctx context.Context, t *tally, earlier catalog.Snapshot, old *backup.Snapshot) error {
 	folder := api.Text(keeping.FolderOf(t.before))
 	hold := func(loss api.Reason) {

@@ -31,7 +31,7 @@ func resolve(folder string) string {
 	return folder
 }
 
-// below returns the way from a folder to a path, if that is the folder or lies inside it.
+// below returns a path relative to a folder, and whether it is the folder or lies inside it.
 func below(folder, path string) (string, bool) {
 	rest, err := filepath.Rel(folder, path)
 	return filepath.ToSlash(rest), err == nil && filepath.IsLocal(rest)
@@ -91,7 +91,8 @@ func (d disk) loss(ctx context.Context, source backup.Origin, old *backup.Snapsh
 	case d.gone == 0:
 		return api.Reason{}, nil
 	case d.path == source.Path && 2*d.gone <= source.Files:
-		// Two processes can see different mounts above a folder, so there it takes most of the files.
+		// The folder itself is on this disk. Processes can see different mounts above a folder, so this
+		// counts as a loss only if most of the files are gone.
 		return api.Reason{}, nil
 	case d.unmounted:
 		return api.Reason{Code: api.ReasonDiskUnmounted, Path: api.Text(d.mount), Count: d.gone}, nil

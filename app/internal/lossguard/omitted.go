@@ -23,7 +23,8 @@ type Omission struct {
 	Paths    []api.Text `json:"paths"`
 }
 
-// endOmissions lets go of the paths of a folder that the backup which has just ended saved again.
+// endOmissions drops a folder's omissions for the paths that the latest backup no longer left out.
+// If its list of those was cut short, they all stay.
 func (e *examination) endOmissions(folder string) {
 	if !e.made.OmittedInFull {
 		return

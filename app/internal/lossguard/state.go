@@ -18,8 +18,10 @@ const (
 	holdFor = 30 * 24 * time.Hour
 	// A sudden change is over half of a folder's files, and at least minChanged.
 	minChanged = 100
-	// maxGapBelieved keeps a clock that jumps, or a machine that was long off, from using up a hold unseen.
-	maxGapBelieved = 14 * 24 * time.Hour
+	// maxGapCounted is the most that the time between two examinations counts toward a hold. Otherwise a
+	// clock that jumps, or a machine that was long off, could end a hold before the user saw the
+	// warning.
+	maxGapCounted = 14 * 24 * time.Hour
 )
 
 // State is what the guard remembers. If it is lost, the snapshots of the last 30 days are
@@ -72,8 +74,9 @@ func (s *State) put(folder Folder) {
 	}
 }
 
-// Losses returns those that need attention, of the snapshots that are still kept. Of a
-// folder that changes wholly at every backup, it gives only the first and the last.
+// Losses returns the losses that need the user's attention and whose snapshots are still kept. If
+// the same loss recurs, as in a folder that changes wholly at every backup, it gives only the first
+// and the last.
 func (s *State) Losses(kept []catalog.Snapshot, now time.Time) (losses []api.Reason) {
 	holds := slices.DeleteFunc(slices.Clone(s.Holds), func(h Hold) bool {
 		return h.Mended || !isKept(kept, h.Loss.Snapshot) || s.lapsed(h, now)
@@ -81,7 +84,7 @@ func (s *State) Losses(kept []catalog.Snapshot, now time.Time) (losses []api.Rea
 	for i, hold := range holds {
 		alike := func(other Hold) bool { return other.Loss.Code == hold.Loss.Code && other.Loss.Path == hold.Loss.Path }
 		if !slices.ContainsFunc(holds[:i], alike) || !slices.ContainsFunc(holds[i+1:], alike) {
-			hold.Loss.Time = hold.Loss.Time.Add(s.unseen(now))
+			hold.Loss.Time = hold.Loss.Time.Add(s.uncounted(now))
 			losses = append(losses, hold.Loss)
 		}
 	}
@@ -117,28 +120,31 @@ func (s *State) Accept(path string) {
 
 // Flag asks the user to look at a snapshot, and holds it meanwhile.
 func (s *State) Flag(reason api.Reason, now time.Time) {
-	reason.Time = now.Add(holdFor - s.unseen(now))
+	reason.Time = now.Add(holdFor - s.uncounted(now))
 	s.Holds = append(s.Holds, Hold{Folder: reason.Path, Loss: reason})
 }
 
 // Release ends the holds that match.
 func (s *State) Release(match func(Hold) bool) { s.Holds = slices.DeleteFunc(s.Holds, match) }
 
-// unseen is the part of the time since the last look that does not count toward a hold.
-func (s *State) unseen(now time.Time) time.Duration {
-	if gap := now.Sub(s.Seen); gap > maxGapBelieved && !s.Seen.IsZero() {
-		return gap - maxGapBelieved
+// uncounted is the part of the time since Seen that does not count toward a hold.
+func (s *State) uncounted(now time.Time) time.Duration {
+	if gap := now.Sub(s.Seen); gap > maxGapCounted && !s.Seen.IsZero() {
+		return gap - maxGapCounted
 	}
 	return 0
 }
 
-func (s *State) lapsed(h Hold, now time.Time) bool { return now.After(h.Loss.Time.Add(s.unseen(now))) }
+func (s *State) lapsed(h Hold, now time.Time) bool {
+	return now.After(h.Loss.Time.Add(s.uncounted(now)))
+}
 
-// tidy drops what no longer matters.
-func (s *State) tidy(kept []catalog.Snapshot, now time.Time) {
+// prune drops the holds that have lapsed, and the holds and omissions of snapshots that are no
+// longer kept. It extends the other holds by the uncounted time.
+func (s *State) prune(kept []catalog.Snapshot, now time.Time) {
 	s.Release(func(h Hold) bool { return s.lapsed(h, now) || !isKept(kept, h.Loss.Snapshot) })
 	for i := range s.Holds {
-		s.Holds[i].Loss.Time = s.Holds[i].Loss.Time.Add(s.unseen(now))
+		s.Holds[i].Loss.Time = s.Holds[i].Loss.Time.Add(s.uncounted(now))
 	}
 	s.Seen = now
 	s.Omissions = slices.DeleteFunc(s.Omissions, func(o Omission) bool { return !isKept(kept, o.Snapshot) })
@@ -155,7 +161,8 @@ func (s *State) UseCatalogOf(keeper crypto.DeviceID) {
 	}
 }
 
-// unexamined leaves out the snapshots that are so old that a hold would have ended.
+// unexamined returns the indexes of the snapshots that are still to be examined. It leaves out those
+// so old that a hold would have ended.
 func (s *State) unexamined(kept []catalog.Snapshot, now time.Time) (indexes []int) {
 	for i, snapshot := range kept {
 		recent := now.Sub(snapshot.Time()) < holdFor
@@ -166,8 +173,9 @@ func (s *State) unexamined(kept []catalog.Snapshot, now time.Time) (indexes []in
 	return indexes
 }
 
-// predecessors returns, by index, the snapshots that came before one, each with the folders
-// for which it did. That is the same device's last, or else that of a device taken over.
+// predecessors finds the previous snapshot of each folder in kept[i], and returns the folders by
+// that snapshot's index. It prefers the same device's last snapshot of the folder, and falls back on
+// one that was taken over from another device.
 func predecessors(kept []catalog.Snapshot, i int) map[int][]string {
 	found := map[int][]string{}
 	for _, path := range kept[i].Paths {

@@ -31,7 +31,7 @@ type Facts struct {
 	Machine Machine
 }
 
-// Copies is what hosts whose word counts have confirmed.
+// Copies counts the copies that hosts have confirmed. Hosts that are in doubt are left out.
 type Copies struct {
 	// Rebuilding says that the ledger may lack chunks, so that the figures mean nothing yet.
 	Rebuilding bool
@@ -75,9 +75,9 @@ type Folder struct {
 	LeftBy api.Text
 }
 
-// Machine is the state of the device itself. None of it ends Safe.
+// Machine is the state of the device itself. It gives warnings, but never changes the verdict.
 type Machine struct {
-	// Enclosed says that no member can be reached from outside its own home.
+	// Enclosed says that no member can be reached from outside its own local network.
 	Enclosed                          bool
 	PhraseUnconfirmed, Cloned, Paused bool
 	CatalogDamaged                    bool

@@ -3,8 +3,8 @@
 //	If this machine were destroyed now, a new one with the phrase would get back all that
 //	the user chose to keep, as of a backup that is not overdue.
 //
-// Counting copies is evidence for that, and no more. Whatever else makes the sentence
-// false ends Safe too. The package has no clock, disk, network or English.
+// Enough copies are only evidence for that. Anything else that makes the sentence false also rules
+// out Safe. The package has no clock, disk, network or English.
 package verdict
 
 import (
@@ -23,7 +23,7 @@ type Judgement struct {
 	Short bool
 }
 
-// Judge gives the verdict of the first reason that ends Safe, if there is one.
+// Judge gives the verdict of the first reason that rules out Safe, if there is one.
 func Judge(f Facts) Judgement {
 	j := Judgement{Verdict: api.Safe, SpareHosts: max(f.Copies.Elsewhere-1, 0)}
 	var all reasons
@@ -57,8 +57,8 @@ func (all *reasons) add(applies bool, r api.Reason) {
 	}
 }
 
-// end adds a reason that ends Safe.
-func (all *reasons) end(verdict api.Verdict, r api.Reason) {
+// addUnsafe adds a reason that rules out Safe, with the verdict that it leads to.
+func (all *reasons) addUnsafe(verdict api.Verdict, r api.Reason) {
 	r.Verdict = verdict
 	*all = append(*all, r)
 }
@@ -67,19 +67,19 @@ func (all *reasons) end(verdict api.Verdict, r api.Reason) {
 func (all *reasons) judgeCopies(f Facts) {
 	switch c := f.Copies; {
 	case f.Revoked:
-		all.end(api.AtRisk, api.Reason{Code: api.ReasonRevoked})
+		all.addUnsafe(api.AtRisk, api.Reason{Code: api.ReasonRevoked})
 	case f.Snapshots == 0:
-		all.end(api.NoBackup, api.Reason{Code: api.ReasonNoSnapshot, Count: int64(f.OtherSnapshots), Total: int64(f.OtherDevices)})
+		all.addUnsafe(api.NoBackup, api.Reason{Code: api.ReasonNoSnapshot, Count: int64(f.OtherSnapshots), Total: int64(f.OtherDevices)})
 	case c.Rebuilding:
-		all.end(api.Unknown, api.Reason{Code: api.ReasonLedgerRebuilding})
+		all.addUnsafe(api.Unknown, api.Reason{Code: api.ReasonLedgerRebuilding})
 	case c.Missing > 0:
-		all.end(api.AtRisk, api.Reason{Code: api.ReasonDataMissing, Count: c.Missing})
+		all.addUnsafe(api.AtRisk, api.Reason{Code: api.ReasonDataMissing, Count: c.Missing})
 	case c.Elsewhere == 0 && c.Hosts == 0:
-		all.end(api.LocalOnly, api.Reason{Code: api.ReasonNoHost, Count: int64(f.OtherMembers)})
+		all.addUnsafe(api.LocalOnly, api.Reason{Code: api.ReasonNoHost, Count: int64(f.OtherMembers)})
 	case c.Elsewhere == 0:
-		all.end(api.LocalOnly, api.Reason{Code: api.ReasonNotCopied})
+		all.addUnsafe(api.LocalOnly, api.Reason{Code: api.ReasonNotCopied})
 	case !c.Complete:
-		all.end(api.Short, api.Reason{Code: api.ReasonTooFewCopies, Count: int64(c.Least), Total: int64(min(c.Wanted, c.Hosts))})
+		all.addUnsafe(api.Short, api.Reason{Code: api.ReasonTooFewCopies, Count: int64(c.Least), Total: int64(min(c.Wanted, c.Hosts))})
 	}
 }
 
@@ -89,40 +89,40 @@ func (all *reasons) judgeDrill(drill *api.DrillResult) {
 	switch {
 	case drill == nil:
 	case drill.Outcome == api.DrillDamaged:
-		all.end(api.Short, api.Reason{Code: api.ReasonDrillDamage, Names: drill.BadHosts, Time: drill.Time})
+		all.addUnsafe(api.Short, api.Reason{Code: api.ReasonDrillDamage, Names: drill.BadHosts, Time: drill.Time})
 	case len(*all) == 0 || (*all)[0].Verdict == api.Short:
 		failed := api.Reason{Code: api.ReasonDrillFailed, Verdict: api.AtRisk, Count: int64(drill.Failed), Time: drill.Time}
 		*all = slices.Insert(*all, 0, failed)
 	}
 }
 
-// judgeFolders covers what well-copied snapshots are no comfort for: files that are not in them.
+// judgeFolders finds files that are in no recent snapshot, which no number of copies makes up for.
 func (all *reasons) judgeFolders(f Facts) {
 	for _, folder := range f.Folders {
 		if folder.Overdue {
-			all.end(api.Overdue, api.Reason{Code: api.ReasonFolderOverdue, Path: folder.Path, Time: folder.LastBackup, Cause: folder.Failure})
+			all.addUnsafe(api.Overdue, api.Reason{Code: api.ReasonFolderOverdue, Path: folder.Path, Time: folder.LastBackup, Cause: folder.Failure})
 		}
 	}
 	for _, folder := range f.Folders {
 		switch {
 		case folder.Overdue:
 		case folder.Failure != nil:
-			all.end(api.Failing, api.Reason{Code: api.ReasonFolderFailed, Path: folder.Path, Cause: folder.Failure})
+			all.addUnsafe(api.Failing, api.Reason{Code: api.ReasonFolderFailed, Path: folder.Path, Cause: folder.Failure})
 		case folder.Configured && folder.LastBackup.IsZero() && f.Snapshots > 0:
-			all.end(api.NoBackup, api.Reason{Code: api.ReasonFolderNew, Path: folder.Path})
+			all.addUnsafe(api.NoBackup, api.Reason{Code: api.ReasonFolderNew, Path: folder.Path})
 		case folder.LeftBy != "":
-			all.end(api.NoBackup, api.Reason{Code: api.ReasonFolderUnattended, Path: folder.Path, Names: []api.Text{folder.LeftBy}, Time: folder.LastBackup})
+			all.addUnsafe(api.NoBackup, api.Reason{Code: api.ReasonFolderUnattended, Path: folder.Path, Names: []api.Text{folder.LeftBy}, Time: folder.LastBackup})
 		case folder.Empty:
-			all.end(api.NoBackup, api.Reason{Code: api.ReasonFolderEmpty, Path: folder.Path})
+			all.addUnsafe(api.NoBackup, api.Reason{Code: api.ReasonFolderEmpty, Path: folder.Path})
 		}
 	}
 	for _, loss := range f.Losses {
 		if loss.Code == api.ReasonDiskUnmounted {
-			all.end(api.Failing, loss)
+			all.addUnsafe(api.Failing, loss)
 		}
 	}
 	if f.Skipped > 0 {
-		all.end(api.Failing, api.Reason{Code: api.ReasonFilesSkipped, Count: f.Skipped})
+		all.addUnsafe(api.Failing, api.Reason{Code: api.ReasonFilesSkipped, Count: f.Skipped})
 	}
 }
 
@@ -161,6 +161,7 @@ func (all *reasons) qualifySafe(f Facts) {
 	all.add(c.Online == 0, api.Reason{Code: api.ReasonCopiesOffline})
 }
 
+// remind adds the warnings about the device itself, which do not change the verdict.
 func (all *reasons) remind(f Facts) {
 	m := f.Machine
 	all.add(len(m.AwaitedHosts) > 0, api.Reason{Code: api.ReasonTakeoverPending, Names: m.AwaitedHosts})
