@@ -12,7 +12,7 @@ type Diagnosis struct {
 	Advice  []Text `json:"advice"`
 
 	Serving bool `json:"serving"`
-	// Reachable says that a member has connected to this device from outside its home.
+	// Reachable says that a member has connected to this device from outside its local network.
 	Reachable bool `json:"reachable"`
 	// Addresses are those that it publishes. Mapped are the ones that its router
 	// forwards on request, and Observed the IP addresses from which members see it connect.

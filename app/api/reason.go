@@ -9,7 +9,7 @@ import "time"
 // Later releases add codes. For one that it does not know, a program shows Text.
 type Reason struct {
 	Code ReasonCode `json:"code"`
-	// Verdict is set on a reason that is enough to end Safe, and is the verdict that it gives.
+	// Verdict is set on a reason that is enough to rule out Safe, and is the verdict that it gives.
 	Verdict Verdict `json:"verdict,omitempty"`
 
 	Path     Text      `json:"path,omitempty"`
@@ -32,7 +32,7 @@ type ReasonCode string
 // ReasonOther is for a fault that has no code of its own. Only its Text says what it is.
 const ReasonOther ReasonCode = "other"
 
-// The reasons that end Safe, the gravest first.
+// The reasons that rule out Safe, the gravest first.
 const (
 	// ReasonRevoked: this device was retired, or its owner removed from the swarm.
 	ReasonRevoked ReasonCode = "revoked"
@@ -40,7 +40,7 @@ const (
 	ReasonNoSnapshot ReasonCode = "no_snapshot"
 	// ReasonLedgerRebuilding: the record of where the copies are is not complete.
 	ReasonLedgerRebuilding ReasonCode = "ledger_rebuilding"
-	// ReasonDataMissing: Count chunks are not on this machine, and no host that counts has them.
+	// ReasonDataMissing: Count chunks are not on this machine, and no host whose copies count has them.
 	ReasonDataMissing ReasonCode = "data_missing"
 	// ReasonNoHost: none of the Count other members hosts.
 	ReasonNoHost ReasonCode = "no_host"
@@ -76,7 +76,7 @@ const (
 	// ReasonHostsAway: the hosts in Names are off or out of reach.
 	ReasonHostsAway ReasonCode = "hosts_away"
 	// ReasonNoWayIn: the hosts in Names have never answered, and no member can be reached
-	// from outside its own home.
+	// from outside its own local network.
 	ReasonNoWayIn ReasonCode = "no_way_in"
 	// ReasonHostsFull: the hosts in Names had no room.
 	ReasonHostsFull ReasonCode = "hosts_full"

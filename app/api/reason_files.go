@@ -20,7 +20,7 @@ const (
 	ReasonFileChanging ReasonCode = "file_changing"
 	// ReasonReadAfresh: an earlier snapshot cannot be read, for Cause, so every file is read.
 	ReasonReadAfresh ReasonCode = "read_afresh"
-	// ReasonFileWarning: Cause is amiss with the file Path, which the job got past.
+	// ReasonFileWarning: something was wrong with the file Path, for Cause, but the job went on.
 	ReasonFileWarning ReasonCode = "file_warning"
 	// ReasonMoreWarnings: Count more warnings are not given.
 	ReasonMoreWarnings ReasonCode = "more_warnings"

@@ -91,7 +91,7 @@ const (
 	ReasonJoinStrands ReasonCode = "join_strands"
 	// ReasonInviteNeedsDaemon: an invitation works only while this device serves.
 	ReasonInviteNeedsDaemon ReasonCode = "invite_needs_daemon"
-	// ReasonInviteLocal: an invitation works only inside this home or VPN.
+	// ReasonInviteLocal: an invitation works only inside this local network or VPN.
 	ReasonInviteLocal ReasonCode = "invite_local"
 	// ReasonPruned: an election pruned Count surplus copies, and freed Bytes.
 	ReasonPruned ReasonCode = "pruned"

@@ -54,10 +54,10 @@ const (
 	ReasonBadAddress ReasonCode = "bad_address"
 	// ReasonNoMemberNearby: no address was given, and no member was found on the local network.
 	ReasonNoMemberNearby ReasonCode = "no_member_nearby"
-	// ReasonNoAnswer: no member answered. ReasonNoAnswerAtHome: likewise, at addresses that work only inside one home.
+	// ReasonNoAnswer: no member answered. ReasonNoAnswerAtHome: likewise, at addresses that work only inside one local network.
 	ReasonNoAnswer       ReasonCode = "no_answer"
 	ReasonNoAnswerAtHome ReasonCode = "no_answer_at_home"
-	// ReasonMemberFailed: a member answered, but could not see it through.
+	// ReasonMemberFailed: a member answered, but failed to complete the request.
 	ReasonMemberFailed ReasonCode = "member_failed"
 )
 

@@ -29,7 +29,7 @@ type BackupResult struct {
 	Snapshots []string `json:"snapshots"`
 	Files     int64    `json:"files"`
 	Bytes     int64    `json:"bytes"`
-	// ReadFiles and ReadBytes were new or changed. AddedBytes is what they came to when sealed.
+	// ReadFiles and ReadBytes were new or changed. AddedBytes is what they came to once compressed and encrypted.
 	ReadFiles  int64 `json:"read_files"`
 	ReadBytes  int64 `json:"read_bytes"`
 	AddedBytes int64 `json:"added_bytes"`
@@ -79,7 +79,7 @@ type HostProblem struct {
 
 // A SnapshotsRequest lists the owner's snapshots, oldest first.
 type SnapshotsRequest struct {
-	// Forgotten lists those instead.
+	// Forgotten lists the forgotten snapshots instead.
 	Forgotten bool `json:"forgotten,omitempty"`
 }
 

@@ -60,8 +60,8 @@ type Status struct {
 	Summary  Text   `json:"summary"`
 	Advice   Text   `json:"advice,omitempty"`
 	Warnings []Text `json:"warnings"`
-	// Reasons are what those three are made from, the gravest first. If the verdict
-	// is not Safe, the first reason is the one that gave it.
+	// Reasons are what Summary, Advice and Warnings are made from, the gravest first. If the verdict is
+	// not Safe, the first reason is the one that gave it.
 	Reasons []Reason `json:"reasons"`
 
 	Name   Text   `json:"name"`
@@ -129,7 +129,7 @@ type Copies struct {
 	Chunks []int64 `json:"chunks"`
 }
 
-// Usage is an amount of sealed data.
+// Usage is an amount of data as it is stored: compressed and encrypted.
 type Usage struct {
 	Chunks int64 `json:"chunks"`
 	Bytes  int64 `json:"bytes"`

@@ -141,7 +141,7 @@ type Election struct {
 	Peers        int64     `json:"peers"`
 	PrunedCopies int64     `json:"pruned_copies"`
 	FreedBytes   int64     `json:"freed_bytes"`
-	// KeptCopies lost, but stayed because their handover did not succeed.
+	// KeptCopies lost the election, but stayed because their handover did not succeed.
 	KeptCopies int64 `json:"kept_copies"`
 	Messages   int64 `json:"messages"`
 }

@@ -74,7 +74,7 @@ func (f *backupFlags) complete(args []string, named bool) (err error) {
 	if f.Paths, err = absolute(args...); err != nil {
 		return err
 	}
-	for _, path := range f.Paths { // Before a slip of the fingers makes a new owner.
+	for _, path := range f.Paths { // Check first, so that a mistyped path does not set up a new owner.
 		if _, err := os.Stat(string(path)); errors.Is(err, fs.ErrNotExist) && !f.AllowEmpty {
 			return fmt.Errorf("%s does not exist: check the path, or mount its disk; --allow-empty backs up without it", string(path))
 		}
@@ -110,7 +110,7 @@ func (c *cli) inTurn(ctx context.Context, req api.BackupRequest, run func(begin 
 	if err != nil {
 		return err
 	}
-	// The lock's time says when the running backup began.
+	// The lock file's modification time says when the running backup began.
 	running := dir.Path("run", "backup.lock")
 	if stopWaiting == nil {
 		if info, err := os.Stat(running); err == nil && time.Since(info.ModTime()) > 24*time.Hour {

@@ -20,7 +20,7 @@ func completing[Q, T any](c *cli, positions int, m api.Method[Q, []T], request Q
 		if positions >= 0 && len(args) >= positions {
 			return nil, cobra.ShellCompDirectiveDefault
 		}
-		if dir, err := home.Find(c.home); err != nil || !device.IsSetUp(dir) { // A tab must not make a home.
+		if dir, err := home.Find(c.home); err != nil || !device.IsSetUp(dir) { // Completion must not create a home.
 			return nil, cobra.ShellCompDirectiveNoFileComp
 		}
 		ctx, cancel := context.WithTimeout(cmd.Context(), completeWithin)

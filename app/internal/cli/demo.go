@@ -31,7 +31,7 @@ which it only reads, or else some files that it makes. It needs about nine times
 			} else if c.json {
 				story = os.Stderr
 			}
-			signal.Ignore(syscall.SIGPIPE) // Dying of `| head` would leave all its copies behind.
+			signal.Ignore(syscall.SIGPIPE) // Being killed by `| head` would leave the demo's files behind.
 			figures, err := demo.Run(cmd.Context(), source, story)
 			if err != nil {
 				return err

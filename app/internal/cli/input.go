@@ -86,7 +86,7 @@ func readPhrase(ctx context.Context, path string) (api.Text, error) {
 	return api.Text(words), err
 }
 
-// confirm asks a question on the terminal. Only a clear yes is one.
+// confirm asks a question on the terminal. Anything but a clear yes is a no.
 func confirm(ctx context.Context, question string) (bool, error) {
 	fmt.Fprint(os.Stderr, question, " [y/N] ")
 	answer, err := interruptibly(ctx, func() (string, error) {
@@ -97,7 +97,7 @@ func confirm(ctx context.Context, question string) (bool, error) {
 	return answer == "y" || answer == "yes", err
 }
 
-// absolute makes paths whole, as a daemon has another working folder.
+// absolute makes paths absolute, as a daemon has another working folder.
 func absolute(paths ...string) ([]api.Text, error) {
 	whole := make([]api.Text, len(paths))
 	for i, path := range paths {

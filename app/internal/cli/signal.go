@@ -11,12 +11,13 @@ import (
 // terminal closes. A command then unmounts, runs its after commands and tidies up.
 func untilSignal() (context.Context, context.CancelFunc) {
 	ctx, stopHangUps := context.Background(), func() {}
-	// Listening would undo nohup. One terminal can hang up twice, so this stays on.
+	// If SIGHUP is ignored, as under nohup, leave it so. Otherwise keep catching it after the first, as
+	// one terminal can hang up twice.
 	if !signal.Ignored(syscall.SIGHUP) {
 		ctx, stopHangUps = signal.NotifyContext(ctx, syscall.SIGHUP)
 	}
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // A second of these ends the process at once.
+	context.AfterFunc(ctx, stop) // A second SIGINT or SIGTERM ends the process at once.
 	return ctx, func() {
 		stop()
 		stopHangUps()

@@ -12,7 +12,8 @@ import (
 	"kith/backup/durable"
 )
 
-// create makes run, which only this user can enter, whatever the mode of a home that was there already.
+// create makes the folder "run", for the locks and the socket. Only this user can enter it, whatever
+// the mode of a home that was there already.
 func (d Dir) create() error {
 	if _, err := os.Stat(d.Path("run")); err == nil { // Waiting for a lock must not sync at each try.
 		return nil

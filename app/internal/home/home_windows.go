@@ -60,7 +60,7 @@ func (d Dir) listen() (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	name := rand.Text() // Nobody can take it first.
+	name := rand.Text() // Random, so that no other process can create the pipe first.
 	listener, err := winio.ListenPipe(pipePrefix+name, &winio.PipeConfig{SecurityDescriptor: access.String(), InputBufferSize: 64 << 10, OutputBufferSize: 64 << 10})
 	if err != nil {
 		return nil, err

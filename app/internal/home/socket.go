@@ -15,7 +15,7 @@ const (
 // Listen opens the home's socket. The caller must own the home, and call remove when done.
 func (d Dir) Listen() (listener net.Listener, remove func(), err error) {
 	remove = func() { _ = os.Remove(d.Path("run", socketName)) }
-	remove() // One that a dead process left.
+	remove() // A process that died may have left its socket.
 	listener, err = d.listen()
 	return listener, remove, err
 }

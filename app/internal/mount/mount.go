@@ -63,8 +63,8 @@ func Serve(ctx context.Context, service api.Transport, dir string, ready func(),
 	return nil
 }
 
-// A backend makes calls under the mount's context. The kernel's own ends whenever
-// the reading process gets any signal, which would turn into spurious errors.
+// A backend makes calls under the mount's context. The context of a FUSE request is cancelled
+// whenever the reading process gets any signal, which would cause spurious errors.
 type backend struct {
 	ctx     context.Context
 	service api.Transport
@@ -152,6 +152,6 @@ func (t *top) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs.
 
 func (t *top) tag(ctx context.Context, out *fuse.EntryOut) *fs.Inode {
 	out.Attr = fuse.Attr{Mode: 0o400, Nlink: 1, Size: uint64(len(cacheTag)), Owner: *fuse.CurrentOwner()}
-	// A node's number always has its second bit set, so this one is no other's.
+	// Every other inode number has its second bit set (see node.number), so 4 is free.
 	return t.NewInode(ctx, &fs.MemRegularFile{Data: []byte(cacheTag), Attr: out.Attr}, fs.StableAttr{Mode: syscall.S_IFREG, Ino: 4})
 }

@@ -30,7 +30,7 @@ type node struct {
 	snapshot string
 	entry    api.Entry
 
-	// children saves a call for each name, after the folder has been listed.
+	// children caches the entries from listing the folder, which saves a call for each lookup.
 	children sync.Map
 }
 

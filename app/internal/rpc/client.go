@@ -84,7 +84,8 @@ func firstOf(err, otherwise error) error {
 	return otherwise
 }
 
-// heldStream reads nothing until the call has been taken, so that it can still be made again.
+// heldStream reads nothing from r until the service has accepted the call, so that a call which was
+// not accepted can be retried with the whole stream.
 type heldStream struct {
 	r     io.Reader
 	taken <-chan bool

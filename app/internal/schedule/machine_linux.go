@@ -38,7 +38,7 @@ func LowerPriority() error {
 		whoThread  = 1
 		lowestDisk = 2<<13 | 7 // The lowest of the best-effort class; the idle class could starve.
 	)
-	// Linux keeps both for each thread, and a new thread takes its maker's.
+	// Linux keeps CPU and disk priority for each thread, and a new thread inherits its creator's.
 	threads, err := os.ReadDir("/proc/self/task")
 	for _, thread := range threads {
 		id, _ := strconv.Atoi(thread.Name())

@@ -26,7 +26,8 @@ type job struct {
 
 func (a *activity) changed() { a.changes.Add(1) }
 
-// follow runs work as a job, and passes its reports on as well.
+// follow runs work as a job that can be shown and cancelled. It records the job's progress, and
+// passes every frame on to report.
 func (a *activity) follow(ctx context.Context, j *job, report device.Reporter, work func(context.Context, device.Reporter) error) error {
 	ctx, j.cancel = context.WithCancel(ctx)
 	defer j.cancel()
@@ -68,6 +69,7 @@ func (a *activity) describe(state *api.State) {
 	defer a.mu.Unlock()
 	state.Changes, state.Running = a.changes.Load(), []api.Progress{}
 	for _, j := range a.jobs {
-		state.BackingUp, state.Running = state.BackingUp || j.backup, append(state.Running, j.stages...)
+		state.BackingUp = state.BackingUp || j.backup
+		state.Running = append(state.Running, j.stages...)
 	}
 }

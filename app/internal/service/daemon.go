@@ -19,15 +19,16 @@ import (
 const (
 	// watchEvery is how often the settings' file is looked at.
 	watchEvery = 2 * time.Second
-	// settleFor lets a daemon meet its swarm before it starts to check or elect.
-	settleFor = 5 * time.Minute
-	// gatherFor lets members that come online together be dealt with together.
-	gatherFor = 200 * time.Millisecond
+	// startupDelay gives a daemon time to connect to its swarm before its first check or election.
+	startupDelay = 5 * time.Minute
+	// debounce lets members that come online at about the same time be handled together.
+	debounce = 200 * time.Millisecond
 	// retryEvery is how soon sending goes on after it gave way to another job.
 	retryEvery = 2 * time.Second
 )
 
-// A daemon does the work that nobody asks for. Each part is one loop.
+// A daemon does the background work: healing, sending, elections, scheduled backups and metrics.
+// Each is one loop.
 type daemon struct {
 	s      *Service
 	d      *device.Device
@@ -37,11 +38,12 @@ type daemon struct {
 
 	// Each of these wakes one loop early.
 	heal, send, elect, schedule, metrics bell
-	healNow                              atomic.Bool
-	waiting                              atomic.Pointer[string]
+
+	healNow atomic.Bool            // The next round of healing is due at once.
+	waiting atomic.Pointer[string] // Why a backup that is due has not begun.
 }
 
-// A bell wakes a loop, however many times it was rung.
+// A bell wakes a loop. Several rings before the loop looks count as one.
 type bell chan struct{}
 
 func (b bell) ring() {
@@ -107,8 +109,8 @@ func (m *daemon) settingsChanged(before, now *settings.Settings) {
 	}
 }
 
-// watchSwarm sends what is owed when a host turns up, and heals when the swarm
-// loses a member or asks for more copies.
+// watchSwarm sends missing copies when a host comes online, and heals when the swarm loses a member
+// or asks for more copies.
 func (m *daemon) watchSwarm(ctx context.Context) {
 	var hosts, former []string
 	for copies, first := 0, true; ; first = false {
@@ -131,7 +133,7 @@ func (m *daemon) watchSwarm(ctx context.Context) {
 		}
 		hosts, former, copies = nowHosts, nowFormer, m.d.Node.Copies()
 		m.s.running.changed()
-		if !pause(ctx, settings.Never, changed) || !pause(ctx, gatherFor, nil) {
+		if !pause(ctx, settings.Never, changed) || !pause(ctx, debounce, nil) {
 			return
 		}
 	}
@@ -141,8 +143,8 @@ func (m *daemon) watchSwarm(ctx context.Context) {
 type checks struct {
 	last  time.Time
 	first bool
-	// share keeps the members of a swarm from all checking at the same moment.
-	share float64
+	// jitter scales the interval, so that the members of a swarm do not all check at the same moment.
+	jitter float64
 }
 
 func newChecks(first bool) checks { return checks{time.Now(), first, 1 - rand.Float64()/8} }
@@ -151,9 +153,9 @@ func newChecks(first bool) checks { return checks{time.Now(), first, 1 - rand.Fl
 func (c checks) left(s *settings.Settings) time.Duration {
 	interval := s.CheckInterval
 	if c.first {
-		interval = min(interval, settleFor)
+		interval = min(interval, startupDelay)
 	}
-	return time.Duration(float64(interval)*c.share) - time.Since(c.last)
+	return time.Duration(float64(interval)*c.jitter) - time.Since(c.last)
 }
 
 func (m *daemon) keepHealing(ctx context.Context) {
@@ -172,8 +174,8 @@ func (m *daemon) keepHealing(ctx context.Context) {
 	}
 }
 
-// keepSending surveys the hosts and sends what is owed, at the start, when rung,
-// and at each check, when it also scrubs.
+// keepSending sends the copies that chunks lack: at the start, when woken, and at each periodic
+// check. At a check it also verifies a part of the private space.
 func (m *daemon) keepSending(ctx context.Context) {
 	for next, wait := newChecks(true), time.Duration(0); pause(ctx, wait, m.send); {
 		scrub, done := next.left(m.d.Settings()) <= 0, true
@@ -194,20 +196,22 @@ func (m *daemon) keepSending(ctx context.Context) {
 	}
 }
 
-// keepElecting calls an election when no member has for an interval. Whoever's
-// time comes first calls it, and the others see it and wait again.
+// keepElecting calls an election when no member has called one for an interval. Each waits a random
+// time longer. The first calls it, and the others see that and start waiting again.
 func (m *daemon) keepElecting(ctx context.Context) {
-	tried, first, share := time.Now(), true, 1+rand.Float64()/4
+	tried := time.Now()
+	first := true
+	jitter := 1 + rand.Float64()/4
 	for wait := time.Duration(0); pause(ctx, min(wait, time.Hour), m.elect); {
 		interval := m.d.Settings().ElectionInterval
 		wait = interval
 		if interval == settings.Never {
 			continue
 		}
-		period := time.Duration(float64(interval) * share)
+		period := time.Duration(float64(interval) * jitter)
 		wait = period - time.Since(tried)
 		if first {
-			wait = time.Duration(float64(min(interval, 2*settleFor))*share) - time.Since(tried)
+			wait = time.Duration(float64(min(interval, 2*startupDelay))*jitter) - time.Since(tried)
 		}
 		if recent := m.d.Node.Elections(); len(recent) > 0 && recent[0].Ended.Before(time.Now()) {
 			wait = max(wait, period-time.Since(recent[0].Ended))
@@ -224,6 +228,8 @@ func (m *daemon) keepElecting(ctx context.Context) {
 			}
 			m.s.running.changed()
 		}
-		tried, first, share = time.Now(), false, 1+rand.Float64()/4
+		tried = time.Now()
+		first = false
+		jitter = 1 + rand.Float64()/4
 	}
 }

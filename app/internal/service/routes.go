@@ -83,8 +83,8 @@ func act[J, Q, R any](r jobRouter[J], m api.Method[Q, R], handle jobMethod[J, Q,
 	})
 }
 
-// probe serves a method that may find copies to be gone. A daemon then counts them
-// again, and replaces what is lacking.
+// probe serves a method that may find that copies are gone. Afterwards it wakes the daemon, which
+// counts the copies again and replaces those that are missing.
 func probe[J, Q, R any](r jobRouter[J], m api.Method[Q, R], handle jobMethod[J, Q, R]) {
 	ask(r, m, func(job J, ctx context.Context, req Q, report device.Reporter) (R, error) {
 		defer r.s.wake()

@@ -24,7 +24,7 @@ func (m *daemon) keepSchedule(ctx context.Context) {
 	held := map[string]time.Time{}
 	for wait := time.Duration(0); pause(ctx, wait, m.schedule); {
 		for path, until := range held {
-			if time.Until(until) > 400*24*time.Hour || time.Until(until) < 0 { // Passed, or set by a wrong clock.
+			if time.Until(until) > 400*24*time.Hour || time.Until(until) < 0 { // The wait is over, or a wrong clock set it.
 				delete(held, path)
 			}
 		}
@@ -34,7 +34,7 @@ func (m *daemon) keepSchedule(ctx context.Context) {
 		if !next.IsZero() {
 			wait = min(wait, time.Until(next))
 		}
-		reason := m.holdUp(due)
+		reason := m.reasonToWait(due)
 		if old := m.waiting.Swap(&reason); old == nil || *old != reason {
 			m.s.running.changed()
 		}
@@ -45,8 +45,8 @@ func (m *daemon) keepSchedule(ctx context.Context) {
 	}
 }
 
-// holdUp says why folders that are due must wait, if they must.
-func (m *daemon) holdUp(due []settings.Folder) string {
+// reasonToWait says why folders that are due must wait, or returns "" if they need not.
+func (m *daemon) reasonToWait(due []settings.Folder) string {
 	switch {
 	case len(due) == 0:
 		return ""
@@ -55,7 +55,7 @@ func (m *daemon) holdUp(due []settings.Folder) string {
 	case !m.d.Settings().WaitOnBattery || !schedule.OnBattery():
 		return ""
 	}
-	// A laptop that is only ever charged while off must still be backed up.
+	// An overdue backup runs on battery too, or a laptop that is only charged while off would have none.
 	folders, _ := m.d.Folders.List()
 	for _, f := range folders {
 		if f.Overdue {
@@ -68,7 +68,7 @@ func (m *daemon) holdUp(due []settings.Folder) string {
 func (m *daemon) backUp(ctx context.Context, due []settings.Folder, held map[string]time.Time) {
 	var cancelled bool
 	err := m.s.running.follow(ctx, &job{backup: true, scheduled: true}, m.report, func(ctx context.Context, report device.Reporter) error {
-		// What is still owed is left to keepSending, so that it cannot hold up the next backup.
+		// Sending is left to keepSending, so that it cannot hold up the next backup.
 		_, err := m.d.Backups.BackupFolders(ctx, api.BackupRequest{NoWait: true}, due, report)
 		cancelled = ctx.Err() != nil
 		return err
@@ -77,8 +77,9 @@ func (m *daemon) backUp(ctx context.Context, due []settings.Folder, held map[str
 	if cancelled && m.s.journal.Read().IsPaused() {
 		return // It is still due when the pause ends.
 	}
-	// A folder that was backed up is not due before this anyway. One that the user
-	// cancelled waits for its next time, and one that failed is tried sooner.
+	// Hold each folder back, so that a failure is not retried at once. One that the user cancelled waits
+	// for its next time, and any other for half of that, or failedWait if less. A folder that was backed
+	// up is not due so soon anyway.
 	now := time.Now()
 	for _, f := range due {
 		held[f.Path] = f.Schedule.Next(now, now)

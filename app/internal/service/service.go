@@ -1,6 +1,6 @@
 // Package service is what runs in the one process that owns a home. It opens the
 // device when needed, keeps it in step with the settings, answers the local API
-// and, as a daemon, does the work that nobody asks for.
+// and, as a daemon, does the background work.
 package service
 
 import (
@@ -130,7 +130,8 @@ func sameFile(a, b os.FileInfo) bool {
 	return os.SameFile(a, b) && a.ModTime().Equal(b.ModTime()) && a.Size() == b.Size()
 }
 
-// reload needs s.mu. After an error, the last good settings stay in effect.
+// reload applies the settings' file if it has changed. After an error, the last good settings stay
+// in effect. The caller must hold s.mu.
 func (s *Service) reload() error {
 	path := s.Home.Path(settingsFile)
 	info, _ := os.Stat(path) // Read reports any error that matters.

@@ -23,7 +23,7 @@ const copiesKey = "copies"
 
 // edit changes the settings' file and puts it into effect. It needs s.editing.
 func (s *Service) edit(change func(settings.File) (settings.File, error)) error {
-	space.TendReserve(string(s.Home)) // Shortening undo_window is the way out of a full disk.
+	space.TendReserve(string(s.Home)) // This must work on a full disk, as a shorter undo_window frees space.
 	file, err := settings.Read(s.Home.Path(settingsFile))
 	if err == nil {
 		file, err = change(file)

@@ -14,9 +14,9 @@ import (
 	"kith/p2p"
 )
 
-// setUp gives the home a new identity by way of change, under the settings with
-// the request's laid over them. They are saved first, so that no crash leaves a
-// device without them, and put back if it fails.
+// setUp calls change to give the home a new identity, with the request's settings applied over the
+// current ones. The settings are saved first, so that no crash leaves a device without them, and are
+// put back if change fails.
 func (s *Service) setUp(ctx context.Context, setup api.Setup, change func(*settings.Settings) error) (result api.SetupResult, err error) {
 	file, err := settings.Read(s.Home.Path(settingsFile))
 	if err != nil {
@@ -125,7 +125,7 @@ func (s *Service) recover(ctx context.Context, req api.RecoverRequest) (api.Setu
 	}
 	s.editing.Lock()
 	defer s.editing.Unlock()
-	// Recovering replaces what is damaged, but must not replace what is only newer.
+	// Recovery goes ahead in a damaged home, but must not overwrite one that a later release wrote.
 	if err := s.Start(); errors.Is(err, crypto.ErrNewerFormat) {
 		return api.SetupResult{}, err
 	}

@@ -15,7 +15,8 @@ func (f File) replace(start, end int, with string) File {
 	return File{f.path, f.text[:start] + with + f.text[end:]}
 }
 
-// A BadValue is an edit that was refused for what it asked, not for the state of the file.
+// A BadValue is the error of an edit whose value is wrong, as opposed to a file that was wrong
+// already.
 type BadValue struct{ error }
 
 func (b BadValue) Unwrap() error { return b.error }
@@ -70,7 +71,7 @@ func (f File) PutFolder(folder api.Folder) (File, error) {
 		return f, BadValue{err}
 	}
 	if _, err := (File{text: table}).Parse(); err != nil {
-		return f, BadValue{errors.Unwrap(err)} // The line would not be one of the user's.
+		return f, BadValue{errors.Unwrap(err)} // Drop the line number, which is not that of the user's file.
 	}
 	start, end, err := f.folderSpan(filepath.Clean(string(folder.Path)))
 	if start == end {

@@ -25,7 +25,7 @@ type FolderOption struct {
 	// Set takes the values that Get returns. It checks only their type.
 	Set func(*api.Folder, []string) error
 
-	// check, if set, checks one value that was read from the file, and may make it whole.
+	// check, if set, checks one value that was read from the file, and may return it in its full form.
 	check func(string) (string, error)
 }
 

@@ -23,7 +23,7 @@ const (
 	longest = 100 * 365 * 24 * time.Hour
 )
 
-// tidy lowers the case and makes all kinds of space one.
+// tidy lowers the case, trims the text, and turns each run of white space into one space.
 func tidy(text string) string { return strings.Join(strings.Fields(strings.ToLower(text)), " ") }
 
 // refuse returns the error for a value that the user wrote.

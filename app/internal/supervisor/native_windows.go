@@ -51,7 +51,7 @@ func setParameters(dir home.Dir) error {
 	return errors.Join(key.SetStringValue(homeValue, string(dir)), key.SetStringValue(profileValue, os.Getenv("USERPROFILE")))
 }
 
-// open asks for no more than access, so that anyone can see the status.
+// open opens the service with only the given access rights, so that any user can see its status.
 func open(access uint32) (*mgr.Service, error) {
 	m, err := windows.OpenSCManager(nil, nil, windows.SC_MANAGER_CONNECT)
 	if err != nil {

@@ -15,7 +15,7 @@ const noReachableMember = "No member can be reached from outside its own home, s
 type Diagnosis struct {
 	p2p.Diagnosis
 	NameOf func(crypto.DeviceID) string
-	// Enclosed says that no member can be reached from outside its own home. IdleHost says
+	// Enclosed says that no member can be reached from outside its own network. IdleHost says
 	// that this device is set to give space, and is not serving.
 	Revoked, Enclosed, IdleHost bool
 }
@@ -41,7 +41,8 @@ func (d Diagnosis) list(devices []crypto.DeviceID) string {
 	return names(r)
 }
 
-// AdviceOn cannot tell a machine that is off from one that is cut off, and does not claim to.
+// AdviceOn says what to do about one member. It cannot tell a machine that is off from one that is
+// unreachable, and does not claim to.
 func (d Diagnosis) AdviceOn(p p2p.Probe) string {
 	const check = "Check that it is on and runs `kith serve`. "
 	switch {
