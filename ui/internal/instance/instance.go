@@ -44,7 +44,7 @@ func Become(home string, raise bool) (*Instance, error) {
 	for began, knocked := time.Now(), false; time.Since(began) < patience; knocked = true {
 		if locked, err := i.lock.TryLock(); err != nil {
 			return nil, fmt.Errorf("cannot lock kith's home: %w", err)
-		} else if locked { // Perhaps only now, if the other was quitting.
+		} else if locked { // This may be a later try, if the other process was quitting.
 			_ = os.Remove(i.knock)
 			return i, nil
 		}

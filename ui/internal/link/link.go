@@ -15,7 +15,7 @@ import (
 
 const (
 	pollEvery = 400 * time.Millisecond
-	// silentAfter is how long the service may take over a call that costs it nothing.
+	// silentAfter is how long a cheap call may take before the service counts as not answering.
 	silentAfter = 10 * time.Second
 	// staleAfter bounds the age of a status, since a backup falls overdue with no change to tell of it.
 	staleAfter = 30 * time.Second
@@ -173,7 +173,7 @@ func (l *Link) fetchStatus() {
 				l.statusErr = nil
 			}
 		})
-		rest := min(2*time.Since(began), 5*time.Second) // It leaves the service most of its time.
+		rest := min(2*time.Since(began), 5*time.Second) // So that status does not keep the service busy.
 		if err != nil && api.CodeOf(err) != api.NotSetUp {
 			rest = time.Second
 			l.Refresh()

@@ -92,7 +92,7 @@ func (l line) MinSize(objects []fyne.CanvasObject) fyne.Size {
 	return l.turn(fyne.NewSize(max(along, 0), breadth))
 }
 
-// turn makes a size's width its extent along the line, and back.
+// turn swaps a size's width and height in a column, so that the width is always along the line.
 func (l line) turn(s fyne.Size) fyne.Size {
 	if l.across {
 		return s

@@ -71,10 +71,10 @@ func (p *Peer) Add(name string) *Peer {
 	return member
 }
 
-// Status returns the peer's.
+// Status returns the peer's status.
 func (p *Peer) Status() api.Status { return Must(p, api.GetStatus, api.None{}) }
 
-// BackUp makes a folder one that is backed up when asked, and asks.
+// BackUp configures a folder with no schedule, and backs it up.
 func (p *Peer) BackUp(folder string) api.BackupResult {
 	Must(p, api.PutFolder, api.Folder{Path: api.Text(folder), Schedule: "manual"})
 	return Must(p, api.Backup, api.BackupRequest{})

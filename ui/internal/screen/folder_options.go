@@ -90,7 +90,8 @@ func addFolders(folders []api.Folder) func(context.Context, api.Transport) (api.
 	}
 }
 
-// putFolders holds the schedule while it adds several folders, so that their first backup is one.
+// putFolders pauses the schedule while it adds several folders, so that one first backup covers them
+// all.
 func putFolders(folders []api.Folder) func(context.Context, api.Transport) (api.None, error) {
 	return func(ctx context.Context, service api.Transport) (none api.None, err error) {
 		state, err := api.GetState.Call(ctx, service, none)

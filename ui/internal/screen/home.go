@@ -34,7 +34,8 @@ type Home struct {
 	contents              *fyne.Container
 	folders               *part.Rows[api.Folder]
 	reminders             *part.Rows[words.Message]
-	// asked says that a backup asked for here is running, owed that a pause cut it short, and failed that it did.
+	// asked says that a backup started from this screen is running, owed that a pause cut it short, and
+	// failed that it ended in an error.
 	asked, owed, failed bool
 	// lastBackup is the one on show. A newer one makes the notice out of date.
 	lastBackup time.Time
@@ -86,7 +87,8 @@ func (h *Home) reminderRow() (fyne.CanvasObject, func(words.Message)) {
 	}
 }
 
-// offer has two buttons do what can be done about a message. One that has nothing to do is hidden.
+// offer sets two buttons to a message's next step and its acceptance. A button with nothing to do is
+// hidden.
 func (h *Home) offer(step, accept *part.Button, m words.Message) {
 	step.OnTapped = func() { h.env.Take(m.Step) }
 	step.Set(string(m.Step))
@@ -191,6 +193,6 @@ func (h *Home) TogglePause() {
 		if _, err := api.Pause.Call(ctx, service, api.PauseRequest{}); err != nil || !owed {
 			return api.None{}, err
 		}
-		return api.Cancel.Call(ctx, service, api.None{}) // A pause stops only what nobody asked for.
+		return api.Cancel.Call(ctx, service, api.None{}) // Pause itself stops only scheduled work.
 	}, report[api.None](h.env, h.notice))
 }

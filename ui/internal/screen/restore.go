@@ -100,7 +100,8 @@ func (r *Restore) Update(v link.View) {
 	})
 }
 
-// offer moves on to a new backup only if that takes nothing away from under the user.
+// offer lists the snapshots to choose from. It switches to a new one only if that does not disturb
+// what the user is doing.
 func (r *Restore) offer(snapshots []api.Snapshot) {
 	r.snapshots = snapshots
 	part.Show(r.empty, len(snapshots) == 0)
@@ -268,7 +269,7 @@ func (r *Restore) goUp() {
 
 func (r *Restore) browse(folder api.Text) {
 	if r.folder = folder; r.query.Text != "" {
-		r.query.SetText("") // That loads.
+		r.query.SetText("") // Changing the text calls load.
 	} else {
 		r.load()
 	}

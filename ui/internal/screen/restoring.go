@@ -50,8 +50,8 @@ func (p plan) run(ctx context.Context, service api.Transport, watch api.Option) 
 	return sum, nil
 }
 
-// landing returns the folder that has all of a plan's entries once it has run. It
-// is "" if one of them has no place to go back to.
+// landing returns the folder that will hold all of a plan's entries after the restore. It is "" if
+// one of them has no original path to go back to.
 func (r *Restore) landing(p plan) string {
 	var folders []string
 	for _, e := range p.entries {

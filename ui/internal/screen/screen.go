@@ -22,7 +22,7 @@ type Env struct {
 	Canvas fyne.Canvas
 	// Home is the folder in which kith keeps everything.
 	Home string
-	// Take goes to where a step can be taken.
+	// Take opens the screen on which the user can take a step.
 	Take func(words.Step)
 }
 
@@ -33,7 +33,7 @@ type Screen interface {
 	Update(link.View)
 }
 
-// report returns the ending of a call that has nothing to show unless it fails.
+// report returns the callback for a call that has nothing to show unless it fails.
 func report[R any](e Env, notice *part.Notice) func(R, error) {
 	return func(_ R, err error) {
 		if e.Link.Refresh(); !failed(notice, err) {
@@ -70,7 +70,7 @@ func copyButton(label string, text func() string) *part.Button {
 	return b
 }
 
-// confirm asks before something that takes away.
+// confirm asks before a destructive action.
 func (e Env) confirm(title, question, verb string, yes func()) {
 	var sheet *part.Sheet
 	sheet = part.Open(e.Canvas, title, part.Body(question), "Cancel", part.NewButton(verb, func() {

@@ -142,7 +142,7 @@ func pillars(c api.Copies) []pillar {
 	return columns[first:]
 }
 
-// share never rounds to none or to all.
+// share returns the pillar's percentage. It never rounds a part to none or to all.
 func (p pillar) share() string {
 	switch percent := 100 * p.part / p.whole; {
 	case p.part == 0:

@@ -33,7 +33,7 @@ func Run(newApp func() fyne.App, home string, hidden bool) error {
 
 	a := newApp()
 	if !trayCanStart() {
-		a = struct{ fyne.App }{a} // This is no desktop.App.
+		a = struct{ fyne.App }{a} // The wrapper hides desktop.App's methods, so no tray is made.
 	}
 	a.Settings().SetTheme(look.Theme())
 	s := newShell(a, client, client.Home())
