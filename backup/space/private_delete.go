@@ -13,10 +13,13 @@ import (
 // device's claim on one, is in this file. There are two paths:
 //
 //   - Evict deletes the local file of a chunk that is still needed, because hosts
-//     have copies. The claim stays, and so does the entry in the ledger.
+//     have copies. Package push calls it when the space is short of room. The claim
+//     stays, and so does the entry in the ledger, so the chunk can be fetched again.
 //   - Release ends the claim on a chunk that no snapshot needs, and deletes nothing.
-//     Expire deletes the local file once the undo window has passed. Hosts learn of
-//     the release from the catalog, and wait out windows of their own.
+//     The device calls it while the space is Untidy, as after a forget. Expire deletes
+//     the local file once the undo window has passed. Hosts learn of the release from
+//     the catalog, and wait out windows of their own. While any copy is left, an
+//     undelete can claim the chunk again, through Run.Inherit.
 
 // Evict deletes local chunks that hosts have just confirmed. The caller must have
 // asked them now: the ledger's holders are not enough to go by.
@@ -80,11 +83,14 @@ func (p *Private) deleteChunks(ids []crypto.ID, mayDelete func(Entry) bool) (fre
 
 // Release ends the device's claim on every chunk in the ledger that nothing needs.
 //
+// It ends the claims of the retired devices on those chunks too. They are devices of the
+// same owner that were taken out of the swarm, and so cannot release for themselves.
+//
 // findNeeded must report every chunk of every snapshot that this device, or one
 // of the retired ones, keeps. If it fails, nothing is released. Backups may run
 // meanwhile: whatever they use is spared, also if they end before Release does.
 func (p *Private) Release(retired []crypto.DeviceID, findNeeded func(need func(crypto.ID)) error) (released Usage, err error) {
-	// Another machine signs with this device's key, and may need chunks for
+	// If another machine signs with this device's key, it may need chunks for
 	// snapshots that this one has not heard of.
 	if p.catalogs.Cloned() {
 		return released, catalog.ErrCloned

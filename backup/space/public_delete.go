@@ -16,9 +16,11 @@ import (
 //
 //   - Nobody needs the chunk. ApplyReleases or Disown ends its last claim, or Settle
 //     shows that it has none. That opens the undo window, after which Expire deletes it.
-//   - The chunk is needed, but enough other hosts have taken over its claims. Drop
-//     deletes it at once.
-//   - The host has left its swarm. Abandon deletes everything.
+//     Package heal calls Expire at each check. Until then, a new claim saves the chunk.
+//   - The chunk is needed, but enough other hosts have vouched for it: they have proved
+//     their copies and taken over its claims. Drop deletes it at once, after an election
+//     or a move to another host. It can be fetched from those hosts, its vouchers.
+//   - The host has left its swarm. Abandon deletes everything, with no undo window.
 //
 // A deleted chunk leaves a tombstone in the index: see holding.tombstone.
 
@@ -164,12 +166,12 @@ func (p *Public) applyRecord(record *catalog.Record, applied catalog.Summary) er
 	})
 }
 
-// Disown ends the claims of a device whose owner was removed from the swarm long
-// enough ago. It deletes nothing. It erases the claims and records no release, so that
-// the same claims are accepted if the owner is invited again.
+// Disown ends the claims of a device whose owner was removed from the swarm. Package heal
+// calls it once the removal has stood for 30 days. It deletes nothing. It erases the claims
+// and records no release, so that the same claims are accepted if the owner is invited again.
 func (p *Public) Disown(device crypto.DeviceID) error {
 	tally, err := p.Tally(device)
-	if err != nil || tally.Chunks == 0 { // This is asked at every check, and mostly needs no scan.
+	if err != nil || tally.Chunks == 0 { // Every check calls Disown again, and is spared the scan.
 		return err
 	}
 	claimed := func(h holding) bool { return h.claims.NeededBy(device) }
@@ -227,7 +229,7 @@ func (p *Public) Settle(device crypto.DeviceID, claimants []crypto.DeviceID) err
 
 // Expire deletes the chunks that have had no claim for the whole undo window,
 // counting only time during which this host was running. It keeps those whose claims
-// are unknown. It also has old tombstones forget where their chunks went.
+// are unknown. It also erases the vouchers from tombstones older than rememberMoves.
 func (p *Public) Expire(window time.Duration) (freed Usage, err error) {
 	p.windowOpen.Store(false)
 	due := func(h holding) bool {
@@ -269,8 +271,9 @@ func (p *Public) saveClock() error {
 	return p.index.setNumber(metaRunTime, int64(p.index.now()))
 }
 
-// Abandon deletes every chunk, claimed or not. It is for a host that has left
-// its swarm and whose user has accepted what that costs.
+// Abandon deletes every chunk, claimed or not, at once and for good. It is for a host that
+// has left its swarm. It checks nothing: the caller must first have seen to it that other
+// hosts hold the chunks.
 func (p *Public) Abandon() error {
 	return p.inBatches(func(h holding) bool { return !h.isTombstone() }, func(ids []crypto.ID) error {
 		p.deletion.Lock()

@@ -8,10 +8,14 @@
 // damaged. No chunk is ever deleted because an index was lost. A file that the index
 // does not list is called a stray, and is adopted.
 //
-// A claim is a host's note that a device needs a chunk, and a release ends it. A chunk's
-// fellows are its other holders. The undo window is how long a chunk that nobody claims
-// is kept all the same. private_delete.go and public_delete.go hold all that deletes
-// an intact chunk.
+// A claim is a host's note that a device needs a chunk, and a release ends it. Releases
+// travel in the device's catalog, its signed log of snapshots. A chunk's fellows are its
+// other holders. The undo window is how long a chunk that nobody claims is kept all the
+// same. It passes by the space's clock, which runs only while the space is open, so that
+// a wrong date deletes nothing.
+//
+// private_delete.go and public_delete.go hold all that deletes an intact chunk. Each
+// begins with its paths: what starts them, what guards them, and the way back.
 package space
 
 import "errors"

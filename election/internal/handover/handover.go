@@ -1,6 +1,14 @@
-// Package handover is the only way in which a host deletes a claimed chunk.
-// It knows nothing of elections: whoever picks the winners, however badly,
-// can only cause too many copies to be kept.
+// Package handover is the only way in which a host that stays in its swarm
+// deletes a chunk that some device claims.
+//
+// The loser is the host that gives up its copy, the winners are those picked
+// to keep theirs, and k is how many copies the swarm wants. A winner vouches
+// by storing the loser's claims and proving that it has the chunk's bytes.
+//
+// An election starts a handover, and so does a host that moves chunks away.
+// The package knows nothing of either: whoever picks the winners, however
+// badly, can only cause too many copies to be kept. A handover has no undo
+// window, as the chunk can still be fetched from those that vouched.
 //
 // A host marks the chunk leaving, then collects vouchers from hosts that are
 // not leaving, and deletes if it has k of them. Of all the hosts that delete,
@@ -43,8 +51,9 @@ type Disk interface {
 	// Offer fills in each parcel that may be handed over, and takes out of
 	// its To any peer that could not be given its claimants' catalog records.
 	Offer(nonce message.Nonce, parcels []Parcel)
-	// Vouch returns a proof for each deposit, but only where the chunk was
-	// still present when its claims had been adopted durably.
+	// Vouch returns a proof for each deposit, which is a chunk's ID with the
+	// loser's claims on it, but only where the chunk was still present when
+	// those claims had been adopted durably.
 	Vouch(nonce message.Nonce, deposits []message.Deposit) []message.Proof
 	// Drop deletes each chunk whose claims are still the parcel's, in one
 	// step with that comparison, and reports which it deleted.
@@ -164,8 +173,9 @@ func (d *departure) askWinner(winner message.Peer, parcels []int) {
 	})
 }
 
-// decide drops what may go. Its marks stay until the disk has finished, for
-// however long: until then the bytes could still be proved to someone else.
+// decide deletes the parcels that have enough vouchers, and keeps the others.
+// A chunk stays marked as leaving until the disk has deleted it, however long
+// that takes: unmarked, this host could vouch for a copy that is about to go.
 func (d *departure) decide() {
 	var going []Parcel
 	for i, p := range d.parcels {

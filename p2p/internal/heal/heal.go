@@ -26,7 +26,9 @@ import (
 )
 
 const (
-	// removedClaimsLast is how long a removed owner's claims outlive the removal.
+	// removedClaimsLast is how long a removed owner's claims outlive the removal, counting
+	// only time in which this host runs and is connected. The undo window follows it.
+	// Reinstating the owner before it has passed leaves every claim in place.
 	removedClaimsLast = 30 * 24 * time.Hour
 	// announceEvery is well inside the two days that a DHT record lasts.
 	announceEvery = 12 * time.Hour

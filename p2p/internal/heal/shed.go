@@ -101,7 +101,8 @@ func (c *check) leavesOneOwner(holders []crypto.DeviceID, to crypto.DeviceID) bo
 }
 
 // mayHandOver leaves out a chunk that is waiting out its undo window, one whose claims were
-// lost with the index, and one that an earlier swarm claims, for which no host would vouch.
+// lost with the index, and one claimed in a swarm that this host was in before. No host here
+// knows that claimant, so none would vouch.
 func (c *check) mayHandOver(n space.Note) bool {
 	return n.Claims.Needed() && !n.Unsure && len(c.withKnownClaims(n).Claims) == len(n.Claims)
 }
@@ -180,7 +181,7 @@ func (c *check) finishMoves(ctx context.Context) error {
 	var jobs []*placement.Job
 	for _, n := range notes {
 		if job := c.job(c.withVouchersOnly(n, online), c.self); n.HeldBy(c.self) && job.Missing(job.Holders) <= 0 {
-			job.Avoid = online
+			job.Avoid = online // So that no host gets another copy.
 			jobs = append(jobs, job)
 		}
 	}

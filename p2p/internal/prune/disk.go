@@ -50,8 +50,8 @@ func (d *disk) failed(what string, err error) bool {
 	return err != nil
 }
 
-// keeps reports whether this device means to keep its chunks. One that is
-// draining neither stands for election nor vouches.
+// keeps reports whether this device means to keep its chunks. One that offers no
+// space, or holds more than its limit, neither stands for election nor vouches.
 func (d *disk) keeps() bool {
 	member, ok := d.Mesh.Roster().Member(d.Mesh.Self())
 	return ok && member.Hosts() && !d.Public.Draining()

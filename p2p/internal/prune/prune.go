@@ -1,5 +1,12 @@
-// Package prune drives an election.Machine with the mesh as its network, the
-// public space as its disk, and a clock.
+// Package prune deletes this host's copies of chunks that enough other hosts keep.
+// It drives an election.Machine with the mesh as its network, the public space as
+// its disk, and a clock.
+//
+// A copy goes when it loses an election, which any member may call, or when package
+// heal moves it through HandOver. Either way it is deleted only in disk.Drop, once k
+// other hosts have vouched for theirs, k being how many copies the swarm wants.
+//
+// One election covers a slice: a range of chunk IDs.
 package prune
 
 import (
@@ -17,11 +24,12 @@ import (
 	"kith/p2p/internal/mesh"
 )
 
-// attempts is how often Elect plays a slice whose handovers keep failing, as
-// they do when two elections overlap and each one's winners are leaving in the other.
+// attempts is how many elections Elect holds for a slice whose handovers keep failing, as
+// they do when two elections overlap and each one's winners are losers in the other.
 const attempts = 3
 
-// slicesInTurn gets daily elections through a million chunks a host within a week.
+// slicesInTurn is the most slices that ElectInTurn elects. Called daily, it then gets
+// through a million chunks a host within a week.
 const slicesInTurn = 32
 
 // Config is what a Driver works with.
