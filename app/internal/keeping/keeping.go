@@ -4,6 +4,13 @@
 // policy keeps, each folder keeps the newest snapshot that other machines can give back.
 // That is judged from what the hosts hold, so it is the same on a device that took the
 // snapshots over. Whatever is not known keeps a snapshot.
+//
+// It only decides. Package device asks it after a backup of the configured folders and
+// for a forget by policy, and forgets the snapshots that get no reason to be kept. A
+// snapshot that the user forgets by name is not put to it.
+//
+// A "way" is one flag of swarm.Availability: where a chunk can be had, such as on a host
+// that is online now. A snapshot is "whole" if each of its chunks can be had somewhere.
 package keeping
 
 import (
@@ -39,7 +46,8 @@ type Evidence interface {
 type Rules struct {
 	// PolicyOf returns a folder's policy. The zero policy keeps everything.
 	PolicyOf func(folder string) retention.Policy
-	// Held reports whether the guard against sudden loss holds a snapshot.
+	// Held reports whether a snapshot must stay because it is from before a folder
+	// suddenly lost many files: see package lossguard.
 	Held     func(catalog.RecordID) bool
 	Evidence Evidence
 	Self     crypto.DeviceID
@@ -136,7 +144,8 @@ func (d *decision) fewestSkipped(indexes []int) int64 {
 	return d.snapshots[best].Skipped
 }
 
-// applyPolicy lets the snapshots in a timeline fill the policy's places, and keeps those of the series that do.
+// applyPolicy applies the folder's policy to a timeline of snapshots. Of those that a rule
+// picks it keeps the series' own; a successor's are decided with their own series.
 func (d *decision) applyPolicy(s *series, timeline []int) {
 	if len(timeline) == 0 {
 		return
@@ -155,8 +164,9 @@ func (d *decision) applyPolicy(s *series, timeline []int) {
 }
 
 // applyPolicyToWhole applies the policy again without the snapshots that can never be made
-// whole, so that those fill no place. They still age out in their turn and no sooner, as
-// what is left of them may be the only copy of some files.
+// whole, so that a rule such as "keep 7 daily" keeps 7 that can be restored. The broken ones
+// keep the reasons that the first application gave them, as what is left of them may be the
+// only copy of some files.
 func (d *decision) applyPolicyToWhole(s *series) {
 	whole := slices.DeleteFunc(d.withSuccessor(s), func(i int) bool {
 		answer := d.Evidence.Restorable(d.snapshots[i], s.folder, swarm.FromSomewhere)

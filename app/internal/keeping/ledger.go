@@ -14,13 +14,14 @@ import (
 	"kith/internal/swarm"
 )
 
-// A Ledger is Evidence from a device's ledger, for one decision.
+// A Ledger is Evidence from a device's ledger, which lists each chunk that the device needs
+// and the hosts that have confirmed it. It caches its answers, so it serves one decision.
 type Ledger struct {
 	ctx          context.Context
 	private      *space.Private
 	source       backup.Source
 	availability func(space.Entry) swarm.Availability
-	partial      bool
+	partial      bool // The ledger was rebuilt, and may lack chunks.
 	unheard      bool
 	// kinds has each availability that some chunk has. Usually all chunks are alike, and
 	// then no listing need be read.
@@ -28,7 +29,9 @@ type Ledger struct {
 	judged map[question]map[string]Answer
 }
 
-// A question stands for every way that the same chunks lack.
+// A question is the key of a cached answer. It names the chunks that are lacking and not the
+// way that was asked for, so two ways that rule out the same chunks share one reading of the
+// snapshot's listing.
 type question struct {
 	snapshot catalog.RecordID
 	lacking  uint64 // A bit for each of the kinds that lack the way.
@@ -51,7 +54,8 @@ func ReadLedger(ctx context.Context, private *space.Private, node swarm.Node, so
 // Unheard implements Evidence.
 func (l *Ledger) Unheard() bool { return l.unheard }
 
-// Restorable implements Evidence. The ledger knows nothing of a snapshot that the device does not keep itself.
+// Restorable implements Evidence. The ledger knows nothing of a snapshot that the device
+// does not keep itself, which is one whose Number is zero.
 func (l *Ledger) Restorable(snapshot catalog.Snapshot, folder string, way swarm.Availability) Answer {
 	if l.partial || snapshot.Number == 0 || l.findKinds() != nil {
 		return Unknown
@@ -90,7 +94,8 @@ func (l *Ledger) findKinds() error {
 	return err
 }
 
-// judge goes through a snapshot's listing, and answers for each of its folders.
+// judge goes through a snapshot's listing, and answers for each of its folders. It leaves
+// a restorable folder out of the map, as the zero Answer is Yes.
 func (l *Ledger) judge(snapshot catalog.Snapshot, way swarm.Availability) map[string]Answer {
 	source := &onlyOneWay{Ledger: l, way: way}
 	broken, err := source.brokenFolders(snapshot)
