@@ -13,6 +13,7 @@ import (
 
 	"kith/backup/internal/parallel"
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 // A folderSpace keeps each chunk in a file, so that memory figures are the pipeline's own.
@@ -65,7 +66,7 @@ func firstSave(b *testing.B, source string) (*folderSpace, SaveOptions, Saved) {
 	space := &folderSpace{dir: b.TempDir()}
 	options := SaveOptions{Paths: []string{source}, Secrets: testSecrets, Index: filepath.Join(space.dir, "index.db")}
 	saved, err := Save(b.Context(), space, options)
-	check(b, err)
+	must.Pass(b, err)
 	options.Parents = []Root{saved.Root}
 	b.SetBytes(saved.Bytes)
 	return space, options, saved
@@ -77,7 +78,7 @@ func BenchmarkFirstSave(b *testing.B) {
 	for b.Loop() {
 		space, options, _ := firstSave(b, source)
 		index, err := os.Stat(options.Index)
-		check(b, err)
+		must.Pass(b, err)
 		b.ReportMetric(float64(space.data.Load())/(1<<20), "data-MiB")
 		b.ReportMetric(float64(space.listings.Load())/(1<<20), "listing-MiB")
 		b.ReportMetric(float64(index.Size())/(1<<20), "index-MiB")
@@ -99,14 +100,14 @@ func BenchmarkUnchangedSave(b *testing.B) {
 // rename of the largest folder. It works on a copy of the source.
 func BenchmarkSmallChanges(b *testing.B) {
 	tree := b.TempDir()
-	check(b, os.CopyFS(tree, os.DirFS(benchSource(b))))
+	must.Pass(b, os.CopyFS(tree, os.DirFS(benchSource(b))))
 	space, options, saved := firstSave(b, tree)
 	snapshot, err := Open(b.Context(), space, saved.Root)
-	check(b, err)
+	must.Pass(b, err)
 	var names []string
 	counts, largest := map[string]int{}, ""
 	for e, err := range snapshot.Walk(b.Context(), filepath.Base(tree)) {
-		check(b, err)
+		must.Pass(b, err)
 		_, name, _ := strings.Cut(e.Path, "/")
 		top, _, _ := strings.Cut(name, "/")
 		if counts[top]++; counts[top] > counts[largest] {
@@ -117,10 +118,10 @@ func BenchmarkSmallChanges(b *testing.B) {
 		}
 	}
 	added := func(change error) float64 {
-		check(b, change)
+		must.Pass(b, change)
 		before := space.data.Load() + space.listings.Load()
 		saved, err := Save(b.Context(), space, options)
-		check(b, err)
+		must.Pass(b, err)
 		options.Parents = []Root{saved.Root}
 		return float64(space.data.Load()+space.listings.Load()-before) / 1000
 	}
@@ -159,10 +160,10 @@ func BenchmarkRestore(b *testing.B) {
 func BenchmarkTar(b *testing.B) {
 	space, _, saved := firstSave(b, benchSource(b))
 	snapshot, err := Open(b.Context(), space, saved.Root)
-	check(b, err)
+	must.Pass(b, err)
 	defer measure(b)()
 	for b.Loop() {
-		check(b, snapshot.WriteTar(b.Context(), io.Discard, ""))
+		must.Pass(b, snapshot.WriteTar(b.Context(), io.Discard, ""))
 	}
 }
 
@@ -172,7 +173,7 @@ func BenchmarkOneFolder(b *testing.B) {
 		b.Run(fmt.Sprint(count), func(b *testing.B) {
 			source := b.TempDir()
 			for i := range count {
-				check(b, os.WriteFile(filepath.Join(source, fmt.Sprintf("message-%07d", i)), fmt.Append(nil, "number ", i), 0o644))
+				must.Pass(b, os.WriteFile(filepath.Join(source, fmt.Sprintf("message-%07d", i)), fmt.Append(nil, "number ", i), 0o644))
 			}
 			var space *folderSpace
 			var saved Saved

@@ -18,12 +18,13 @@ import (
 
 	"kith/backup/internal/listing"
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 func listed(t *testing.T, entries iter.Seq2[Entry, error]) (found []string) {
 	t.Helper()
 	for e, err := range entries {
-		check(t, err)
+		must.Pass(t, err)
 		found = append(found, e.Path)
 	}
 	return found
@@ -37,7 +38,7 @@ func TestBrowse(t *testing.T) {
 	wantStrings(t, listed(t, s.Walk(ctx, "tree/a")), "tree/a/b", "tree/a/b/c", "tree/a/d")
 
 	want, err := os.Stat(d.path("a/b/c"))
-	check(t, err)
+	must.Pass(t, err)
 	if e, err := s.Stat(ctx, "tree/a/b/c"); err != nil || e.Name() != "c" || e.Size != 3 || !e.Mode.IsRegular() || !e.ModTime.Equal(want.ModTime()) {
 		t.Fatalf("got %+v, %v", e, err)
 	}
@@ -56,7 +57,7 @@ func TestReadingFetchesOnlyWhatItNeeds(t *testing.T) {
 	d := newDevice(t, files{"large": content, "small": "hello"})
 	s := d.open(d.save().Root)
 	large, err := s.OpenFile(t.Context(), "tree/large")
-	check(t, err)
+	must.Pass(t, err)
 	random := rand.New(rand.NewPCG(1, 2))
 	for i := range 20 {
 		offset, b := random.IntN(len(content)-1<<20), bytes.Repeat([]byte{1}, 1+i*50_000)
@@ -72,8 +73,8 @@ func TestReadingFetchesOnlyWhatItNeeds(t *testing.T) {
 		t.Fatalf("wrote %d bytes: %v", n, err)
 	}
 	small, err := s.OpenFile(t.Context(), "tree/small")
-	check(t, err)
-	check(t, iotest.TestReader(io.NewSectionReader(small, 0, small.Size()), []byte("hello")))
+	must.Pass(t, err)
+	must.Pass(t, iotest.TestReader(io.NewSectionReader(small, 0, small.Size()), []byte("hello")))
 	if n, err := small.ReadAt(make([]byte, 9), 3); n != 2 || !errors.Is(err, io.EOF) {
 		t.Fatalf("past the end: %d, %v", n, err)
 	}
@@ -83,16 +84,16 @@ func TestTar(t *testing.T) {
 	f := mixedFiles()
 	d := newDevice(t, f.under("sub"))
 	files{"outside": ""}.write(t, d.tree)
-	check(t, os.Link(d.path("sub/medium"), d.path("sub/twin")))
+	must.Pass(t, os.Link(d.path("sub/medium"), d.path("sub/twin")))
 	root := d.save().Root
 	var archive bytes.Buffer
-	check(t, d.open(root).WriteTar(t.Context(), &archive, "tree/sub"))
+	must.Pass(t, d.open(root).WriteTar(t.Context(), &archive, "tree/sub"))
 
 	got, r := files{}, tar.NewReader(&archive)
 	for header, err := r.Next(); !errors.Is(err, io.EOF); header, err = r.Next() {
-		check(t, err)
+		must.Pass(t, err)
 		if content, err := io.ReadAll(r); header.Typeflag != tar.TypeDir {
-			check(t, err)
+			must.Pass(t, err)
 			got[header.Name] = string(content) + header.Linkname
 		}
 	}
@@ -145,7 +146,7 @@ func TestDiffAndChunksReadLittleOfSimilarSnapshots(t *testing.T) {
 		d.space.forget()
 		var got []string
 		for change, err := range d.open(roots[len(roots)-2]).Diff(t.Context(), d.open(roots[len(roots)-1])) {
-			check(t, err)
+			must.Pass(t, err)
 			var was, is fs.FileMode
 			if change.Before != nil {
 				was = change.Before.Mode
@@ -196,7 +197,7 @@ func TestStreamThatLacksAChunkNamesTheFile(t *testing.T) {
 	root := d.save().Root
 	delete(d.space.chunks, d.chunkOf(root, "tree/file"))
 	file, err := d.open(root).OpenFile(t.Context(), "tree/file")
-	check(t, err)
+	must.Pass(t, err)
 	_, fileErr := file.WriteTo(io.Discard)
 	for _, err := range []error{fileErr, d.open(root).WriteTar(t.Context(), io.Discard, "tree")} {
 		if problem, _ := errors.AsType[Problem](err); problem.Path != "tree/file" || !errors.As(err, new(missingError)) {

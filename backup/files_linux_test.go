@@ -19,13 +19,14 @@ import (
 	"kith/backup/internal/listing"
 	"kith/backup/internal/restore"
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 // describeTree says all that a restore must preserve, without the code under test.
 func describeTree(t *testing.T, dir string) files {
 	t.Helper()
 	described, firstNames := files{}, map[uint64]string{}
-	check(t, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, err error) error {
+	must.Pass(t, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, err error) error {
 		var st unix.Stat_t
 		if err := errors.Join(err, unix.Lstat(path, &st)); err != nil {
 			return err
@@ -43,12 +44,13 @@ func describeTree(t *testing.T, dir string) files {
 		}
 		if st.Mode&unix.S_IFMT == unix.S_IFREG {
 			content, err := os.ReadFile(path)
-			check(t, err)
+			must.Pass(t, err)
 			text += fmt.Sprintf(" %x holes:%t", crypto.Hash(content), st.Blocks*512 < st.Size/4)
 		}
 		described[name] = text
 		return nil
 	}))
+
 	return described
 }
 
@@ -78,7 +80,7 @@ func ifSupported(t *testing.T, err error) {
 	if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, unix.EPERM) || errors.Is(err, unix.EINVAL) {
 		t.Log("not tested here:", err)
 	} else {
-		check(t, err)
+		must.Pass(t, err)
 	}
 }
 
@@ -92,16 +94,17 @@ func awkwardTree(t *testing.T) *device {
 	}
 	d := newDevice(t, f)
 	sparse, err := os.Create(d.path("sparse"))
-	check(t, err)
+	must.Pass(t, err)
 	_, err = sparse.WriteAt([]byte("middle"), 5<<20+17)
-	check(t, errors.Join(err, sparse.Truncate(12<<20), sparse.Close(),
+	must.Pass(t, errors.Join(err, sparse.Truncate(12<<20), sparse.Close(),
 		os.Mkdir(d.path("empty"), 0o700), unix.Mkfifo(d.path("pipe"), 0o640),
 		os.Link(d.path("linked"), d.path("locked/linked")), os.Link(d.path("linked large"), d.path("deep/linked")),
 		os.Symlink("nowhere", d.path("dangling")), os.Symlink("caf\xe9", d.path("link")), os.Symlink(".", d.path("loop"))))
+
 	for name, seconds := range map[string]int64{"1960": -315619200, "2300": 10413792000, "dangling": 5} {
 		var at unix.Timespec
 		if at, err = unix.TimeToTimespec(time.Unix(seconds, 123456789)); err == nil {
-			check(t, unix.UtimesNanoAt(unix.AT_FDCWD, d.path(name), []unix.Timespec{at, at}, unix.AT_SYMLINK_NOFOLLOW))
+			must.Pass(t, unix.UtimesNanoAt(unix.AT_FDCWD, d.path(name), []unix.Timespec{at, at}, unix.AT_SYMLINK_NOFOLLOW))
 		}
 	}
 	for _, name := range []string{"tagged", "locked"} {
@@ -114,7 +117,7 @@ func awkwardTree(t *testing.T) *device {
 		ifSupported(t, os.Lchown(d.path(name), 1234, 5678))
 	}
 	ifSupported(t, unix.Mknod(d.path("device"), unix.S_IFCHR|0o600, int(unix.Mkdev(1, 5))))
-	check(t, errors.Join(unix.Chmod(d.path("script"), 0o6751), unix.Chmod(d.path("tagged"), 0o440), unix.Chmod(d.path("locked"), 0o555)))
+	must.Pass(t, errors.Join(unix.Chmod(d.path("script"), 0o6751), unix.Chmod(d.path("tagged"), 0o440), unix.Chmod(d.path("locked"), 0o555)))
 	unlockAtEnd(t, d.tree)
 	return d
 }
@@ -135,11 +138,11 @@ func TestAwkwardTreeComesBackExactly(t *testing.T) {
 		func() {},
 		func() {
 			options.Overwrite = true
-			check(t, errors.Join(os.Chmod(tree+"/owned", 0o600), os.WriteFile(tree+"/linked", []byte("spoilt"), 0)))
+			must.Pass(t, errors.Join(os.Chmod(tree+"/owned", 0o600), os.WriteFile(tree+"/linked", []byte("spoilt"), 0)))
 		},
 		func() {
 			options.Overwrite = false
-			check(t, errors.Join(os.Chmod(tree+"/locked", 0o755), os.Remove(tree+"/locked/file"), os.Chmod(tree+"/locked", 0o555)))
+			must.Pass(t, errors.Join(os.Chmod(tree+"/locked", 0o755), os.Remove(tree+"/locked/file"), os.Chmod(tree+"/locked", 0o555)))
 		},
 	} {
 		before()
@@ -159,10 +162,10 @@ func TestHolesAreNotReadAndDoNotChangeChunks(t *testing.T) {
 	d := newDevice(t, files{"dense": content})
 	for name, gap := range map[string]int64{"sparse": 5<<20 + 123, "vast": 1 << 40} {
 		file, err := os.Create(d.path(name))
-		check(t, err)
+		must.Pass(t, err)
 		_, errStart := file.WriteString(content[:1<<20])
 		_, errEnd := file.WriteAt([]byte(noise(2, 1<<20)), 1<<20+gap)
-		check(t, errors.Join(errStart, errEnd, file.Close()))
+		must.Pass(t, errors.Join(errStart, errEnd, file.Close()))
 	}
 	root := d.save().Root
 	dense, _ := d.open(root).Stat(t.Context(), "tree/dense")
@@ -178,10 +181,10 @@ func TestHolesAreNotReadAndDoNotChangeChunks(t *testing.T) {
 
 func TestSocketsAreLeftOutAndFIFOsNeverOpened(t *testing.T) {
 	d := newDevice(t, files{"swapped": "x", "z": ""})
-	check(t, errors.Join(unix.Mknod(d.path("socket"), unix.S_IFSOCK|0o600, 0), unix.Mkfifo(d.path(".kithignore"), 0o600)))
+	must.Pass(t, errors.Join(unix.Mknod(d.path("socket"), unix.S_IFSOCK|0o600, 0), unix.Mkfifo(d.path(".kithignore"), 0o600)))
 	d.options.Changed = func(path string, _ int64) {
 		if path == d.path("swapped") {
-			check(t, errors.Join(os.Remove(path), unix.Mkfifo(path, 0o600)))
+			must.Pass(t, errors.Join(os.Remove(path), unix.Mkfifo(path, 0o600)))
 		}
 	}
 	saved := d.save()
@@ -191,7 +194,7 @@ func TestSocketsAreLeftOutAndFIFOsNeverOpened(t *testing.T) {
 
 func TestSourceThatIsALinkIsFollowed(t *testing.T) {
 	d := newDevice(t, files{"disk/photo": "1", "disk/home/key": "2"})
-	check(t, os.Symlink("disk", d.path("photos")))
+	must.Pass(t, os.Symlink("disk", d.path("photos")))
 	d.options.Paths, d.options.LeaveOut = []string{d.path("photos")}, []string{d.path("photos/home")}
 	d.restored(d.save().Root).equal(t, files{"photos/photo": "1"})
 }
@@ -212,8 +215,9 @@ func TestNothingIsWrittenOutsideTheTarget(t *testing.T) {
 	for _, overwrite := range []bool{false, true} {
 		target := t.TempDir()
 		scratch := restore.ScratchName(root.head, "scratch")
-		check(t, errors.Join(os.Symlink(outside+"/file", target+"/file"), os.Symlink(outside, target+"/folder"),
+		must.Pass(t, errors.Join(os.Symlink(outside+"/file", target+"/file"), os.Symlink(outside, target+"/folder"),
 			os.Symlink(outside+"/file", target+"/"+scratch), os.Link(outside+"/twin", target+"/twin")))
+
 		d.restore(root, RestoreOptions{Target: target, Overwrite: overwrite, Secrets: testSecrets})
 		describeTree(t, outside).equal(t, before)
 		if overwrite {
@@ -227,7 +231,7 @@ func TestUnreadablePathsAreNamedAndTheRestIsSaved(t *testing.T) {
 		t.Skip("root reads everything; TestAsAnOrdinaryUser runs this")
 	}
 	d := newDevice(t, files{"locked/file": "", "secret": "x", "readable": "y"})
-	check(t, errors.Join(os.Chmod(d.path("locked"), 0), os.Chmod(d.path("secret"), 0)))
+	must.Pass(t, errors.Join(os.Chmod(d.path("locked"), 0), os.Chmod(d.path("secret"), 0)))
 	unlockAtEnd(t, d.tree)
 	saved := d.save()
 	wantStrings(t, paths(saved.Skipped), d.path("locked"), d.path("secret"))
@@ -261,9 +265,9 @@ func TestAsAnOrdinaryUser(t *testing.T) {
 	}
 	dir := t.TempDir()
 	self, err := os.Executable()
-	check(t, err)
+	must.Pass(t, err)
 	program, err := os.ReadFile(self)
-	check(t, errors.Join(err, os.Chmod(filepath.Dir(dir), 0o755), os.Chmod(dir, 0o777), os.WriteFile(dir+"/test", program, 0o755)))
+	must.Pass(t, errors.Join(err, os.Chmod(filepath.Dir(dir), 0o755), os.Chmod(dir, 0o777), os.WriteFile(dir+"/test", program, 0o755)))
 	cmd := exec.CommandContext(t.Context(), dir+"/test", "-test.v", "-test.run", "Awkward|Unreadable|MayNotSet|Outside|OverExisting")
 	cmd.Dir, cmd.Env = dir, []string{"TMPDIR=" + dir}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: 65534, Gid: 65534}}
@@ -282,7 +286,7 @@ func TestInterruptionsLeaveNothingOpen(t *testing.T) {
 	d.options.Parents = nil
 	open := func() int {
 		descriptors, err := os.ReadDir("/proc/self/fd")
-		check(t, err)
+		must.Pass(t, err)
 		return len(descriptors)
 	}
 	before := open()

@@ -17,6 +17,7 @@ import (
 
 	"kith/backup/internal/listing"
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -138,7 +139,7 @@ func (d *device) save() Saved {
 	d.t.Helper()
 	d.space.forget()
 	saved, err := Save(d.t.Context(), d.space, d.options)
-	check(d.t, err)
+	must.Pass(d.t, err)
 	d.options.Parents = slices.Insert(d.options.Parents, 0, saved.Root)
 	for id, listing := range d.chunks(saved.Root) {
 		if !d.space.referred[id] || d.space.listings[id] != listing {
@@ -153,10 +154,11 @@ func (d *device) save() Saved {
 func (d *device) chunks(roots ...Root) map[crypto.ID]bool {
 	d.t.Helper()
 	found := map[crypto.ID]bool{}
-	check(d.t, Chunks(d.t.Context(), d.space, roots, func(id crypto.ID, listing bool) error {
+	must.Pass(d.t, Chunks(d.t.Context(), d.space, roots, func(id crypto.ID, listing bool) error {
 		found[id] = listing
 		return nil
 	}))
+
 	return found
 }
 
@@ -169,7 +171,7 @@ func (d *device) dataChunks(root Root) map[crypto.ID]bool {
 func (d *device) open(root Root) *Snapshot {
 	d.t.Helper()
 	s, err := Open(d.t.Context(), d.space, root)
-	check(d.t, err)
+	must.Pass(d.t, err)
 	return s
 }
 
@@ -177,14 +179,14 @@ func (d *device) open(root Root) *Snapshot {
 func (d *device) chunkOf(root Root, path string) crypto.ID {
 	d.t.Helper()
 	e, err := d.open(root).Stat(d.t.Context(), path)
-	check(d.t, err)
+	must.Pass(d.t, err)
 	return e.stored.Extents[0].Ref.ID
 }
 
 func (d *device) restore(root Root, options RestoreOptions) Restored {
 	d.t.Helper()
 	restored, err := Restore(d.t.Context(), d.space, root, options)
-	check(d.t, err)
+	must.Pass(d.t, err)
 	return restored
 }
 
@@ -209,18 +211,18 @@ type files map[string]string
 
 func (f files) write(t testing.TB, dir string) {
 	t.Helper()
-	check(t, os.MkdirAll(dir, 0o755))
+	must.Pass(t, os.MkdirAll(dir, 0o755))
 	for name, content := range f {
 		path := filepath.Join(dir, name)
-		check(t, os.MkdirAll(filepath.Dir(path), 0o755))
-		check(t, os.WriteFile(path, []byte(content), 0o644))
+		must.Pass(t, os.MkdirAll(filepath.Dir(path), 0o755))
+		must.Pass(t, os.WriteFile(path, []byte(content), 0o644))
 	}
 }
 
 func readFiles(t *testing.T, dir string) files {
 	t.Helper()
 	found := files{}
-	check(t, filepath.WalkDir(dir, func(path string, e fs.DirEntry, err error) error {
+	must.Pass(t, filepath.WalkDir(dir, func(path string, e fs.DirEntry, err error) error {
 		if err == nil && e.Type().IsRegular() {
 			var content []byte
 			content, err = os.ReadFile(path)
@@ -228,6 +230,7 @@ func readFiles(t *testing.T, dir string) files {
 		}
 		return err
 	}))
+
 	return found
 }
 
@@ -267,13 +270,6 @@ func manyFiles(count, size int) files {
 		f[fmt.Sprintf("d%03d/f%05d", i/50, i)] = noise(i, size)
 	}
 	return f
-}
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func wantError(t *testing.T, err error, words string) {
@@ -321,14 +317,14 @@ func (d *device) handMade(entries ...listing.Entry) Root {
 	for _, e := range entries {
 		if e.Kind == listing.File && e.Target != "" {
 			ref, err := store(testSecrets.Convergence, []byte(e.Target), false)
-			check(d.t, err)
+			must.Pass(d.t, err)
 			e.Size = int64(len(e.Target))
 			e.Extents = []listing.Extent{{Ref: ref, Length: e.Size}}
 		}
-		check(d.t, w.Add(&e))
+		must.Pass(d.t, w.Add(&e))
 	}
 	head, err := w.Finish(nil)
-	check(d.t, err)
+	must.Pass(d.t, err)
 	return Root{head}
 }
 

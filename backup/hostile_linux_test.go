@@ -14,6 +14,7 @@ import (
 
 	"kith/backup/internal/listing"
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 // A forger writes listings byte by byte, as docs/internals/snapshots.md gives them, and so can
@@ -103,8 +104,9 @@ func restoreHostile(t *testing.T, first, second []byte, choices byte) (restored 
 	dir := t.TempDir()
 	outside, target := dir+"/outside", dir+"/target"
 	files{"file": "precious", "twin": "precious", "a": "precious", "folder/b": "precious"}.write(t, outside)
-	check(t, errors.Join(os.Mkdir(target, 0o755), os.Symlink(outside+"/file", target+"/file"),
+	must.Pass(t, errors.Join(os.Mkdir(target, 0o755), os.Symlink(outside+"/file", target+"/file"),
 		os.Symlink(outside, target+"/folder"), os.Link(outside+"/twin", target+"/twin")))
+
 	describeOutside := func() files {
 		described := describeTree(t, dir)
 		maps.DeleteFunc(described, func(name, _ string) bool { return name == "/target" || strings.HasPrefix(name, "/target/") })
@@ -179,9 +181,9 @@ func TestExponentiallyRepeatedExtentsAreNotUnfolded(t *testing.T) {
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
 	visits := 0
-	check(t, Chunks(t.Context(), f, []Root{root}, func(crypto.ID, bool) error { visits++; return nil }))
+	must.Pass(t, Chunks(t.Context(), f, []Root{root}, func(crypto.ID, bool) error { visits++; return nil }))
 	dry, err := Restore(t.Context(), f, root, RestoreOptions{Target: t.TempDir(), DryRun: true})
-	check(t, err)
+	must.Pass(t, err)
 	runtime.ReadMemStats(&after)
 	if used := after.TotalAlloc - before.TotalAlloc; visits != len(f.chunks) || dry.Bytes != size || used > 32<<20 {
 		t.Errorf("%d visits, a dry run of %d bytes, and %d bytes of memory", visits, dry.Bytes, used)

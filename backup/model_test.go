@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 // TestRandomHistories changes a tree, loses chunks and damages the index at
@@ -48,7 +49,7 @@ func (d *device) mutate(random *rand.Rand) {
 	case n < 15:
 		_ = os.Link(d.path(file()), d.path(file()))
 	case n == 15:
-		check(d.t, os.RemoveAll(d.path(folder())))
+		must.Pass(d.t, os.RemoveAll(d.path(folder())))
 	case n == 16:
 		_ = os.Rename(d.path(folder()), d.path(folder()))
 	case n == 17:

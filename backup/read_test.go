@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"kith/backup/internal/parallel"
+	"kith/internal/must"
 )
 
 func TestFileThatChangesAfterTheWalkSawItIsReadAgain(t *testing.T) {
@@ -34,11 +35,11 @@ func TestFileThatKeepsChangingIsKeptAndFlagged(t *testing.T) {
 	size := largerThanThePipeline()
 	d := newDevice(t, files{"log": noise(1, size)})
 	log, err := os.OpenFile(d.path("log"), os.O_WRONLY|os.O_APPEND, 0)
-	check(t, err)
+	must.Pass(t, err)
 	defer log.Close()
 	space := keepHook{d.space, func() { _, _ = log.WriteString("line\n") }}
 	saved, err := Save(t.Context(), space, d.options)
-	check(t, err)
+	must.Pass(t, err)
 	if saved.Warnings.Count != 1 || !errors.Is(saved.Warnings.List[0], ErrChanging) || saved.Skipped.Count > 0 {
 		t.Fatalf("got %+v", saved)
 	}

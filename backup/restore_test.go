@@ -18,6 +18,7 @@ import (
 	"kith/backup/internal/prefetch"
 	"kith/backup/internal/restore"
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 func TestMissingChunkFailsOnlyTheFilesThatNeedIt(t *testing.T) {
@@ -25,7 +26,7 @@ func TestMissingChunkFailsOnlyTheFilesThatNeedIt(t *testing.T) {
 	d := newDevice(t, f)
 	root := d.save().Root
 	large, err := d.open(root).Stat(t.Context(), "tree/large")
-	check(t, err)
+	must.Pass(t, err)
 	lost := map[crypto.ID]crypto.Chunk{}
 	for _, id := range []crypto.ID{d.chunkOf(root, "tree/d000/f00000"), large.stored.Extents[1].Ref.ID} {
 		lost[id] = d.space.chunks[id]
@@ -33,7 +34,7 @@ func TestMissingChunkFailsOnlyTheFilesThatNeedIt(t *testing.T) {
 	}
 	var needing []string
 	for e, err := range d.open(root).Needing(t.Context(), func(id crypto.ID) bool { _, ok := lost[id]; return ok }) {
-		check(t, err)
+		must.Pass(t, err)
 		needing = append(needing, e.Path)
 	}
 
@@ -96,13 +97,13 @@ func TestRestoreOverExistingFiles(t *testing.T) {
 		d.restore(root, options)
 		tree := filepath.Join(options.Target, "tree")
 		good, err := os.Stat(filepath.Join(tree, "rotted"))
-		check(t, err)
-		check(t, errors.Join(os.Remove(filepath.Join(tree, "now a folder")), os.RemoveAll(filepath.Join(tree, "was"))))
+		must.Pass(t, err)
+		must.Pass(t, errors.Join(os.Remove(filepath.Join(tree, "now a folder")), os.RemoveAll(filepath.Join(tree, "was"))))
 		files{
 			"rotted": "goof", "longer": "much longer", "large": saved["large"][:1<<20-1] + "!",
 			"now a folder/precious": "3", "was": "4", "extra": "5",
 		}.write(t, tree)
-		check(t, os.Chtimes(filepath.Join(tree, "rotted"), time.Time{}, good.ModTime()))
+		must.Pass(t, os.Chtimes(filepath.Join(tree, "rotted"), time.Time{}, good.ModTime()))
 		before := readFiles(t, tree)
 
 		restored := d.restore(root, options)
@@ -137,7 +138,7 @@ func TestInterruptedRestoreResumesWithinAFile(t *testing.T) {
 	d := newDevice(t, files{"film": noise(1, restore.WorthResuming+5<<20)})
 	root := d.save().Root
 	film, err := d.open(root).Stat(t.Context(), "tree/film")
-	check(t, err)
+	must.Pass(t, err)
 	options := RestoreOptions{Target: t.TempDir(), Secrets: testSecrets}
 	last := film.stored.Extents[len(film.stored.Extents)-1]
 	d.space.onGet = func(ctx context.Context, id crypto.ID) error {
@@ -168,7 +169,7 @@ func TestInterruptedRestoreResumesWithinAFile(t *testing.T) {
 		t.Fatalf("the rerun fetched %d chunks", gets)
 	}
 	want, err := os.Stat(d.tree)
-	check(t, err)
+	must.Pass(t, err)
 	if got, err := os.Stat(filepath.Join(options.Target, "tree")); err != nil || got.Mode() != want.Mode() {
 		t.Fatalf("the folder was left unfinished: %v, %v", got.Mode(), err)
 	}
@@ -219,7 +220,7 @@ func TestRestoreFetchesEachBundleOnceAndManyAtATime(t *testing.T) {
 		start := time.Now()
 		d.space.onGet = func(context.Context, crypto.ID) error { time.Sleep(time.Second); return nil }
 		_, err := Restore(t.Context(), d.space, root, RestoreOptions{Target: target})
-		check(t, err)
+		must.Pass(t, err)
 		roundTrips.Store(int64(time.Since(start) / time.Second))
 	})
 	readFiles(t, target).equal(t, f.under("tree"))

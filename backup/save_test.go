@@ -21,6 +21,7 @@ import (
 	"kith/backup/internal/listing"
 	"kith/backup/internal/save"
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 // mixedFiles has bundled, whole and cut files.
@@ -62,8 +63,8 @@ func TestUnchangedTreeGivesTheSameRootAndPutsNothing(t *testing.T) {
 		reads   int64
 	}{
 		{"nothing", func() {}, 0},
-		{"its index", func() { check(t, os.Remove(d.options.Index)) }, 0},
-		{"a sound index", func() { check(t, os.WriteFile(d.options.Index, []byte(noise(1, 64<<10)), 0o600)) }, 0},
+		{"its index", func() { must.Pass(t, os.Remove(d.options.Index)) }, 0},
+		{"a sound index", func() { must.Pass(t, os.WriteFile(d.options.Index, []byte(noise(1, 64<<10)), 0o600)) }, 0},
 		{"parents", func() { d.options.Parents = nil }, first.Files},
 		{"a readable parent", func() { d.options.Parents = []Root{{crypto.Ref{ID: crypto.ID{1}}}} }, first.Files},
 		{"parents and index", func() { d.options.Parents, d.options.Index = nil, "" }, first.Files},
@@ -79,7 +80,7 @@ func TestChangeThatKeepsSizeAndTimeIsSeen(t *testing.T) {
 	d := newDevice(t, files{"file": "0"})
 	for i := range 5 {
 		files{"file": fmt.Sprint(i)}.write(t, d.tree)
-		check(t, os.Chtimes(d.path("file"), time.Time{}, time.Unix(1e9, 0)))
+		must.Pass(t, os.Chtimes(d.path("file"), time.Time{}, time.Unix(1e9, 0)))
 		d.checkRestores(d.save().Root)
 	}
 }
@@ -125,7 +126,7 @@ func TestListingsAreSealedUnderTheOwnersSecret(t *testing.T) {
 	d := newDevice(t, files{"file": "content"})
 	head := d.save().Root.head
 	plain, err := d.space.chunks[head.ID].Open(head.Key)
-	check(t, err)
+	must.Pass(t, err)
 	if crypto.NewSealer(testSecrets.Owner).Prepare(plain).Key() != head.Key {
 		t.Fatal("the head's key does not come from the owner's secret")
 	}
@@ -137,10 +138,10 @@ func TestMovedRepeatedAndTouchedFilesAddNoData(t *testing.T) {
 		d := newDevice(t, f)
 		d.save()
 		if loseIndex {
-			check(t, os.Remove(d.options.Index))
+			must.Pass(t, os.Remove(d.options.Index))
 		}
-		check(t, os.Rename(d.path("d001"), d.path("moved")))
-		check(t, os.Chtimes(d.path("d000/f00003"), time.Time{}, time.Unix(1, 0)))
+		must.Pass(t, os.Rename(d.path("d001"), d.path("moved")))
+		must.Pass(t, os.Chtimes(d.path("d000/f00003"), time.Time{}, time.Unix(1, 0)))
 		files{"copy": f["d002/f00120"], "large copy": f["large"]}.write(t, d.tree)
 		root := d.save().Root
 		if data := d.space.added(); data > 0 {
@@ -185,7 +186,7 @@ func TestMostlyDeadBundlesAreBundledAfresh(t *testing.T) {
 	d.save()
 	for name := range f {
 		if !strings.HasSuffix(name, "0") {
-			check(t, os.Remove(d.path(name)))
+			must.Pass(t, os.Remove(d.path(name)))
 		}
 	}
 	second := d.save()
@@ -207,7 +208,7 @@ func TestRebundlingLeavesAFileThatChangedSinceTheWalk(t *testing.T) {
 	if first := d.save().Root; d.chunkOf(first, "tree/a") != d.chunkOf(first, "tree/b") {
 		t.Fatal("the test needs both files in one bundle")
 	}
-	check(t, os.Remove(d.path("a")))
+	must.Pass(t, os.Remove(d.path("a")))
 	d.space.onPut = func(bool) error { return os.WriteFile(d.path("b"), []byte("different"), 0o644) }
 	d.restored(d.save().Root).equal(t, files{"tree/b": "as it was"})
 }
@@ -243,7 +244,7 @@ func TestUnsharedFolderStaysSoIfItIsReplacedDuringTheBackup(t *testing.T) {
 	d.options.UnsharedPaths = []string{d.path("secret")}
 	d.options.Changed = func(path string, _ int64) {
 		if path == d.path("a") {
-			check(t, os.Rename(d.path("secret"), d.path("old")))
+			must.Pass(t, os.Rename(d.path("secret"), d.path("old")))
 			files{"secret/file": "3"}.write(t, d.tree)
 		}
 	}
@@ -332,7 +333,7 @@ func TestDryRunOnlyCounts(t *testing.T) {
 	var changed []string
 	d.options.DryRun, d.options.Changed = true, func(path string, _ int64) { changed = append(changed, path) }
 	saved, err := Save(t.Context(), d.space, d.options)
-	check(t, err)
+	must.Pass(t, err)
 	wantStrings(t, changed, d.path("new"))
 	if saved.Files != 2 || saved.Bytes != 5 || saved.ReadBytes != 3 || len(d.space.referred) > 0 {
 		t.Fatalf("got %+v, and %d chunks kept or put", saved, len(d.space.referred))
@@ -357,9 +358,9 @@ func TestProgressHasTotalsBeforeAFirstBackupEnds(t *testing.T) {
 func TestRootSurvivesMarshalling(t *testing.T) {
 	root := Root{crypto.Ref{ID: crypto.ID{1}, Key: crypto.Key{2}}}
 	b, err := root.MarshalBinary()
-	check(t, err)
+	must.Pass(t, err)
 	var got Root
-	if check(t, got.UnmarshalBinary(b)); got != root {
+	if must.Pass(t, got.UnmarshalBinary(b)); got != root {
 		t.Fatal("the root changed")
 	}
 	wantError(t, got.UnmarshalBinary(b[:64]), "malformed")

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"kith/backup/internal/save"
+	"kith/internal/must"
 )
 
 func TestSourcesWithOneBaseNameKeepFoldersApart(t *testing.T) {
@@ -41,7 +42,7 @@ func TestMissingOrEmptiedSourceIsRefused(t *testing.T) {
 	d.options.Paths = paths
 
 	for _, gone := range []string{d.path("sub/photo"), d.tree} {
-		check(t, os.RemoveAll(gone))
+		must.Pass(t, os.RemoveAll(gone))
 		options := d.options
 		_, err := Save(t.Context(), d.space, options)
 		wantError(t, err, "--allow-empty")
@@ -50,7 +51,7 @@ func TestMissingOrEmptiedSourceIsRefused(t *testing.T) {
 		}
 		options.AllowEmpty = true
 		saved, err := Save(t.Context(), d.space, options)
-		check(t, err)
+		must.Pass(t, err)
 		d.restored(saved.Root).equal(t, nil)
 	}
 }

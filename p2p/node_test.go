@@ -10,26 +10,26 @@ import (
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
-	"kith/p2p/internal/swarmtest"
+	"kith/internal/must"
 )
 
 // openNode founds a swarm with three copies or, given an invitation, joins one.
 func openNode(t testing.TB, invitation string, public int64) *Node {
 	id := Identity{Home: t.TempDir(), Device: crypto.NewPhrase().Owner().NewDevice(), Listen: []string{"/ip4/127.0.0.1/tcp/0"}}
 	if invitation == "" {
-		swarmtest.Check(Found(id, 3))
+		must.Do(Found(id, 3))
 	} else {
-		swarmtest.Check(Join(t.Context(), id, invitation))
+		must.Do(Join(t.Context(), id, invitation))
 	}
-	c := Config{Identity: id, Log: slog.New(slog.DiscardHandler), Catalogs: swarmtest.Must(catalog.Open(filepath.Join(id.Home, "catalogs"), id.Device))}
-	c.Private, c.Public = swarmtest.Must(space.OpenPrivate(id.Home, c.Catalogs)), swarmtest.Must(space.OpenPublic(id.Home, id.Device.ID()))
-	n := swarmtest.Must(Open(c, Settings{Public: space.Limits{Bytes: public}, AwayGrace: time.Hour, UndoWindow: time.Hour}))
+	c := Config{Identity: id, Log: slog.New(slog.DiscardHandler), Catalogs: must.Get(catalog.Open(filepath.Join(id.Home, "catalogs"), id.Device))}
+	c.Private, c.Public = must.Get(space.OpenPrivate(id.Home, c.Catalogs)), must.Get(space.OpenPublic(id.Home, id.Device.ID()))
+	n := must.Get(Open(c, Settings{Public: space.Limits{Bytes: public}, AwayGrace: time.Hour, UndoWindow: time.Hour}))
 	t.Cleanup(func() {
-		swarmtest.Check(n.Close())
-		swarmtest.Check(c.Private.Close())
-		swarmtest.Check(c.Public.Close())
+		must.Do(n.Close())
+		must.Do(c.Private.Close())
+		must.Do(c.Public.Close())
 	})
-	swarmtest.Check(n.Start())
+	must.Do(n.Start())
 	n.Refresh(t.Context())
 	return n
 }
@@ -44,7 +44,7 @@ type idleSwarm struct {
 
 func newIdleSwarm(t testing.TB) *idleSwarm {
 	s := &idleSwarm{t: t, owner: openNode(t, "", 0)}
-	invitation := swarmtest.Must(s.owner.Invite(t.Context(), 3, time.Now().Add(time.Hour)))
+	invitation := must.Get(s.owner.Invite(t.Context(), 3, time.Now().Add(time.Hour)))
 	for range 3 {
 		s.hosts = append(s.hosts, openNode(t, invitation, 1<<30))
 	}
@@ -55,12 +55,12 @@ func (s *idleSwarm) growTo(chunks int) {
 	run, sealer := s.owner.config.Private.Begin(func(space.Entry) bool { return false }), crypto.NewSealer(s.owner.Secret())
 	defer run.Close()
 	for ; s.chunks < chunks; s.chunks++ {
-		swarmtest.Check(run.Put(s.t.Context(), sealer.Prepare(fmt.Append(nil, s.chunks)).Seal(), false))
+		must.Do(run.Put(s.t.Context(), sealer.Prepare(fmt.Append(nil, s.chunks)).Seal(), false))
 	}
-	swarmtest.Must(run.Flush())
-	swarmtest.Must(s.owner.config.Catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
+	must.Get(run.Flush())
+	must.Get(s.owner.config.Catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
 	s.round()
-	if census := swarmtest.Must(s.owner.Census()); !census.Safe() || census.Least != 3 || census.All.Chunks != int64(chunks) {
+	if census := must.Get(s.owner.Census()); !census.Safe() || census.Least != 3 || census.All.Chunks != int64(chunks) {
 		s.t.Fatalf("%+v", census)
 	}
 }
@@ -75,12 +75,12 @@ func (s *idleSwarm) round() int64 {
 		return total
 	}
 	before := sent()
-	pass := swarmtest.Must(s.owner.BeginPass(s.t.Context()))
-	swarmtest.Must(pass.Scrub(s.t.Context(), crypto.ID{}))
-	swarmtest.Check(pass.Finish(s.t.Context()))
+	pass := must.Get(s.owner.BeginPass(s.t.Context()))
+	must.Get(pass.Scrub(s.t.Context(), crypto.ID{}))
+	must.Do(pass.Finish(s.t.Context()))
 	pass.Close()
 	for _, host := range s.hosts {
-		swarmtest.Must(host.Heal(s.t.Context(), false))
+		must.Get(host.Heal(s.t.Context(), false))
 	}
 	return sent() - before
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 func hasEnded(p *process) bool {
@@ -47,7 +48,7 @@ func TestRunsFromCronDoNotPileUp(t *testing.T) {
 		return ended == 3
 	})
 	longAgo := time.Now().Add(-25 * time.Hour)
-	check(t, os.Chtimes(filepath.Join(m.home, "run", "backup.lock"), longAgo, longAgo))
+	must.Pass(t, os.Chtimes(filepath.Join(m.home, "run", "backup.lock"), longAgo, longAgo))
 	m.fails(1, "a backup has been running since", "backup", "--quiet")
 	write(t, gate, nil)
 	for _, p := range runs {
@@ -63,9 +64,9 @@ func TestRunsFromCronDoNotPileUp(t *testing.T) {
 // offerMetrics turns the metrics on, and returns a function that fetches one of their pages.
 func (m *machine) offerMetrics() (get func(path string) (int, string)) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check(m.t, err)
+	must.Pass(m.t, err)
 	address := listener.Addr().String()
-	check(m.t, listener.Close())
+	must.Pass(m.t, listener.Close())
 	m.run("config", "set", "metrics", address)
 	return func(path string) (int, string) {
 		response, err := http.Get("http://" + address + path)
@@ -74,7 +75,7 @@ func (m *machine) offerMetrics() (get func(path string) (int, string)) {
 		}
 		defer response.Body.Close()
 		body, err := io.ReadAll(response.Body)
-		check(m.t, err)
+		must.Pass(m.t, err)
 		return response.StatusCode, string(body)
 	}
 }
@@ -141,7 +142,7 @@ func TestFullDisk(t *testing.T) {
 	}
 	t.Cleanup(func() { _ = exec.Command("umount", disk).Run() })
 	m := newMachine(t, "laptop", `undo_window = "0s"`)
-	check(t, exec.Command("mv", m.home, disk).Run())
+	must.Pass(t, exec.Command("mv", m.home, disk).Run())
 	m.home = filepath.Join(disk, "laptop")
 	m.run("config", "set", "min_free", "0")
 	first, second := makeFiles(t, 63, 8, 500<<10), makeFiles(t, 64, 2, 500<<10)

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 var noUndo = []string{`check_interval = "1s"`, `undo_window = "0s"`}
@@ -132,8 +133,8 @@ func TestUnknownIsNotEmpty(t *testing.T) {
 	// The second snapshot's listing is lost, and with it the knowledge of what it shares with the first.
 	for name := range m.chunks("private") {
 		if _, old := before[name]; !old {
-			check(t, os.Remove(filepath.Join(m.home, "private", name)))
-			check(t, os.Remove(filepath.Join(s.hosts[0].home, "public", name)))
+			must.Pass(t, os.Remove(filepath.Join(m.home, "private", name)))
+			must.Pass(t, os.Remove(filepath.Join(s.hosts[0].home, "public", name)))
 		}
 	}
 	serve(s.hosts[0])
@@ -150,12 +151,12 @@ func TestForgetDuringABackupThatReusesItsChunks(t *testing.T) {
 	dump := func(data []byte) (finish func() *process) {
 		p := m.prepare("backup", "--stdin", "--json")
 		input, err := p.StdinPipe()
-		check(t, err)
+		must.Pass(t, err)
 		m.launch(p)
 		_, err = input.Write(data) // It returns once most has been read.
-		check(t, err)
+		must.Pass(t, err)
 		return func() *process {
-			check(t, input.Close())
+			must.Pass(t, input.Close())
 			return p
 		}
 	}
@@ -183,10 +184,10 @@ func abandon(t *testing.T, retire bool) {
 	m := s.addOwner("laptop")
 	p := m.prepare("backup", "--stdin")
 	input, err := p.StdinPipe()
-	check(t, err)
+	must.Pass(t, err)
 	m.launch(p)
 	_, err = input.Write(noise(48, 60<<20))
-	check(t, err)
+	must.Pass(t, err)
 	eventually(t, "the host has pending claims", func() bool { return len(s.hosts[0].chunks("public")) > 0 })
 	p.kill()
 	if awaitChecks(2, s.hosts...); len(copiesOn(s.hosts...)) == 0 {
@@ -207,7 +208,7 @@ func TestClonedDevice(t *testing.T) {
 	m, shared := s.addOwner("laptop"), makeFiles(t, 50, 3, 70<<10)
 	first := m.backup(shared).Snapshot
 	clone := &machine{t: t, name: "clone", home: filepath.Join(t.TempDir(), "clone"), phrase: m.phrase}
-	check(t, exec.Command("cp", "-a", m.home, clone.home).Run())
+	must.Pass(t, exec.Command("cp", "-a", m.home, clone.home).Run())
 	stop(s.hosts[0])
 	ours, theirs := makeFiles(t, 51, 3, 70<<10), makeFiles(t, 52, 3, 70<<10)
 	ids := []string{ask[api.BackupResult](m, 4, "backup", ours).Snapshot, ask[api.BackupResult](clone, 4, "backup", theirs).Snapshot}

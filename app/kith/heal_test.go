@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 // evenOffers keeps hosts' offers equal, whatever the size of the disk.
@@ -30,13 +31,34 @@ func TestHostsHealWithoutTheOwner(t *testing.T) {
 	s.recovered(m, s.hosts[5]).wantRestores("latest", files)
 }
 
+// atLeast reports whether the hosts hold the given number of chunks, each k times or more.
 func atLeast(k, chunks int, hosts ...*machine) bool {
-	// Hosts may be evening out, and a chunk that moves during one look can be missed at both ends.
-	copies := copiesOn(hosts...)
-	for name, n := range copiesOn(hosts...) {
-		copies[name] = max(copies[name], n)
-	}
+	copies := copiesAtOneMoment(hosts)
 	return len(copies) == chunks && slices.Min(slices.Collect(maps.Values(copies))) >= k
+}
+
+// copiesAtOneMoment counts each chunk's copies. Hosts are read one after another, so a chunk
+// that is moving can be missed at both ends, or counted twice. It therefore looks until two
+// looks in a row find every chunk in the same places.
+func copiesAtOneMoment(hosts []*machine) map[string]int {
+	look := func() map[string][]int {
+		places := map[string][]int{}
+		for i, host := range hosts {
+			for name := range host.chunks("public") {
+				places[name] = append(places[name], i)
+			}
+		}
+		return places
+	}
+	before, after := look(), look()
+	for !maps.EqualFunc(before, after, slices.Equal) {
+		before, after = after, look()
+	}
+	copies := map[string]int{}
+	for name, places := range after {
+		copies[name] = len(places)
+	}
+	return copies
 }
 
 // awaitChecks returns when each host has finished that many more checks.
@@ -109,8 +131,8 @@ func TestDamageOnAHostIsMended(t *testing.T) {
 	whole := contents(t, public, host.chunks("public"))
 	names := slices.Sorted(maps.Keys(whole))
 	flipBit(t, filepath.Join(public, names[0]))
-	check(t, os.Truncate(filepath.Join(public, names[1]), 10))
-	check(t, os.Remove(filepath.Join(public, names[2])))
+	must.Pass(t, os.Truncate(filepath.Join(public, names[1]), 10))
+	must.Pass(t, os.Remove(filepath.Join(public, names[2])))
 	eventually(t, "all three are mended", func() bool { return maps.Equal(whole, contents(t, public, host.chunks("public"))) })
 	if result := ask[api.CheckResult](m, 0, "check", "--read-data"); result.BadCopies != 0 {
 		t.Errorf("%+v", result)
@@ -151,7 +173,7 @@ func TestCheckAndRepair(t *testing.T) {
 
 	// One chunk is lost everywhere.
 	for _, space := range []string{m.home + "/private", s.hosts[0].home + "/public", s.hosts[1].home + "/public"} {
-		check(t, os.Remove(filepath.Join(space, large[2])))
+		must.Pass(t, os.Remove(filepath.Join(space, large[2])))
 	}
 	result := ask[api.CheckResult](m, 1, "repair")
 	if len(result.Damage) != 1 || result.Damage[0].Snapshot != snapshot || result.Damage[0].Count != 1 || m.status().Verdict != api.AtRisk {
@@ -279,7 +301,7 @@ func TestLostIndexesCostNoChunk(t *testing.T) {
 	m.backup(files)
 	chunks := len(copiesOn(s.hosts...))
 	stop(s.hosts...)
-	check(t, os.Remove(filepath.Join(s.hosts[0].home, "public.db")))
+	must.Pass(t, os.Remove(filepath.Join(s.hosts[0].home, "public.db")))
 	write(t, filepath.Join(m.home, "private.db"), noise(1, 1<<16))
 	serve(s.hosts[0])
 	if awaitChecks(2, s.hosts[0]); !allHave(2, chunks, s.hosts...) {
@@ -306,16 +328,16 @@ func TestOneBadCatalogHoldsUpOnlyItsOwnChunks(t *testing.T) {
 	all, catalog := len(copiesOn(host)), filepath.Join(host.home, "catalogs", blocked.status().Device)
 	stop(host)
 	for name := range host.chunks("public") {
-		check(t, os.Remove(filepath.Join(host.home, "public", name)))
+		must.Pass(t, os.Remove(filepath.Join(host.home, "public", name)))
 	}
-	check(t, errors.Join(os.Remove(filepath.Join(host.home, "public.db")), os.RemoveAll(catalog)))
+	must.Pass(t, errors.Join(os.Remove(filepath.Join(host.home, "public.db")), os.RemoveAll(catalog)))
 	write(t, catalog, nil) // Now it cannot be listed.
 	serve(host)
 	eventually(t, "the other owner's chunks are back", func() bool { return len(copiesOn(host)) >= len(want) })
 	if awaitChecks(2, s.hosts...); !maps.Equal(host.chunks("public"), want) {
 		t.Fatal("chunks travelled without their catalog")
 	}
-	check(t, os.Remove(catalog))
+	must.Pass(t, os.Remove(catalog))
 	eventually(t, "all chunks are back", func() bool { return allHave(2, all, s.hosts...) })
 }
 
@@ -325,14 +347,14 @@ func TestHostWithItsDiskUnmounted(t *testing.T) {
 	m.backup(files)
 	stop(host)
 	public := filepath.Join(host.home, "public")
-	check(t, os.Rename(public, public+".disk"))
-	check(t, os.Mkdir(public, 0o700))
+	must.Pass(t, os.Rename(public, public+".disk"))
+	must.Pass(t, os.Mkdir(public, 0o700))
 	host.fails(1, "mount the disk", "serve")
 	if warnings, _ := json.Marshal(host.status().Warnings); !strings.Contains(string(warnings), "Nothing is hosted") {
 		t.Errorf("%s", warnings)
 	}
-	check(t, os.Remove(public)) // It fails if kith has written to the bare mount point.
-	check(t, os.Rename(public+".disk", public))
+	must.Pass(t, os.Remove(public)) // It fails if kith has written to the bare mount point.
+	must.Pass(t, os.Rename(public+".disk", public))
 	serve(host)
 	if b := m.backup(files); b.SentBytes != 0 {
 		t.Errorf("%+v", b)

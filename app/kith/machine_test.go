@@ -21,6 +21,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 // TestMain puts this very program on the PATH as kith, so every command in these
@@ -73,7 +74,7 @@ func (m *machine) prepare(args ...string) *process {
 
 func (m *machine) launch(p *process) *process {
 	m.t.Helper()
-	check(m.t, p.Start())
+	must.Pass(m.t, p.Start())
 	go func() {
 		_ = p.Wait() // The exit code is in ProcessState.
 		close(p.ended)
@@ -164,7 +165,7 @@ func (m *machine) socket() string { return filepath.Join(m.home, "run", "api.soc
 
 func stop(machines ...*machine) {
 	for _, m := range machines {
-		check(m.t, m.daemon.Process.Signal(syscall.SIGTERM))
+		must.Pass(m.t, m.daemon.Process.Signal(syscall.SIGTERM))
 	}
 	for _, m := range machines {
 		m.daemon.expect(m.t, 0)
@@ -177,7 +178,7 @@ func destroy(machines ...*machine) {
 		if m.daemon != nil {
 			m.daemon.kill()
 		}
-		check(m.t, os.RemoveAll(m.home))
+		must.Pass(m.t, os.RemoveAll(m.home))
 	}
 }
 
@@ -245,7 +246,7 @@ func (m *machine) phraseFile() string {
 func (m *machine) chunks(space string) map[string]int64 {
 	dir := os.DirFS(filepath.Join(m.home, space))
 	names, err := fs.Glob(dir, "??/*")
-	check(m.t, err)
+	must.Pass(m.t, err)
 	sizes := map[string]int64{}
 	for _, name := range names {
 		if info, err := fs.Stat(dir, name); err == nil { // It may just have been deleted.
@@ -295,16 +296,9 @@ func eventually(t testing.TB, what string, holds func() bool) {
 	}
 }
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func write(t testing.TB, path string, content []byte) {
 	t.Helper()
-	check(t, errors.Join(os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path, content, 0o600)))
+	must.Pass(t, errors.Join(os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path, content, 0o600)))
 }
 
 func noise(seed byte, size int) []byte {
@@ -327,26 +321,27 @@ func makeFiles(t testing.TB, seed byte, files, size int) string {
 	}
 	// Noise on both sides keeps the sentence from being hidden by compression alone.
 	write(t, filepath.Join(dir, secretName), slices.Concat(noise(seed+1, 9000), []byte(secretContent), noise(seed+2, 9000)))
-	check(t, os.Symlink(secretName, filepath.Join(dir, "link")))
+	must.Pass(t, os.Symlink(secretName, filepath.Join(dir, "link")))
 	return dir
 }
 
 // describeTree returns the mode, time and content of everything in a folder.
 func describeTree(t testing.TB, dir string) map[string]string {
 	tree := map[string]string{}
-	check(t, filepath.Walk(dir, func(path string, info fs.FileInfo, err error) error {
+	must.Pass(t, filepath.Walk(dir, func(path string, info fs.FileInfo, err error) error {
 		if err != nil {
 			return err
 		}
 		content, _ := os.Readlink(path)
 		if info.Mode().IsRegular() {
 			data, err := os.ReadFile(path)
-			check(t, err)
+			must.Pass(t, err)
 			content = string(data)
 		}
 		tree[strings.TrimPrefix(path, dir)] = fmt.Sprint(info.Mode(), info.ModTime().UnixNano(), content)
 		return nil
 	}))
+
 	return tree
 }
 

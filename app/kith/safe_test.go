@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 func TestDrillsExitCodes(t *testing.T) {
@@ -42,7 +43,7 @@ func TestADaemonDrillsAndReplacesWhatAHostHasLost(t *testing.T) {
 	m.backup(makeFiles(t, 91, 12, 70<<10))
 	chunks := host.chunks("public")
 	for name := range chunks {
-		check(t, os.Remove(filepath.Join(host.home, "public", name)))
+		must.Pass(t, os.Remove(filepath.Join(host.home, "public", name)))
 	}
 	m.run("config", "set", "check_interval", "1s")
 	serve(m)

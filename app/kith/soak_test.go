@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 var soakSeed = flag.Uint64("soak.seed", 0, "the seed of the soak's commands and faults")
@@ -130,7 +131,7 @@ func (s *soak) startCommands(owner *machine) (waits []func()) {
 		if s.restores++; !maps.Equal(promised[id], describeTree(s.t, filepath.Join(target, "photos"))) {
 			s.t.Fatalf("snapshot %s of %s came back different", id, owner.name)
 		}
-		check(s.t, os.RemoveAll(target))
+		must.Pass(s.t, os.RemoveAll(target))
 	})
 }
 
@@ -147,7 +148,7 @@ func (s *soak) spoilChunks(m *machine, space string) {
 		default:
 			if file, err := os.OpenFile(path, os.O_WRONLY, 0); err == nil {
 				_, _ = file.WriteAt([]byte("rot"), 5)
-				check(s.t, file.Close())
+				must.Pass(s.t, file.Close())
 			}
 		}
 	}

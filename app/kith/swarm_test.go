@@ -13,6 +13,7 @@ import (
 
 	"kith/app/api"
 	"kith/app/internal/demo"
+	"kith/internal/must"
 )
 
 // backUpApart has two owners back up the same files, each while the other's three hosts are off.
@@ -72,7 +73,7 @@ func TestMainJob(t *testing.T) {
 
 func wantNothingInTheClear(t *testing.T, home string, secrets ...string) {
 	t.Helper()
-	check(t, filepath.WalkDir(home, func(path string, entry fs.DirEntry, err error) error {
+	must.Pass(t, filepath.WalkDir(home, func(path string, entry fs.DirEntry, err error) error {
 		if err != nil || !entry.Type().IsRegular() {
 			return err
 		}
@@ -84,6 +85,7 @@ func wantNothingInTheClear(t *testing.T, home string, secrets ...string) {
 		}
 		return err
 	}))
+
 }
 
 func TestDemo(t *testing.T) {
@@ -224,7 +226,7 @@ func TestRestoreTakesAnotherHolder(t *testing.T) {
 
 func flipBit(t testing.TB, path string) {
 	content, err := os.ReadFile(path)
-	check(t, err)
+	must.Pass(t, err)
 	content[len(content)/2] ^= 1
 	write(t, path, content)
 }
@@ -235,7 +237,7 @@ func TestRestoreNamesAndAwaitsHostsThatAreOff(t *testing.T) {
 	m.backup(files)
 	for name, size := range m.chunks("private") { // Only the listings stay here.
 		if size > 60<<10 {
-			check(t, os.Remove(filepath.Join(m.home, "private", name)))
+			must.Pass(t, os.Remove(filepath.Join(m.home, "private", name)))
 		}
 	}
 	stop(s.hosts[1])
@@ -312,7 +314,7 @@ func TestOwnerEndsInMidBackup(t *testing.T) {
 			s := newSwarm(t, 1, 1)
 			m, files := s.addOwner("laptop"), makeFiles(t, 13, 100, 500<<10)
 			backup := slowBackup(m, s.hosts[0], files)
-			check(t, backup.Process.Signal(c.signal))
+			must.Pass(t, backup.Process.Signal(c.signal))
 			backup.expect(t, c.code)
 			acknowledged := total(s.hosts[0].chunks("public"))
 			m.run("config", "set", "upload_limit", "unlimited")

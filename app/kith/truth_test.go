@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 func TestTakenOverSnapshotsMoveToAnotherSwarm(t *testing.T) {
@@ -69,7 +70,7 @@ func TestRetentionKeepsTheLastSnapshotThatHasCopies(t *testing.T) {
 	m, files := s.addOwner("laptop"), makeFiles(t, 73, 4, 70<<10)
 	m.run("folder", "add", files, "--keep-last", "1")
 	safe, want := m.backup().Snapshot, len(describeTree(t, files))
-	check(t, os.RemoveAll(files))
+	must.Pass(t, os.RemoveAll(files))
 	write(t, filepath.Join(files, "too large"), noise(1, 600<<10))
 	for range 2 {
 		m.fails(4, "Full", "backup")
@@ -100,11 +101,11 @@ func TestOnlyCopyIsOnAHostThatIsOff(t *testing.T) {
 	}
 
 	// What is not known is not reported as lost, nor a damaged home as new.
-	check(t, os.Remove(filepath.Join(m.home, "private.db")))
+	must.Pass(t, os.Remove(filepath.Join(m.home, "private.db")))
 	m.fails(1, "may have the only copy", "member", "remove", "host-2")
 	m.fails(4, "only on hosts that are away", "check")
 	m.fails(1, "may have the only copy", "member", "remove", "host-2")
-	check(t, os.Remove(filepath.Join(m.home, "swarm")))
+	must.Pass(t, os.Remove(filepath.Join(m.home, "swarm")))
 	m.fails(1, "kith recover --peer", "backup", t.TempDir(), "--quiet")
 }
 
@@ -123,7 +124,7 @@ func TestLoneHostThatLostItsIndex(t *testing.T) {
 	host, m, files := s.hosts[0], s.addOwner("laptop", "--private", "100KB"), makeFiles(t, 76, 4, 70<<10)
 	m.backup(files)
 	stop(host)
-	check(t, os.Remove(filepath.Join(host.home, "public.db")))
+	must.Pass(t, os.Remove(filepath.Join(host.home, "public.db")))
 	serve(host)
 	m.backup(files)
 	awaitChecks(2, host)

@@ -9,38 +9,25 @@ import (
 	"testing"
 
 	"kith/crypto"
+	"kith/internal/must"
 )
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func newStore(t *testing.T, device *crypto.Device) *Store { return must(Open(t.TempDir(), device)) }
+func newStore(t *testing.T, device *crypto.Device) *Store { return must.Get(Open(t.TempDir(), device)) }
 
 func (s *Store) all(retired ...crypto.DeviceID) History {
-	return must(s.History(must(s.Devices()), retired))
+	return must.Get(s.History(must.Get(s.Devices()), retired))
 }
 
 func (s *Store) snapshotAt(clock int64) RecordID {
-	return must(s.AddSnapshot(Contents{UnixNano: clock, Paths: [][]byte{[]byte("/home/photos")}}, s.all()))
+	return must.Get(s.AddSnapshot(Contents{UnixNano: clock, Paths: [][]byte{[]byte("/home/photos")}}, s.all()))
 }
 
 // copyTo sends what to lacks, as two peers would, and returns how many records that took.
 func (s *Store) copyTo(t *testing.T, to *Store) (sent int) {
-	for _, device := range must(s.Devices()) {
-		for r, err := range s.Since(device, must(to.Summary(device))) {
-			check(t, err)
-			check(t, to.Add(must(Parse(r.Bytes()))))
+	for _, device := range must.Get(s.Devices()) {
+		for r, err := range s.Since(device, must.Get(to.Summary(device))) {
+			must.Pass(t, err)
+			must.Pass(t, to.Add(must.Get(Parse(r.Bytes()))))
 			sent++
 		}
 	}
@@ -68,12 +55,12 @@ func TestHostsPassOnWhatOnlyTheOwnerReads(t *testing.T) {
 		t.Error("the host can read the snapshots")
 	}
 	for r, err := range host.Since(laptop.device.ID(), Summary{}) {
-		if check(t, err); bytes.Contains(r.Bytes(), []byte("photos")) {
+		if must.Pass(t, err); bytes.Contains(r.Bytes(), []byte("photos")) {
 			t.Error("a path is in the clear")
 		}
 	}
 	host.copyTo(t, recovered)
-	if got := liveIDs(must(Open(recovered.dir, recovered.device)).all()); !slices.Equal(got, ids) {
+	if got := liveIDs(must.Get(Open(recovered.dir, recovered.device)).all()); !slices.Equal(got, ids) {
 		t.Errorf("got %v, want %v", got, ids)
 	}
 }
@@ -94,15 +81,15 @@ func TestWhoMayForget(t *testing.T) {
 	ids, retired := []RecordID{old.snapshotAt(1)}, []crypto.DeviceID{old.device.ID()}
 	old.copyTo(t, successor)
 
-	check(t, successor.Forget(ids, retired))
+	must.Pass(t, successor.Forget(ids, retired))
 	if len(liveIDs(successor.all())) != 1 {
 		t.Error("one device forgot the snapshot of another that is not retired")
 	}
 	if len(liveIDs(successor.all(retired...))) != 0 {
 		t.Error("a retired device's snapshot was not forgotten")
 	}
-	check(t, successor.Undelete(successor.all().Snapshots))
-	check(t, old.Forget(ids, nil))
+	must.Pass(t, successor.Undelete(successor.all().Snapshots))
+	must.Pass(t, old.Forget(ids, nil))
 	old.copyTo(t, successor)
 	if s := successor.all(retired...).Snapshots[0]; !slices.Equal(s.Keepers, []crypto.DeviceID{successor.device.ID()}) {
 		t.Errorf("after an undelete, the keepers are %v", s.Keepers)
@@ -110,7 +97,7 @@ func TestWhoMayForget(t *testing.T) {
 
 	elsewhere := newStore(t, owner.NewDevice())
 	for r, err := range successor.Since(successor.device.ID(), Summary{}) {
-		check(t, elsewhere.Add(must(r, err)))
+		must.Pass(t, elsewhere.Add(must.Get(r, err)))
 	}
 	if !slices.Equal(liveIDs(elsewhere.all()), ids) {
 		t.Error("the keeper's catalog is not enough to find the snapshot")
@@ -121,13 +108,13 @@ func TestClonesKeepBothCatalogsAndReleaseNothing(t *testing.T) {
 	device := crypto.NewPhrase().Owner().NewDevice()
 	original, clone := newStore(t, device), newStore(t, device)
 	original.snapshotAt(1)
-	check(t, os.CopyFS(clone.dir, os.DirFS(original.dir)))
+	must.Pass(t, os.CopyFS(clone.dir, os.DirFS(original.dir)))
 	original.snapshotAt(2)
 	clone.snapshotAt(3)
 	original.copyTo(t, clone)
 	clone.copyTo(t, original)
 	for _, s := range []*Store{original, clone} {
-		if h := s.all(); len(h.Snapshots) != 3 || len(h.Incomplete) != 0 || must(s.Unbroken(device.ID())) != 1 {
+		if h := s.all(); len(h.Snapshots) != 3 || len(h.Incomplete) != 0 || must.Get(s.Unbroken(device.ID())) != 1 {
 			t.Errorf("%+v", h)
 		}
 		if err := s.Release([]crypto.ID{{1}}, nil); !errors.Is(err, ErrCloned) {
@@ -142,10 +129,10 @@ func TestDamagedRecordIsFetchedAgain(t *testing.T) {
 	laptop.snapshotAt(1)
 	laptop.snapshotAt(2)
 	laptop.copyTo(t, host)
-	check(t, os.WriteFile(must(filepath.Glob(laptop.dir + "/*/00000002-*"))[0], []byte("rot"), 0o600))
-	must(laptop.Verify(laptop.device.ID()))
-	laptop = must(Open(laptop.dir, laptop.device))
-	if h := laptop.all(); len(h.Snapshots) != 1 || len(h.Incomplete) != 1 || must(laptop.Head()) != 2 {
+	must.Pass(t, os.WriteFile(must.Get(filepath.Glob(laptop.dir + "/*/00000002-*"))[0], []byte("rot"), 0o600))
+	must.Get(laptop.Verify(laptop.device.ID()))
+	laptop = must.Get(Open(laptop.dir, laptop.device))
+	if h := laptop.all(); len(h.Snapshots) != 1 || len(h.Incomplete) != 1 || must.Get(laptop.Head()) != 2 {
 		t.Errorf("%+v", h)
 	}
 	host.copyTo(t, laptop)
@@ -156,7 +143,7 @@ func TestDamagedRecordIsFetchedAgain(t *testing.T) {
 
 func someRecord() []byte {
 	device := crypto.NewPhrase().Owner().NewDevice()
-	return must(sign(device, Header{Device: device.ID(), Number: 1, Releases: []crypto.ID{{1}}}, body{})).Bytes()
+	return must.Get(sign(device, Header{Device: device.ID(), Number: 1, Releases: []crypto.ID{{1}}}, body{})).Bytes()
 }
 
 func TestAlteredRecordsAreRefused(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 // signedAs gives any bytes a good signature.
@@ -21,22 +22,22 @@ func signedAs(device *crypto.Device, envelope []byte) []byte {
 // withBody returns a device's first record, with any bytes sealed as its body.
 func withBody(device *crypto.Device, plain []byte) *Record {
 	header := Header{Device: device.ID(), Number: 1}
-	return must(Parse(signedAs(device, must(cbor.Marshal(envelope{header, device.OwnerSecret().Encrypt(plain, header.binding())})))))
+	return must.Get(Parse(signedAs(device, must.Get(cbor.Marshal(envelope{header, device.OwnerSecret().Encrypt(plain, header.binding())})))))
 }
 
 func FuzzBody(f *testing.F) {
 	device := crypto.Phrase{}.Owner().NewDevice()
 	contents := Contents{UnixNano: 5, Machine: "attic", Paths: [][]byte{[]byte("/photos")}, Root: make([]byte, 65), Files: 1}
-	f.Add(must(cbor.Marshal(body{Order: 1, Snapshot: &contents})))
-	f.Add(must(cbor.Marshal(body{Forget: []RecordID{{1}}, Undelete: []adoption{{RecordID{1}, device.ID(), 2, contents}, {ID: RecordID{2}}}})))
+	f.Add(must.Get(cbor.Marshal(body{Order: 1, Snapshot: &contents})))
+	f.Add(must.Get(cbor.Marshal(body{Forget: []RecordID{{1}}, Undelete: []adoption{{RecordID{1}, device.ID(), 2, contents}, {ID: RecordID{2}}}})))
 	f.Fuzz(func(t *testing.T, plain []byte) {
 		r := withBody(device, plain)
 		b, err := r.open(device.OwnerSecret())
 		if err != nil {
 			return
 		}
-		again, err := must(sign(device, r.Header, b)).open(device.OwnerSecret())
-		if err != nil || !bytes.Equal(must(cbor.Marshal(again)), must(cbor.Marshal(b))) {
+		again, err := must.Get(sign(device, r.Header, b)).open(device.OwnerSecret())
+		if err != nil || !bytes.Equal(must.Get(cbor.Marshal(again)), must.Get(cbor.Marshal(b))) {
 			t.Fatalf("%+v came back as %+v, %v", b, again, err)
 		}
 		read := reading{self: device.ID(), snapshots: map[RecordID]*Snapshot{}}
@@ -53,7 +54,7 @@ func TestASnapshotIsRecordedOnlyIfItReadsBack(t *testing.T) {
 	s := newStore(t, crypto.NewPhrase().Owner().NewDevice())
 	// As from `kith backup *` in a folder of photos.
 	many := Contents{Paths: slices.Repeat([][]byte{[]byte("/photos/img_0001.jpg")}, 1<<16)}
-	must(s.AddSnapshot(many, History{}))
+	must.Get(s.AddSnapshot(many, History{}))
 	for name, contents := range map[string]Contents{
 		"too many paths":           {Paths: make([][]byte, 1<<16+1)},
 		"too large":                {Paths: [][]byte{make([]byte, MaxRecordSize)}},
@@ -72,7 +73,7 @@ func TestAMalformedBodyHidesNoOtherSnapshot(t *testing.T) {
 	device := crypto.NewPhrase().Owner().NewDevice()
 	for name, plain := range map[string][]byte{"not CBOR": {0xff}, "nested deep": append(bytes.Repeat([]byte{0xa1, 9}, 100_000), 0)} {
 		s := newStore(t, device)
-		check(t, s.Add(withBody(device, plain)))
+		must.Pass(t, s.Add(withBody(device, plain)))
 		later := s.snapshotAt(1)
 		if h := s.all(); !slices.Equal(liveIDs(h), []RecordID{later}) || len(h.Incomplete) != 1 {
 			t.Errorf("%s: got %+v", name, h)
@@ -83,12 +84,12 @@ func TestAMalformedBodyHidesNoOtherSnapshot(t *testing.T) {
 func TestSignedRecordsPastTheLimitsAreRefused(t *testing.T) {
 	device := crypto.NewPhrase().Owner().NewDevice()
 	header := Header{Device: device.ID(), Number: 1}
-	good := must(cbor.Marshal(envelope{Header: header}))
-	must(Parse(signedAs(device, good)))
+	good := must.Get(cbor.Marshal(envelope{Header: header}))
+	must.Get(Parse(signedAs(device, good)))
 	for name, encoded := range map[string][]byte{
-		"too large":         must(cbor.Marshal(envelope{header, make([]byte, MaxRecordSize)})),
-		"too many releases": must(cbor.Marshal(envelope{Header: Header{Device: device.ID(), Number: 1, Releases: make([]crypto.ID, MaxReleases+1)}})),
-		"too high a number": must(cbor.Marshal(envelope{Header: Header{Device: device.ID(), Number: maxNumber + 1}})),
+		"too large":         must.Get(cbor.Marshal(envelope{header, make([]byte, MaxRecordSize)})),
+		"too many releases": must.Get(cbor.Marshal(envelope{Header: Header{Device: device.ID(), Number: 1, Releases: make([]crypto.ID, MaxReleases+1)}})),
+		"too high a number": must.Get(cbor.Marshal(envelope{Header: Header{Device: device.ID(), Number: maxNumber + 1}})),
 		"nested deep":       slices.Concat([]byte{0xa3}, good[1:], []byte{9}, bytes.Repeat([]byte{0x81}, 100_000), []byte{0}),
 	} {
 		if _, err := Parse(signedAs(device, encoded)); err == nil {
@@ -100,8 +101,8 @@ func TestSignedRecordsPastTheLimitsAreRefused(t *testing.T) {
 func TestAskingAboutUnknownDevicesCostsNoMemory(t *testing.T) {
 	s := newStore(t, crypto.NewPhrase().Owner().NewDevice())
 	for i := range byte(100) {
-		must(s.Summary(crypto.DeviceID{i}))
-		must(s.History([]crypto.DeviceID{{i}}, nil))
+		must.Get(s.Summary(crypto.DeviceID{i}))
+		must.Get(s.History([]crypto.DeviceID{{i}}, nil))
 	}
 	if len(s.chains) > 0 {
 		t.Errorf("%d empty catalogs are remembered", len(s.chains))
@@ -114,13 +115,13 @@ func TestAStolenDeviceCannotChangeAnothersSnapshot(t *testing.T) {
 	victim, heir, thief := newStore(t, owner.NewDevice()), newStore(t, owner.NewDevice()), newStore(t, owner.NewDevice())
 	victim.snapshotAt(1)
 	want := victim.all().Snapshots[0]
-	check(t, heir.Undelete([]Snapshot{want}))
-	check(t, thief.Undelete([]Snapshot{{ID: want.ID, Device: want.Device, Contents: Contents{Root: []byte("forged")}}}))
+	must.Pass(t, heir.Undelete([]Snapshot{want}))
+	must.Pass(t, thief.Undelete([]Snapshot{{ID: want.ID, Device: want.Device, Contents: Contents{Root: []byte("forged")}}}))
 	for _, s := range []*Store{victim, heir} {
 		thief.copyTo(t, s)
-		devices := must(s.Devices())
+		devices := must.Get(s.Devices())
 		for range 2 {
-			if got := must(s.History(devices, nil)).Snapshots[0]; !reflect.DeepEqual(got.Contents, want.Contents) || got.order != want.order {
+			if got := must.Get(s.History(devices, nil)).Snapshots[0]; !reflect.DeepEqual(got.Contents, want.Contents) || got.order != want.order {
 				t.Errorf("the snapshot became %+v", got)
 			}
 			slices.Reverse(devices)

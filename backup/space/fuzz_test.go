@@ -12,6 +12,7 @@ import (
 	bolt "go.etcd.io/bbolt"
 
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 // A page that leads back to itself would overflow the stack, which no recover catches.
@@ -23,18 +24,19 @@ func TestIndexWithACycleIsRebuilt(t *testing.T) {
 	}
 	l.backUp(chunks...)
 	var branch, pageSize int
-	check(t, l.index.db.View(func(tx *bolt.Tx) error {
+	must.Pass(t, l.index.db.View(func(tx *bolt.Tx) error {
 		branch, pageSize = int(tx.Bucket(chunksBucket).Root()), tx.DB().Info().PageSize
 		return nil
 	}))
-	check(t, l.Close())
-	content := must(os.ReadFile(l.index.path))
+
+	must.Pass(t, l.Close())
+	content := must.Get(os.ReadFile(l.index.path))
 	binary.NativeEndian.PutUint64(content[branch*pageSize+24:], uint64(branch))
-	check(t, os.WriteFile(l.index.path, content, 0o600))
+	must.Pass(t, os.WriteFile(l.index.path, content, 0o600))
 
 	l.open()
 	for _, c := range chunks {
-		if e := must(l.entry(c.ID())); !e.Local || !e.wanted() {
+		if e := must.Get(l.entry(c.ID())); !e.Local || !e.wanted() {
 			t.Fatalf("the rebuilt ledger has %+v", e)
 		}
 	}
@@ -52,7 +54,7 @@ func TestIndexThatVanishesInUseFailsAndCloses(t *testing.T) {
 			t.Fatalf("got %v", err)
 		}
 	}
-	if h = h.restart(); must(h.Usage()).Chunks != 1 {
+	if h = h.restart(); must.Get(h.Usage()).Chunks != 1 {
 		t.Error("the rebuilt index lacks the chunk")
 	}
 }
@@ -60,12 +62,12 @@ func TestIndexThatVanishesInUseFailsAndCloses(t *testing.T) {
 func TestCrashedIndexIsReopenedEvenIfItCannotBeMarked(t *testing.T) {
 	h, a, c := openHost(t, t.TempDir()), newOwner(t), chunkOf("x")
 	h.store(c, a.claims(c, 1))
-	check(t, os.Mkdir(h.index.damageMark()+".tmp", 0o700))
+	must.Pass(t, os.Mkdir(h.index.damageMark()+".tmp", 0o700))
 	err := h.index.view(func(*txn) error { panic("a page that bbolt cannot follow") })
 	if !errors.Is(err, errIndexDamaged) || !h.NeedsReopening() {
 		t.Errorf("an index that refuses all work stays open: %v", err)
 	}
-	if h = h.restart(); must(h.Usage()).Chunks != 1 || !must(h.InDoubt()) {
+	if h = h.restart(); must.Get(h.Usage()).Chunks != 1 || !must.Get(h.InDoubt()) {
 		t.Error("the index was not rebuilt")
 	}
 }
@@ -76,11 +78,11 @@ func FuzzValues(f *testing.F) {
 	f.Add([]byte{9, 0, 1, 1, 0, 3, 0, 1, 1})
 	f.Add([]byte{9, 1, 0, 1, 2, 0, 1})
 	f.Add([]byte{9, 0, 1, 0xff, 0xff, 0xff, 0xff, 0xff, 0x7f})
-	x := must(openIndex(filepath.Join(f.TempDir(), "public.db"), talliesBucket, localBucket))
+	x := must.Get(openIndex(filepath.Join(f.TempDir(), "public.db"), talliesBucket, localBucket))
 	defer x.close()
 	f.Fuzz(func(t *testing.T, value []byte) {
-		tx := must(x.db.Begin(true))
-		defer func() { check(t, tx.Rollback()) }()
+		tx := must.Get(x.db.Begin(true))
+		defer func() { must.Pass(t, tx.Rollback()) }()
 		in, id := &txn{Tx: tx, index: x, table: x.devices.Load()}, crypto.ID{7}
 		in.appendDevices(nil, []crypto.DeviceID{self, fellow})
 		read := func(bucket []byte, decode func()) (whole bool) {

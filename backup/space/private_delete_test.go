@@ -11,22 +11,23 @@ import (
 
 	"kith/backup/catalog"
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 func (l *laptop) confirm(c crypto.Chunk) {
-	check(l.t, l.Record([]Answer{{Host: fellow, ID: c.ID(), Size: c.Size(), Held: true}}))
+	must.Pass(l.t, l.Record([]Answer{{Host: fellow, ID: c.ID(), Size: c.Size(), Held: true}}))
 }
 
 func TestEvictKeepsAReleasedChunkForItsUndoWindow(t *testing.T) {
 	l, c := newLaptop(t), chunkOf("x")
 	l.backUp(c)
 	l.confirm(c)
-	must(l.Release(nil, nothingNeeded))
-	if holders := must(l.entry(c.ID())).Holders; len(holders) > 0 {
+	must.Get(l.Release(nil, nothingNeeded))
+	if holders := must.Get(l.entry(c.ID())).Holders; len(holders) > 0 {
 		t.Errorf("a released chunk still has the holders %v", holders)
 	}
-	check(t, l.change(idsOf(c), func(e *Entry) { e.Holders = []crypto.DeviceID{fellow} }))
-	must(l.Evict(idsOf(c)))
+	must.Pass(t, l.change(idsOf(c), func(e *Entry) { e.Holders = []crypto.DeviceID{fellow} }))
+	must.Get(l.Evict(idsOf(c)))
 	if !l.has(c) {
 		t.Error("it was evicted")
 	}
@@ -36,7 +37,7 @@ func TestEvictCountsAChunkOnce(t *testing.T) {
 	l, c := newLaptop(t), chunkOf("x")
 	l.backUp(c)
 	l.confirm(c)
-	if freed := must(l.Evict(idsOf(c, c))); freed != (Usage{1, c.Size()}) {
+	if freed := must.Get(l.Evict(idsOf(c, c))); freed != (Usage{1, c.Size()}) {
 		t.Errorf("freed %+v", freed)
 	}
 }
@@ -45,8 +46,8 @@ func TestEvictKeepsAFileThatItCannotMark(t *testing.T) {
 	l, c := newLaptop(t), chunkOf("x")
 	l.backUp(c)
 	l.confirm(c)
-	check(t, os.Mkdir(filepath.Join(l.home, "private", "staging", c.ID().String()+".out"), 0o700))
-	if _, err := l.Evict(idsOf(c)); err == nil || !l.has(c) || !must(l.entry(c.ID())).Local {
+	must.Pass(t, os.Mkdir(filepath.Join(l.home, "private", "staging", c.ID().String()+".out"), 0o700))
+	if _, err := l.Evict(idsOf(c)); err == nil || !l.has(c) || !must.Get(l.entry(c.ID())).Local {
 		t.Errorf("the file or its entry has gone: %v", err)
 	}
 }
@@ -55,8 +56,8 @@ func TestEvictWaitsForThoseWhoAreStoring(t *testing.T) {
 	l, c := newLaptop(t), chunkOf("x")
 	l.backUp(c)
 	l.confirm(c)
-	whileItWaitsFor(t, &l.deletion, func() { must(l.Evict(idsOf(c))) }, func() {
-		check(t, l.change(idsOf(c), func(e *Entry) { e.Holders = nil }))
+	whileItWaitsFor(t, &l.deletion, func() { must.Get(l.Evict(idsOf(c))) }, func() {
+		must.Pass(t, l.change(idsOf(c), func(e *Entry) { e.Holders = nil }))
 	})
 	if !l.has(c) {
 		t.Error("the only copy was evicted")
@@ -66,15 +67,15 @@ func TestEvictWaitsForThoseWhoAreStoring(t *testing.T) {
 func TestPrivateExpireKeepsWhatABackupAskedFor(t *testing.T) {
 	l, c := newLaptop(t), chunkOf("x")
 	l.backUp(c)
-	must(l.Release(nil, nothingNeeded))
+	must.Get(l.Release(nil, nothingNeeded))
 	run := l.Begin(held)
-	must(run.Keep(c.ID()))
-	must(l.Expire(0))
+	must.Get(run.Keep(c.ID()))
+	must.Get(l.Expire(0))
 	if !l.has(c) {
 		t.Error("it was deleted during the backup")
 	}
 	run.Close()
-	if freed := must(l.Expire(0)); l.has(c) || freed != (Usage{1, c.Size()}) {
+	if freed := must.Get(l.Expire(0)); l.has(c) || freed != (Usage{1, c.Size()}) {
 		t.Errorf("after the backup, freed %+v", freed)
 	}
 }
@@ -82,9 +83,9 @@ func TestPrivateExpireKeepsWhatABackupAskedFor(t *testing.T) {
 func TestPrivateExpireKeepsAChunkClaimedAfterItsScan(t *testing.T) {
 	l, c := newLaptop(t), chunkOf("x")
 	l.backUp(c)
-	must(l.Release(nil, nothingNeeded))
-	whileItWaitsFor(t, &l.deletion, func() { must(l.Expire(0)) }, func() {
-		check(t, l.change(idsOf(c), func(e *Entry) { e.want(3) }))
+	must.Get(l.Release(nil, nothingNeeded))
+	whileItWaitsFor(t, &l.deletion, func() { must.Get(l.Expire(0)) }, func() {
+		must.Pass(t, l.change(idsOf(c), func(e *Entry) { e.want(3) }))
 	})
 	if !l.has(c) {
 		t.Error("it was deleted")
@@ -96,15 +97,15 @@ func TestUndoWindowRunsFromTheFirstRelease(t *testing.T) {
 		l, c := newLaptop(t), chunkOf("x")
 		l.backUp(c)
 		time.Sleep(10 * time.Hour)
-		must(l.Release(nil, nothingNeeded))
+		must.Get(l.Release(nil, nothingNeeded))
 		time.Sleep(time.Hour - time.Second)
-		must(l.Release(nil, nothingNeeded))
-		must(l.Expire(time.Hour))
+		must.Get(l.Release(nil, nothingNeeded))
+		must.Get(l.Expire(time.Hour))
 		if !l.has(c) {
 			t.Fatal("the window ended early")
 		}
 		time.Sleep(time.Second)
-		must(l.Expire(time.Hour))
+		must.Get(l.Expire(time.Hour))
 		if l.has(c) {
 			t.Error("the second release opened the window again")
 		}
@@ -114,30 +115,32 @@ func TestUndoWindowRunsFromTheFirstRelease(t *testing.T) {
 func TestReleaseKeepsWhatSnapshotsNeed(t *testing.T) {
 	l, needed, unneeded := newLaptop(t), chunkOf("needed"), chunkOf("unneeded")
 	l.backUp(needed, unneeded)
-	check(t, l.MarkUntidy())
-	must(l.Release(nil, func(need func(crypto.ID)) error {
+	must.Pass(t, l.MarkUntidy())
+	must.Get(l.Release(nil, func(need func(crypto.ID)) error {
 		need(needed.ID())
 		return nil
 	}))
-	if got := l.released(); !slices.Equal(got, idsOf(unneeded)) || must(l.Untidy()) {
-		t.Errorf("released %v, and untidy is %v", got, must(l.Untidy()))
+
+	if got := l.released(); !slices.Equal(got, idsOf(unneeded)) || must.Get(l.Untidy()) {
+		t.Errorf("released %v, and untidy is %v", got, must.Get(l.Untidy()))
 	}
 }
 
 func TestReleaseSparesTheOnlyBackupThatEndsDuringIt(t *testing.T) {
 	l, c := newLaptop(t), chunkOf("x")
-	check(t, l.MarkUntidy())
-	must(l.Release(nil, func(func(crypto.ID)) error {
+	must.Pass(t, l.MarkUntidy())
+	must.Get(l.Release(nil, func(func(crypto.ID)) error {
 		l.backUp(c)
 		return nil
 	}))
+
 	if got := l.released(); got != nil {
 		t.Errorf("released %v", got)
 	}
-	if !must(l.Untidy()) {
+	if !must.Get(l.Untidy()) {
 		t.Error("nothing will look at the spared chunk again")
 	}
-	if head := must(l.owner.Head()); head != 1 {
+	if head := must.Get(l.owner.Head()); head != 1 {
 		t.Errorf("the catalog has %d records for one snapshot and no release", head)
 	}
 }
@@ -145,7 +148,7 @@ func TestReleaseSparesTheOnlyBackupThatEndsDuringIt(t *testing.T) {
 func TestReleaseSparesAChunkThatIsUsedAfterItsScan(t *testing.T) {
 	l, c := newLaptop(t), chunkOf("x")
 	l.backUp(c)
-	whileItWaitsFor(t, &l.deletion, func() { must(l.Release(nil, nothingNeeded)) }, func() { l.inUse.add(c.ID()) })
+	whileItWaitsFor(t, &l.deletion, func() { must.Get(l.Release(nil, nothingNeeded)) }, func() { l.inUse.add(c.ID()) })
 	if got := l.released(); got != nil {
 		t.Errorf("released %v", got)
 	}
@@ -153,9 +156,9 @@ func TestReleaseSparesAChunkThatIsUsedAfterItsScan(t *testing.T) {
 
 func TestForgetDuringAReleaseLeavesTheSpaceUntidy(t *testing.T) {
 	l := newLaptop(t)
-	check(t, l.MarkUntidy())
-	must(l.Release(nil, func(func(crypto.ID)) error { return l.MarkUntidy() }))
-	if !must(l.Untidy()) {
+	must.Pass(t, l.MarkUntidy())
+	must.Get(l.Release(nil, func(func(crypto.ID)) error { return l.MarkUntidy() }))
+	if !must.Get(l.Untidy()) {
 		t.Error("the later mark was lost")
 	}
 }
@@ -164,14 +167,15 @@ func TestMarkThatIsSubtractedTwiceHidesNoLaterOne(t *testing.T) {
 	l, c := newLaptop(t), chunkOf("x")
 	run := l.Begin(held)
 	defer run.Close()
-	check(t, run.Put(t.Context(), c, false))
-	must(run.Flush())
-	must(l.Release(nil, func(need func(crypto.ID)) error {
+	must.Pass(t, run.Put(t.Context(), c, false))
+	must.Get(run.Flush())
+	must.Get(l.Release(nil, func(need func(crypto.ID)) error {
 		need(c.ID())
 		return run.Recorded()
 	}))
-	check(t, l.MarkUntidy())
-	if !must(l.Untidy()) {
+
+	must.Pass(t, l.MarkUntidy())
+	if !must.Get(l.Untidy()) {
 		t.Error("the later mark was lost")
 	}
 }
@@ -181,9 +185,9 @@ func TestCloneReleasesNothing(t *testing.T) {
 	l.backUp(c)
 	clone := l.owner.clone(t)
 	clone.snapshot()
-	check(t, l.owner.Add(clone.records()[0]))
-	if _, err := l.Release(nil, nothingNeeded); !errors.Is(err, catalog.ErrCloned) || !must(l.entry(c.ID())).wanted() {
-		t.Errorf("%v, and the ledger has %+v", err, must(l.entry(c.ID())))
+	must.Pass(t, l.owner.Add(clone.records()[0]))
+	if _, err := l.Release(nil, nothingNeeded); !errors.Is(err, catalog.ErrCloned) || !must.Get(l.entry(c.ID())).wanted() {
+		t.Errorf("%v, and the ledger has %+v", err, must.Get(l.entry(c.ID())))
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 type laptop struct {
@@ -26,7 +27,7 @@ func newLaptop(t *testing.T) *laptop {
 	return l
 }
 
-func (l *laptop) open() { l.Private = must(OpenPrivate(l.home, l.owner.Store)) }
+func (l *laptop) open() { l.Private = must.Get(OpenPrivate(l.home, l.owner.Store)) }
 
 func held(e Entry) bool { return len(e.Holders) > 0 }
 
@@ -34,11 +35,11 @@ func (l *laptop) backUp(chunks ...crypto.Chunk) {
 	run := l.Begin(held)
 	defer run.Close()
 	for _, c := range chunks {
-		check(l.t, run.Put(l.t.Context(), c, false))
+		must.Pass(l.t, run.Put(l.t.Context(), c, false))
 	}
-	must(run.Flush())
+	must.Get(run.Flush())
 	l.owner.snapshot()
-	check(l.t, run.Recorded())
+	must.Pass(l.t, run.Recorded())
 }
 
 func (l *laptop) has(c crypto.Chunk) bool { return exists(fileOf(l.home, "private", c)) }
@@ -57,25 +58,26 @@ func TestReleaseSparesWhatBackupsUse(t *testing.T) {
 	running, ended, unused := chunkOf("running"), chunkOf("ended"), chunkOf("unused")
 	l.backUp(running, ended, unused)
 	run := l.Begin(held)
-	must(run.Keep(running.ID()))
-	must(l.Release(nil, func(func(crypto.ID)) error {
-		l.backUp(ended) // It begins and ends after the snapshots were listed.
+	must.Get(run.Keep(running.ID()))
+	must.Get(l.Release(nil, func(func(crypto.ID)) error {
+		l.backUp(ended)
 		return nil
 	}))
+
 	if got := l.released(); !slices.Equal(got, []crypto.ID{unused.ID()}) {
 		t.Fatalf("released %v", got)
 	}
 
 	// A backup that wants a chunk after its release must claim it under a later number.
-	if must(run.Keep(unused.ID())) {
+	if must.Get(run.Keep(unused.ID())) {
 		t.Fatal("a released chunk can be relied on")
 	}
-	check(t, run.Put(t.Context(), unused, false))
+	must.Pass(t, run.Put(t.Context(), unused, false))
 	run.Close()
 	if entries, head, _ := l.Entries([]crypto.ID{unused.ID()}); entries[0].Number <= head {
 		t.Errorf("claimed under %d, released under %d", entries[0].Number, head)
 	}
-	if must(l.Expire(0)); !l.has(unused) || !l.has(running) {
+	if must.Get(l.Expire(0)); !l.has(unused) || !l.has(running) {
 		t.Error("a chunk in use was deleted")
 	}
 }
@@ -83,8 +85,8 @@ func TestReleaseSparesWhatBackupsUse(t *testing.T) {
 func TestUnreadableListingStopsARelease(t *testing.T) {
 	l, unreadable := newLaptop(t), errors.New("unreadable")
 	l.backUp(chunkOf("x"))
-	check(t, l.MarkUntidy())
-	if _, err := l.Release(nil, func(func(crypto.ID)) error { return unreadable }); !errors.Is(err, unreadable) || l.released() != nil || !must(l.Untidy()) {
+	must.Pass(t, l.MarkUntidy())
+	if _, err := l.Release(nil, func(func(crypto.ID)) error { return unreadable }); !errors.Is(err, unreadable) || l.released() != nil || !must.Get(l.Untidy()) {
 		t.Errorf("%v, and released %v", err, l.released())
 	}
 }
@@ -94,13 +96,13 @@ func TestUndoWindowBetweenRunsFromCron(t *testing.T) {
 		const day = 24 * time.Hour
 		l, c := newLaptop(t), chunkOf("x")
 		l.backUp(c)
-		must(l.Release(nil, nothingNeeded))
+		must.Get(l.Release(nil, nothingNeeded))
 		runAfter := func(gap time.Duration) {
-			check(t, l.Close())
+			must.Pass(t, l.Close())
 			time.Sleep(gap)
 			l.open()
 			l.backUp(chunkOf(time.Now().String()))
-			must(l.Expire(7 * day))
+			must.Get(l.Expire(7 * day))
 		}
 		runAfter(20 * 365 * day)
 		for range 6 {
@@ -118,18 +120,18 @@ func TestChunkThatNobodyConfirmsIsSealedAgain(t *testing.T) {
 	l, c := newLaptop(t), chunkOf("x")
 	l.backUp(c)
 	ids := []crypto.ID{c.ID()}
-	if must(l.Evict(ids)); !l.has(c) {
+	if must.Get(l.Evict(ids)); !l.has(c) {
 		t.Fatal("the only copy was evicted")
 	}
-	check(t, l.Record([]Answer{{fellow, c.ID(), c.Size(), true}}))
-	must(l.Evict(ids))
+	must.Pass(t, l.Record([]Answer{{fellow, c.ID(), c.Size(), true}}))
+	must.Get(l.Evict(ids))
 	run := l.Begin(held)
 	defer run.Close()
-	if l.has(c) || !must(run.Keep(c.ID())) {
+	if l.has(c) || !must.Get(run.Keep(c.ID())) {
 		t.Fatal("a confirmed chunk should be evicted and still relied on")
 	}
-	check(t, l.Record([]Answer{{Host: fellow, ID: c.ID()}}))
-	if must(run.Keep(c.ID())) {
+	must.Pass(t, l.Record([]Answer{{Host: fellow, ID: c.ID()}}))
+	if must.Get(run.Keep(c.ID())) {
 		t.Error("a chunk that is nowhere is relied on")
 	}
 }
@@ -137,16 +139,16 @@ func TestChunkThatNobodyConfirmsIsSealedAgain(t *testing.T) {
 func TestLedgerIsRebuilt(t *testing.T) {
 	l, c := newLaptop(t), chunkOf("x")
 	l.backUp(c)
-	check(t, errors.Join(l.Close(), os.Remove(filepath.Join(l.home, "private.db"))))
+	must.Pass(t, errors.Join(l.Close(), os.Remove(filepath.Join(l.home, "private.db"))))
 	l.open()
-	if !must(l.Partial()) || must(l.Usage()) != (Usage{1, c.Size()}) {
-		t.Errorf("usage %+v", must(l.Usage()))
+	if !must.Get(l.Partial()) || must.Get(l.Usage()) != (Usage{1, c.Size()}) {
+		t.Errorf("usage %+v", must.Get(l.Usage()))
 	}
-	check(t, errors.Join(l.Close(), os.RemoveAll(filepath.Join(l.home, "private"))))
+	must.Pass(t, errors.Join(l.Close(), os.RemoveAll(filepath.Join(l.home, "private"))))
 	l.open()
 	run := l.Begin(held)
 	defer run.Close()
-	if must(run.Keep(c.ID())) || must(l.Usage()) != (Usage{}) {
+	if must.Get(run.Keep(c.ID())) || must.Get(l.Usage()) != (Usage{}) {
 		t.Error("chunks that were deleted by hand are relied on")
 	}
 }

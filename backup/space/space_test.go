@@ -10,21 +10,8 @@ import (
 	"kith/backup/catalog"
 	"kith/backup/claim"
 	"kith/crypto"
+	"kith/internal/must"
 )
-
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 var (
 	sealer       = crypto.NewSealer(crypto.Secret{})
@@ -84,22 +71,22 @@ type owner struct {
 
 func newOwner(t *testing.T) owner {
 	device := crypto.NewPhrase().Owner().NewDevice()
-	return owner{must(catalog.Open(t.TempDir(), device)), device.ID(), device}
+	return owner{must.Get(catalog.Open(t.TempDir(), device)), device.ID(), device}
 }
 
 // clone returns another machine that has the same key, and an empty catalog.
 func (o owner) clone(t *testing.T) owner {
-	return owner{must(catalog.Open(t.TempDir(), o.device)), o.id, o.device}
+	return owner{must.Get(catalog.Open(t.TempDir(), o.device)), o.id, o.device}
 }
 
 func (o owner) records() (records []*catalog.Record) {
 	for record, err := range o.Since(o.id, catalog.Summary{}) {
-		records = append(records, must(record, err))
+		records = append(records, must.Get(record, err))
 	}
 	return records
 }
 
-func (o owner) snapshot() { must(o.AddSnapshot(catalog.Contents{}, catalog.History{})) }
+func (o owner) snapshot() { must.Get(o.AddSnapshot(catalog.Contents{}, catalog.History{})) }
 
 func (o owner) claims(c crypto.Chunk, number uint64) Note {
 	return Note{ID: c.ID(), Size: c.Size(), Claims: claim.Set{{Device: o.id, Number: number}}}

@@ -9,11 +9,12 @@ import (
 
 	"kith/app/api"
 	"kith/app/internal/journal"
+	"kith/internal/must"
 )
 
 func (m *machine) wantDrill(req api.DrillRequest, outcome api.DrillOutcome) api.DrillResult {
 	m.t.Helper()
-	result := must(m.Drills.Drill(m.t.Context(), req, m.report))
+	result := must.Get(m.Drills.Drill(m.t.Context(), req, m.report))
 	if result.Outcome != outcome {
 		m.t.Fatalf("want %s, got %+v", outcome, result)
 	}
@@ -31,9 +32,9 @@ func namedBy(result api.DrillResult) (paths []string) {
 
 // rot overwrites those of a host's chunks that match, and leaves their sizes as they are.
 func (m *machine) rot(match func(size int64) bool) {
-	for _, path := range m.chunkFiles("public") {
-		if size := must(os.Stat(path)).Size(); match(size) {
-			check(os.WriteFile(path, make([]byte, size), 0o600))
+	for _, path := range m.hostedFiles() {
+		if size := must.Get(os.Stat(path)).Size(); match(size) {
+			must.Do(os.WriteFile(path, make([]byte, size), 0o600))
 		}
 	}
 }
@@ -46,8 +47,8 @@ func TestADrillNamesWhatWouldNotComeBackAndHasItRepaired(t *testing.T) {
 		"the data has rotted":      func(_, host *machine) { host.rot(isData) },
 		"the listings have rotted": func(_, host *machine) { host.rot(isListing) },
 		"the catalog has rotted": func(m, host *machine) {
-			for _, path := range must(filepath.Glob(host.dir.Path("catalogs", m.keys.ID().String(), "*"))) {
-				check(os.WriteFile(path, []byte("rot"), 0o600))
+			for _, path := range must.Get(filepath.Glob(host.dir.Path("catalogs", m.keys.ID().String(), "*"))) {
+				must.Do(os.WriteFile(path, []byte("rot"), 0o600))
 			}
 		},
 	} {
@@ -68,7 +69,7 @@ func TestADrillNamesWhatWouldNotComeBackAndHasItRepaired(t *testing.T) {
 			if !f.recover("new", m, f.hosts[0]).restores("latest") {
 				t.Error("the drill did not repair it")
 			}
-			must(m.on().Sender.Push(t.Context(), api.None{}, m.report))
+			must.Get(m.on().Sender.Push(t.Context(), api.None{}, m.report))
 			if s := m.wantVerdict(api.Safe); s.LastDrill.Outcome != api.DrillPassed {
 				t.Errorf("Safe, after %+v", s.LastDrill)
 			}
@@ -86,7 +87,7 @@ func TestAHostThatIsAsleepMakesADrillInconclusiveUntilItsGraceEnds(t *testing.T)
 	}
 	m.wantVerdict(api.Safe)
 	m.Settings().AwayGrace = time.Nanosecond
-	check(m.Apply(m.Settings()))
+	must.Do(m.Apply(m.Settings()))
 	m.wantDrill(api.DrillRequest{}, api.DrillFailed)
 }
 
@@ -114,11 +115,11 @@ func TestOnlyAFullDrillReadsOlderSnapshots(t *testing.T) {
 	f := newFamily(t, 1, 1)
 	m, docs := f.join("laptop"), newFolder(t, "docs", 1, "a")
 	older := m.backUp(docs).Snapshot
-	olderChunks := f.hosts[0].chunkFiles("public")
+	olderChunks := f.hosts[0].hostedFiles()
 	m.backUp(fill(docs, 2, "a"))
 	for _, path := range olderChunks {
-		if size := must(os.Stat(path)).Size(); isData(size) {
-			check(os.WriteFile(path, make([]byte, size), 0o600))
+		if size := must.Get(os.Stat(path)).Size(); isData(size) {
+			must.Do(os.WriteFile(path, make([]byte, size), 0o600))
 		}
 	}
 	m.wantDrill(api.DrillRequest{}, api.DrillPassed)
@@ -135,7 +136,7 @@ func TestTheDaemonDrillsWeekly(t *testing.T) {
 		m.journal.remember(func(c *journal.Contents) {
 			c.Drills.Last = &api.DrillResult{Outcome: api.DrillPassed, Time: time.Now().Add(-age)}
 		})
-		must(m.Sender.PushInBackground(t.Context(), true, m.report))
+		must.Get(m.Sender.PushInBackground(t.Context(), true, m.report))
 		return m.status().LastDrill.Files > 0
 	}
 	if drillsAfter(6*24*time.Hour) || !drillsAfter(8*24*time.Hour) {

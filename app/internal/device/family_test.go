@@ -16,6 +16,7 @@ import (
 	"kith/app/internal/journal"
 	"kith/app/internal/settings"
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 // A machine is a real device in this process. Nothing on it happens unasked.
@@ -39,13 +40,13 @@ func newMachine(t *testing.T, name string, settings ...string) *machine {
 }
 
 func (m *machine) config() *settings.Settings {
-	return must(must(settings.Read(m.dir.Path("config.toml"))).Parse())
+	return must.Get(must.Get(settings.Read(m.dir.Path("config.toml"))).Parse())
 }
 
 func (m *machine) edit(change func(settings.File) (settings.File, error)) {
-	check(must(change(must(settings.Read(m.dir.Path("config.toml"))))).Write())
+	must.Do(must.Get(change(must.Get(settings.Read(m.dir.Path("config.toml"))))).Write())
 	if m.Device != nil {
-		check(m.Apply(m.config()))
+		must.Do(m.Apply(m.config()))
 	}
 }
 
@@ -65,18 +66,19 @@ func (m *machine) addFolder(path string, keepLast int) {
 // on opens the device afresh, as each command does. A host also starts to answer.
 func (m *machine) on() *machine {
 	m.off()
-	m.Device = must(Open(Config{Home: m.dir, Settings: m.config(), Journal: must(journal.Open(m.dir.Path("journal.json"))),
+	m.Device = must.Get(Open(Config{Home: m.dir, Settings: m.config(), Journal: must.Get(journal.Open(m.dir.Path("journal.json"))),
 		Log: slog.New(slog.DiscardHandler), Serving: m.hosts}))
+
 	if m.hosts {
-		check(m.Node.StartHosting())
-		check(m.Membership.Announce(m.t.Context()))
+		must.Do(m.Node.StartHosting())
+		must.Do(m.Membership.Announce(m.t.Context()))
 	}
 	return m
 }
 
 func (m *machine) off() {
 	if m.Device != nil {
-		check(m.Close())
+		must.Do(m.Close())
 		m.Device = nil
 	}
 }
@@ -102,8 +104,8 @@ func newFamily(t *testing.T, copies, hosts int) *family {
 
 func foundFamily(t *testing.T, name string, copies, hosts int) *family {
 	founder := newMachine(t, name+"-1")
-	check(Found(founder.dir, founder.config(), copies))
-	founder.hosts, founder.phrase = true, api.Text(must(StoredPhrase(founder.dir)))
+	must.Do(Found(founder.dir, founder.config(), copies))
+	founder.hosts, founder.phrase = true, api.Text(must.Get(StoredPhrase(founder.dir)))
 	f := &family{t, []*machine{founder.on()}}
 	for range hosts - 1 {
 		f.addHost()
@@ -112,15 +114,15 @@ func foundFamily(t *testing.T, name string, copies, hosts int) *family {
 }
 
 func (f *family) invitation() string {
-	return must(f.hosts[0].Membership.Invite(f.t.Context(), api.InviteRequest{}, f.hosts[0].report)).Invite
+	return must.Get(f.hosts[0].Membership.Invite(f.t.Context(), api.InviteRequest{}, f.hosts[0].report)).Invite
 }
 
 // join adds a member that only runs commands.
 func (f *family) join(name string, settings ...string) *machine {
 	m := newMachine(f.t, name, settings...)
-	check(Join(f.t.Context(), m.dir, m.config(), f.invitation()))
-	m.phrase = api.Text(must(StoredPhrase(m.dir)))
-	check(m.on().Membership.Announce(f.t.Context()))
+	must.Do(Join(f.t.Context(), m.dir, m.config(), f.invitation()))
+	m.phrase = api.Text(must.Get(StoredPhrase(m.dir)))
+	must.Do(m.on().Membership.Announce(f.t.Context()))
 	return m
 }
 
@@ -136,26 +138,26 @@ func (f *family) recover(name string, lost, via *machine) *machine {
 	lost.off()
 	m := newMachine(f.t, name)
 	m.phrase = lost.phrase
-	check(Recover(f.t.Context(), m.dir, m.config(), must(crypto.ParsePhrase(string(m.phrase))), via.Node.Addresses()[:1]))
-	must(m.on().Membership.Introduce(f.t.Context()))
+	must.Do(Recover(f.t.Context(), m.dir, m.config(), must.Get(crypto.ParsePhrase(string(m.phrase))), via.Node.Addresses()[:1]))
+	must.Get(m.on().Membership.Introduce(f.t.Context()))
 	return m
 }
 
 func (f *family) heal() {
 	for _, host := range f.hosts {
 		if host.Device != nil {
-			must(host.Hosting.Heal(f.t.Context(), true))
+			must.Get(host.Hosting.Heal(f.t.Context(), true))
 		}
 	}
 }
 
 // backUp backs up the paths or, with none, the configured folders.
 func (m *machine) backUp(paths ...string) api.BackupResult {
-	return must(m.Backups.Backup(m.t.Context(), api.BackupRequest{Paths: api.Texts(paths)}, nil, m.report))
+	return must.Get(m.Backups.Backup(m.t.Context(), api.BackupRequest{Paths: api.Texts(paths)}, nil, m.report))
 }
 
 func (m *machine) status() api.Status {
-	return must(m.Monitor.Status(m.t.Context(), api.None{}, m.report))
+	return must.Get(m.Monitor.Status(m.t.Context(), api.None{}, m.report))
 }
 
 func (m *machine) remove(req api.MemberRequest) (api.MemberResult, error) {
@@ -164,7 +166,7 @@ func (m *machine) remove(req api.MemberRequest) (api.MemberResult, error) {
 }
 
 func (m *machine) snapshots() (ids []string) {
-	for _, s := range must(m.Browser.Snapshots(m.t.Context(), api.SnapshotsRequest{}, m.report)) {
+	for _, s := range must.Get(m.Browser.Snapshots(m.t.Context(), api.SnapshotsRequest{}, m.report)) {
 		ids = append(ids, s.ID)
 	}
 	return ids
@@ -175,9 +177,9 @@ func (m *machine) restores(snapshot string) bool {
 	return err == nil && result.Failed == 0 && result.Files > 0
 }
 
-// chunkFiles returns the paths of the chunks in a space.
-func (m *machine) chunkFiles(space string) []string {
-	return must(filepath.Glob(m.dir.Path(space, "??", "*")))
+// hostedFiles returns the paths of the chunks in the public space.
+func (m *machine) hostedFiles() []string {
+	return must.Get(filepath.Glob(m.dir.Path("public", "??", "*")))
 }
 
 // wantVerdict checks the verdict, and that the reasons have these among them.
@@ -207,12 +209,12 @@ func wantReason(t *testing.T, among []api.Reason, code api.ReasonCode, names ...
 
 // fill writes files that are each one chunk of their own, with contents that the seed decides.
 func fill(dir string, seed byte, names string) string {
-	check(os.MkdirAll(dir, 0o700))
+	must.Do(os.MkdirAll(dir, 0o700))
 	noise := rand.NewChaCha8([32]byte{seed})
 	for name := range strings.FieldsSeq(names) {
 		content := make([]byte, 70<<10)
-		must(noise.Read(content))
-		check(os.WriteFile(filepath.Join(dir, name), content, 0o600))
+		must.Get(noise.Read(content))
+		must.Do(os.WriteFile(filepath.Join(dir, name), content, 0o600))
 	}
 	return dir
 }

@@ -14,49 +14,40 @@ import (
 	"kith/app/internal/home"
 	"kith/app/internal/journal"
 	"kith/app/internal/settings"
+	"kith/internal/must"
 )
 
-func must[T any](v T, err error) T {
-	check(err)
-	return v
-}
-
-func check(err error) {
-	if err != nil {
-		panic(err)
-	}
-}
-
 func offering(dir home.Dir, public string) *settings.Settings {
-	file := must(settings.Read(dir.Path("config.toml")))
+	file := must.Get(settings.Read(dir.Path("config.toml")))
 	for key, value := range map[string]string{"listen": "/ip4/127.0.0.1/tcp/0", "min_free": "0", "public": public} {
-		file = must(file.Set(key, value))
+		file = must.Get(file.Set(key, value))
 	}
-	return must(file.Parse())
+	return must.Get(file.Parse())
 }
 
 func start(t *testing.T, dir home.Dir, public string) *Device {
-	remembered := must(journal.Open(dir.Path("journal.json")))
-	check(remembered.Update(func(c *journal.Contents) { c.Served = true })) // It stands in for a daemon.
-	d := must(Open(Config{Home: dir, Settings: offering(dir, public), Journal: remembered,
+	remembered := must.Get(journal.Open(dir.Path("journal.json")))
+	must.Do(remembered.Update(func(c *journal.Contents) { c.Served = true })) // It stands in for a daemon.
+	d := must.Get(Open(Config{Home: dir, Settings: offering(dir, public), Journal: remembered,
 		Log: slog.New(slog.DiscardHandler)}))
+
 	t.Cleanup(func() { _ = d.Close() }) // It may be closed already.
-	check(d.Membership.Announce(t.Context()))
+	must.Do(d.Membership.Announce(t.Context()))
 	return d
 }
 
 // withHost returns a home, not yet open, that has joined a running host.
 func withHost(t *testing.T) (home.Dir, *Device) {
 	ownerHome, hostHome := home.Dir(t.TempDir()), home.Dir(t.TempDir())
-	check(Found(hostHome, offering(hostHome, "1 GB"), 1))
+	must.Do(Found(hostHome, offering(hostHome, "1 GB"), 1))
 	host := start(t, hostHome, "1 GB")
-	invitation := must(host.Membership.Invite(t.Context(), api.InviteRequest{}, func(api.Frame) {})).Invite
-	check(Join(t.Context(), ownerHome, offering(ownerHome, "0"), invitation))
+	invitation := must.Get(host.Membership.Invite(t.Context(), api.InviteRequest{}, func(api.Frame) {})).Invite
+	must.Do(Join(t.Context(), ownerHome, offering(ownerHome, "0"), invitation))
 	return ownerHome, host
 }
 
 func hosted(dir home.Dir) []string {
-	paths := must(filepath.Glob(dir.Path("public", "??", "*")))
+	paths := must.Get(filepath.Glob(dir.Path("public", "??", "*")))
 	for i, path := range paths {
 		paths[i] = filepath.Base(path)
 	}
@@ -76,24 +67,24 @@ func TestForcedLeaveDeletesOnlyWhatWasCopiedOff(t *testing.T) {
 			var said strings.Builder
 			ctx, report := t.Context(), Reporter(func(f api.Frame) { said.WriteString(string(f.Warning)) })
 			ownerHome, hostHome := home.Dir(t.TempDir()), home.Dir(t.TempDir())
-			check(Found(ownerHome, offering(ownerHome, "0"), 1))
+			must.Do(Found(ownerHome, offering(ownerHome, "0"), 1))
 			owner := start(t, ownerHome, "0")
-			check(Join(ctx, hostHome, offering(hostHome, "1 GB"), must(owner.Membership.Invite(ctx, api.InviteRequest{}, report)).Invite))
+			must.Do(Join(ctx, hostHome, offering(hostHome, "1 GB"), must.Get(owner.Membership.Invite(ctx, api.InviteRequest{}, report)).Invite))
 			host := start(t, hostHome, "1 GB")
-			must(owner.Backups.Backup(ctx, api.BackupRequest{StreamName: "letter"}, strings.NewReader("the only copy"), func(api.Frame) {}))
+			must.Get(owner.Backups.Backup(ctx, api.BackupRequest{StreamName: "letter"}, strings.NewReader("the only copy"), func(api.Frame) {}))
 			chunks := hosted(hostHome)
 			if len(chunks) == 0 {
 				t.Fatal("nothing is hosted")
 			}
-			check(host.Close())
-			check(owner.Apply(offering(ownerHome, c.room)))
+			must.Do(host.Close())
+			must.Do(owner.Apply(offering(ownerHome, c.room)))
 			if c.breaks { // Claims travel with their catalog, which now cannot be listed.
 				catalog := hostHome.Path("catalogs", owner.keys.ID().String())
-				check(os.RemoveAll(catalog))
-				check(os.WriteFile(catalog, nil, 0o600))
+				must.Do(os.RemoveAll(catalog))
+				must.Do(os.WriteFile(catalog, nil, 0o600))
 			}
 
-			check(start(t, hostHome, "0").Leaver.depart(ctx, true, report))
+			must.Do(start(t, hostHome, "0").Leaver.depart(ctx, true, report))
 			if warned := strings.Contains(said.String(), "the public space is kept"); warned != c.kept {
 				t.Errorf("it said %q", &said)
 			}
@@ -112,12 +103,12 @@ func TestLeaveFetchesBackAllThatIsNotWholeHere(t *testing.T) {
 	}{
 		{"the ledger is lost, and the chunks were evicted", func(dir home.Dir, chunks []string) {
 			for _, path := range append(chunks, dir.Path("private.db")) {
-				check(os.Remove(path))
+				must.Do(os.Remove(path))
 			}
 		}},
 		{"the chunks have rotted", func(_ home.Dir, chunks []string) {
 			for _, path := range chunks {
-				check(os.WriteFile(path, make([]byte, must(os.Stat(path)).Size()), 0o600))
+				must.Do(os.WriteFile(path, make([]byte, must.Get(os.Stat(path)).Size()), 0o600))
 			}
 		}},
 	} {
@@ -125,14 +116,14 @@ func TestLeaveFetchesBackAllThatIsNotWholeHere(t *testing.T) {
 			ctx, report := t.Context(), Reporter(func(api.Frame) {})
 			ownerHome, host := withHost(t)
 			owner := start(t, ownerHome, "0")
-			must(owner.Backups.Backup(ctx, api.BackupRequest{StreamName: "letter"}, strings.NewReader("the only copy"), report))
-			check(owner.Close())
-			c.harm(ownerHome, must(filepath.Glob(ownerHome.Path("private", "??", "*"))))
+			must.Get(owner.Backups.Backup(ctx, api.BackupRequest{StreamName: "letter"}, strings.NewReader("the only copy"), report))
+			must.Do(owner.Close())
+			c.harm(ownerHome, must.Get(filepath.Glob(ownerHome.Path("private", "??", "*"))))
 
 			owner = start(t, ownerHome, "0")
-			must(owner.Leaver.Leave(ctx, api.LeaveRequest{}, func() error { return nil }, report))
-			check(host.Close())
-			got, err := owner.Browser.Read(ctx, api.ReadRequest{Snapshot: must(owner.Browser.history.local()).Snapshots[0].ID.String(), Path: "letter", Length: 99}, report)
+			must.Get(owner.Leaver.Leave(ctx, api.LeaveRequest{}, func() error { return nil }, report))
+			must.Do(host.Close())
+			got, err := owner.Browser.Read(ctx, api.ReadRequest{Snapshot: must.Get(owner.Browser.history.local()).Snapshots[0].ID.String(), Path: "letter", Length: 99}, report)
 			if string(got) != "the only copy" {
 				t.Errorf("after leaving, it reads %q: %v", got, err)
 			}
@@ -144,13 +135,13 @@ func TestForcedLeaveGoesWithoutOnlyWhatCannotBeFetched(t *testing.T) {
 	ctx, report := t.Context(), Reporter(func(api.Frame) {})
 	ownerHome, host := withHost(t)
 	owner := start(t, ownerHome, "0")
-	must(owner.Backups.Backup(ctx, api.BackupRequest{StreamName: "film"}, io.LimitReader(rand.NewChaCha8([32]byte{}), 24<<20), report))
-	own := func() []string { return must(filepath.Glob(ownerHome.Path("private", "??", "*"))) }
+	must.Get(owner.Backups.Backup(ctx, api.BackupRequest{StreamName: "film"}, io.LimitReader(rand.NewChaCha8([32]byte{}), 24<<20), report))
+	own := func() []string { return must.Get(filepath.Glob(ownerHome.Path("private", "??", "*"))) }
 	before := own()
-	for _, path := range append(own(), must(filepath.Glob(host.home.Path("public", "??", "*")))[0]) {
-		check(os.Remove(path))
+	for _, path := range append(own(), must.Get(filepath.Glob(host.home.Path("public", "??", "*")))[0]) {
+		must.Do(os.Remove(path))
 	}
-	must(owner.Leaver.Leave(ctx, api.LeaveRequest{Force: true}, func() error { return nil }, report))
+	must.Get(owner.Leaver.Leave(ctx, api.LeaveRequest{Force: true}, func() error { return nil }, report))
 	if !slices.Equal(own(), before[1:]) {
 		t.Errorf("of %d chunks, one is lost and %d were fetched", len(before), len(own()))
 	}

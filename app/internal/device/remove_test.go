@@ -6,17 +6,18 @@ import (
 	"kith/app/api"
 	"kith/app/internal/cause"
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 func TestARemovalSaysWhatItCostsAndWhom(t *testing.T) {
 	f := newFamily(t, 2, 3)
 	admin, request := f.hosts[0], api.MemberRequest{Member: "host-2"}
 	f.join("laptop").backUp(newFolder(t, "docs", 1, "a b c d e f g h i j k l m n o p q r s t"))
-	planned := must(admin.Membership.PlanRemoval(t.Context(), request, admin.report))
+	planned := must.Get(admin.Membership.PlanRemoval(t.Context(), request, admin.report))
 	if planned.Members[0].Standing != "active" {
 		t.Fatalf("planning it has left the member %s", planned.Members[0].Standing)
 	}
-	for _, result := range []api.MemberResult{planned, must(admin.remove(request))} {
+	for _, result := range []api.MemberResult{planned, must.Get(admin.remove(request))} {
 		wantReason(t, result.Costs, api.ReasonCostOwner, "host-2")
 		wantReason(t, result.Costs, api.ReasonCostCopies, "laptop")
 	}
@@ -25,11 +26,11 @@ func TestARemovalSaysWhatItCostsAndWhom(t *testing.T) {
 func TestTheOwnerOfARetiredDeviceCanBeRemoved(t *testing.T) {
 	f := newFamily(t, 1, 1)
 	admin, id := f.hosts[0], api.Text(f.join("laptop").keys.ID().String())
-	wantReason(t, must(admin.remove(api.MemberRequest{Member: id})).Costs, api.ReasonCostDevice, "laptop")
+	wantReason(t, must.Get(admin.remove(api.MemberRequest{Member: id})).Costs, api.ReasonCostDevice, "laptop")
 	if _, err := admin.remove(api.MemberRequest{Member: id}); err == nil || cause.Of(err).Code != api.ReasonAlreadyRetired {
 		t.Errorf("retiring it again: %v", err)
 	}
-	if got := must(admin.remove(api.MemberRequest{Member: id, WholeOwner: true})).Members[0].Standing; got != "removed" {
+	if got := must.Get(admin.remove(api.MemberRequest{Member: id, WholeOwner: true})).Members[0].Standing; got != "removed" {
 		t.Errorf("it is %s", got)
 	}
 }
@@ -56,7 +57,7 @@ func TestAnotherOwnersLastCopyNeedsForce(t *testing.T) {
 			target.off()
 			_, err := admin.on().remove(request)
 			if c.want == "" {
-				check(err)
+				must.Do(err)
 				return
 			}
 			if api.CodeOf(err) != api.NeedForce {
@@ -64,7 +65,7 @@ func TestAnotherOwnersLastCopyNeedsForce(t *testing.T) {
 			}
 			wantReason(t, []api.Reason{*cause.Of(err).Cause}, c.want, "laptop")
 			request.Force = true
-			wantReason(t, must(admin.remove(request)).Costs, c.want, "laptop")
+			wantReason(t, must.Get(admin.remove(request)).Costs, c.want, "laptop")
 		})
 	}
 }
@@ -82,10 +83,10 @@ func TestARetiredHostComesBackByRecovering(t *testing.T) {
 	}
 	wantReason(t, []api.Reason{*cause.Of(err).Cause}, api.ReasonCostLastCopy, "laptop")
 	request.Force = true
-	must(admin.remove(request))
+	must.Get(admin.remove(request))
 
 	host.off()
-	check(Recover(t.Context(), host.dir, host.config(), must(crypto.ParsePhrase(string(host.phrase))), admin.Node.Addresses()[:1]))
+	must.Do(Recover(t.Context(), host.dir, host.config(), must.Get(crypto.ParsePhrase(string(host.phrase))), admin.Node.Addresses()[:1]))
 	host.on()
 	if !f.recover("new", old, admin).restores(snapshot) {
 		t.Error("what it hosted does not come back")
@@ -98,9 +99,9 @@ func TestAnOwnerWhoWasLetBackInCanBeRemovedAgain(t *testing.T) {
 	request := api.MemberRequest{Member: "laptop", Phrase: admin.phrase}
 	f.join("laptop")
 	for range 2 {
-		if got := must(admin.remove(request)).Members[0].Standing; got != "removed" {
+		if got := must.Get(admin.remove(request)).Members[0].Standing; got != "removed" {
 			t.Fatalf("it is %s", got)
 		}
-		must(admin.Membership.Reinstate(t.Context(), request, admin.report))
+		must.Get(admin.Membership.Reinstate(t.Context(), request, admin.report))
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"kith/app/api"
 	"kith/app/internal/settings"
+	"kith/internal/must"
 )
 
 func TestEachFolderKeepsItsNewestSnapshotThatHostsHave(t *testing.T) {
@@ -19,9 +20,9 @@ func TestEachFolderKeepsItsNewestSnapshotThatHostsHave(t *testing.T) {
 	bothCopied := m.backUp().Snapshot
 
 	// Room for a small change and listings, but for no film.
-	f.hosts[0].set("public", fmt.Sprint(must(f.hosts[0].public.Usage()).Bytes+30_000))
+	f.hosts[0].set("public", fmt.Sprint(must.Get(f.hosts[0].public.Usage()).Bytes+30_000))
 	fill(films, 3, "b")
-	check(os.WriteFile(filepath.Join(letters, "c"), []byte("c"), 0o600))
+	must.Do(os.WriteFile(filepath.Join(letters, "c"), []byte("c"), 0o600))
 	lettersCopied := m.backUp().Snapshot
 	fill(letters, 4, "d")
 	m.backUp()
@@ -42,14 +43,14 @@ func TestASuccessorKeepsTheOnlyWholeSnapshot(t *testing.T) {
 	old, docs := f.join("laptop"), newFolder(t, "docs", 1, "a b")
 	old.addFolder(docs, 2)
 	whole := old.backUp().Snapshot
-	f.hosts[0].set("public", fmt.Sprint(must(f.hosts[0].public.Usage()).Bytes+30_000))
+	f.hosts[0].set("public", fmt.Sprint(must.Get(f.hosts[0].public.Usage()).Bytes+30_000))
 	for seed := range byte(2) {
 		fill(docs, 2+seed, "a b")
 		old.backUp()
 	}
 
 	m := f.recover("new", old, f.hosts[0])
-	must(m.remove(api.MemberRequest{Member: "laptop"}))
+	must.Get(m.remove(api.MemberRequest{Member: "laptop"}))
 	m.wantVerdict(api.AtRisk, api.ReasonDataMissing)
 	f.hosts[0].set("public", "1 GB")
 	m.addFolder(fill(docs, 9, "a b"), 2)
@@ -85,7 +86,7 @@ func TestASuddenChangeIsToldAndHeldUntilItIsAccepted(t *testing.T) {
 	m, docs := f.join("laptop"), t.TempDir()
 	writeAll := func(content string) {
 		for i := range 100 {
-			check(os.WriteFile(filepath.Join(docs, fmt.Sprint(i)), fmt.Append(nil, content, i), 0o600))
+			must.Do(os.WriteFile(filepath.Join(docs, fmt.Sprint(i)), fmt.Append(nil, content, i), 0o600))
 		}
 	}
 	writeAll("plain")
@@ -97,7 +98,7 @@ func TestASuddenChangeIsToldAndHeldUntilItIsAccepted(t *testing.T) {
 		t.Errorf("it said %+v", told)
 	}
 	m.on().backUp()
-	must(m.Forgetter.Forget(t.Context(), api.ForgetRequest{Keep: api.Keep{Last: 1}}, m.report))
+	must.Get(m.Forgetter.Forget(t.Context(), api.ForgetRequest{Keep: api.Keep{Last: 1}}, m.report))
 	if m.wantVerdict(api.Safe, api.ReasonSuddenChange); m.snapshots()[0] != before {
 		t.Fatal("the snapshot from before is gone")
 	}
@@ -105,7 +106,7 @@ func TestASuddenChangeIsToldAndHeldUntilItIsAccepted(t *testing.T) {
 	if _, err := m.Forgetter.Accept(t.Context(), api.AcceptRequest{Paths: []api.Text{"/elsewhere"}}, m.report); api.CodeOf(err) != api.NotFound {
 		t.Errorf("accepting another folder: %v", err)
 	}
-	must(m.Forgetter.Accept(t.Context(), api.AcceptRequest{Paths: []api.Text{api.Text(docs)}}, m.report))
+	must.Get(m.Forgetter.Accept(t.Context(), api.AcceptRequest{Paths: []api.Text{api.Text(docs)}}, m.report))
 	if latest := m.backUp(); !slices.Equal(m.snapshots(), latest.Snapshots) {
 		t.Errorf("once accepted, it keeps %.8s", m.snapshots())
 	}
@@ -120,7 +121,7 @@ func TestAFolderThatGaveNoFilesIsNotSafe(t *testing.T) {
 		t.Errorf("the backup ended with: %s", result.Summary)
 	}
 	m.wantVerdict(api.NoBackup, api.ReasonFolderEmpty)
-	must(m.Forgetter.Accept(t.Context(), api.AcceptRequest{}, m.report))
+	must.Get(m.Forgetter.Accept(t.Context(), api.AcceptRequest{}, m.report))
 	m.backUp()
 	m.wantVerdict(api.Safe)
 }
@@ -130,8 +131,8 @@ func TestAOneOffBackupWithExcludesDoesNotDisplaceTheFullOne(t *testing.T) {
 	m, photos := f.join("laptop"), newFolder(t, "photos", 1, "a.jpg b.txt")
 	m.addFolder(photos, 1)
 	full := m.backUp().Snapshot
-	must(m.Backups.Backup(t.Context(), api.BackupRequest{Paths: []api.Text{api.Text(photos)}, Exclude: []api.Text{"*.jpg"}}, nil, m.report))
-	must(m.Forgetter.Forget(t.Context(), api.ForgetRequest{}, m.report))
+	must.Get(m.Backups.Backup(t.Context(), api.BackupRequest{Paths: []api.Text{api.Text(photos)}, Exclude: []api.Text{"*.jpg"}}, nil, m.report))
+	must.Get(m.Forgetter.Forget(t.Context(), api.ForgetRequest{}, m.report))
 	if !slices.Contains(m.snapshots(), full) {
 		t.Fatal("the only snapshot with the photo is gone")
 	}

@@ -7,6 +7,7 @@ import (
 
 	"kith/app/api"
 	"kith/backup/catalog"
+	"kith/internal/must"
 )
 
 func TestFoldersThatWereTakenOverAreNotSafeUntilTheyAreTakenUp(t *testing.T) {
@@ -16,7 +17,7 @@ func TestFoldersThatWereTakenOverAreNotSafeUntilTheyAreTakenUp(t *testing.T) {
 	old.addFolder(downloads, 0)
 	old.backUp()
 	m := f.recover("new", old, f.hosts[0])
-	must(m.remove(api.MemberRequest{Member: "laptop"}))
+	must.Get(m.remove(api.MemberRequest{Member: "laptop"}))
 	m.wantVerdict(api.NoBackup, api.ReasonFolderUnattended)
 
 	m.addFolder(newFolder(t, "photos", 1, "a"), 0) // Restored to another place.
@@ -24,7 +25,7 @@ func TestFoldersThatWereTakenOverAreNotSafeUntilTheyAreTakenUp(t *testing.T) {
 	if first := m.wantVerdict(api.NoBackup).Reasons[0]; first.Code != api.ReasonFolderUnattended || string(first.Path) != downloads {
 		t.Fatalf("%+v", first)
 	}
-	must(m.Forgetter.Accept(t.Context(), api.AcceptRequest{Paths: []api.Text{api.Text(downloads)}}, m.report))
+	must.Get(m.Forgetter.Accept(t.Context(), api.AcceptRequest{Paths: []api.Text{api.Text(downloads)}}, m.report))
 	m.wantVerdict(api.Safe)
 }
 
@@ -56,23 +57,23 @@ func TestATakeoverWaitsForEveryHost(t *testing.T) {
 		t.Fatal("the older snapshot does not come back")
 	}
 	wantReason(t, m.told, api.ReasonHostsSilent, "host-1")
-	must(m.remove(api.MemberRequest{Member: "laptop"}))
-	must(m.Forgetter.Forget(t.Context(), api.ForgetRequest{Snapshots: []string{older}}, m.report))
+	must.Get(m.remove(api.MemberRequest{Member: "laptop"}))
+	must.Get(m.Forgetter.Forget(t.Context(), api.ForgetRequest{Snapshots: []string{older}}, m.report))
 	wantReason(t, m.status().Reasons, api.ReasonTakeoverPending, "host-1")
 
 	attic.on()
 	f.heal()
 	m.on().wantVerdict(api.NoBackup, api.ReasonFolderUnattended, api.ReasonLateSnapshot)
-	if history := must(m.Browser.history.local()); !slices.Equal(m.snapshots(), []string{newest}) || len(keptBy(history, m.keys.ID())) != 1 {
+	if history := must.Get(m.Browser.history.local()); !slices.Equal(m.snapshots(), []string{newest}) || len(keptBy(history, m.keys.ID())) != 1 {
 		t.Fatalf("the snapshot that turned up was not taken over: %+v", history)
 	}
 	if !m.restores(newest) {
 		t.Fatal("it has lost chunks that were released while it was unseen")
 	}
-	needed := must(m.Node.Census()).All.Chunks
-	must(m.Sender.Push(t.Context(), api.None{}, m.report))
+	needed := must.Get(m.Node.Census()).All.Chunks
+	must.Get(m.Sender.Push(t.Context(), api.None{}, m.report))
 	f.heal()
-	if got := len(attic.chunkFiles("public")); int64(got) != needed {
+	if got := len(attic.hostedFiles()); int64(got) != needed {
 		t.Errorf("with every host heard, %d chunks are left where %d are needed", got, needed)
 	}
 }
@@ -83,8 +84,8 @@ func TestARetiredDeviceCanBeTakenOverAgain(t *testing.T) {
 	id := api.Text(old.keys.ID().String())
 	old.backUp(newFolder(t, "docs", 1, "a"))
 	m := f.recover("new", old, f.hosts[0])
-	must(f.hosts[0].remove(api.MemberRequest{Member: id})) // The admin is quicker than the owner.
-	if taken := must(m.on().remove(api.MemberRequest{Member: id})).Snapshots; taken != 1 {
+	must.Get(f.hosts[0].remove(api.MemberRequest{Member: id})) // The admin is quicker than the owner.
+	if taken := must.Get(m.on().remove(api.MemberRequest{Member: id})).Snapshots; taken != 1 {
 		t.Errorf("it took over %d snapshots", taken)
 	}
 }
@@ -101,16 +102,16 @@ func TestACommandCatchesUpFirst(t *testing.T) {
 	sibling.off()
 	f.addHost()
 	first.set("public", "0")
-	check(first.Membership.Announce(t.Context()))
-	must(first.remove(api.MemberRequest{Member: api.Text(second.keys.ID().String())}))
+	must.Do(first.Membership.Announce(t.Context()))
+	must.Get(first.remove(api.MemberRequest{Member: api.Text(second.keys.ID().String())}))
 	second.off()
 
-	stale := must(readFiles(m.dir.Path("swarm"), m.dir.Path("private.db")))
+	stale := must.Get(readFiles(m.dir.Path("swarm"), m.dir.Path("private.db")))
 	for name, works := range map[string]func() bool{
 		"snapshots": func() bool { return slices.Contains(m.snapshots(), theirs) },
 		"restore":   func() bool { return m.restores(own) },
 		"members": func() bool {
-			return slices.ContainsFunc(must(m.Membership.List(t.Context(), api.None{}, m.report)), func(member api.Member) bool {
+			return slices.ContainsFunc(must.Get(m.Membership.List(t.Context(), api.None{}, m.report)), func(member api.Member) bool {
 				return member.Name == "host-3" && member.Online
 			})
 		},
@@ -139,6 +140,6 @@ func readFiles(paths ...string) (savedFiles, error) {
 
 func (s savedFiles) putBack() {
 	for path, content := range s {
-		check(os.WriteFile(path, content, 0o600))
+		must.Do(os.WriteFile(path, content, 0o600))
 	}
 }

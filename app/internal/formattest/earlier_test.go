@@ -11,6 +11,7 @@ import (
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 func eachSample(t *testing.T, test func(*testing.T, *swarm)) {
@@ -90,16 +91,17 @@ func TestBackUpOnTop(t *testing.T) {
 // dataChunks reads from the owner's ledger what its snapshots need besides listings.
 func (s *swarm) dataChunks() map[crypto.ID]bool {
 	home := filepath.Join(s.dir, owner)
-	keys := must(crypto.ParseDevice(must(os.ReadFile(filepath.Join(home, "device.key")))))
-	private := must(space.OpenPrivate(home, must(catalog.Open(filepath.Join(home, "catalogs"), keys))))
+	keys := must.Get(crypto.ParseDevice(must.Get(os.ReadFile(filepath.Join(home, "device.key")))))
+	private := must.Get(space.OpenPrivate(home, must.Get(catalog.Open(filepath.Join(home, "catalogs"), keys))))
 	defer private.Close()
 	ids := map[crypto.ID]bool{}
-	check(private.Scan(space.Everything(), func(e space.Entry) bool {
+	must.Do(private.Scan(space.Everything(), func(e space.Entry) bool {
 		if !e.Listing {
 			ids[e.ID] = true
 		}
 		return true
 	}))
+
 	return ids
 }
 

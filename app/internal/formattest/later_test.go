@@ -18,6 +18,7 @@ import (
 	"kith/app"
 	"kith/app/api"
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 // later is a version that no release has reached.
@@ -27,13 +28,13 @@ const later = 99
 
 func raiseText(was string) func(string) string {
 	return func(path string) string {
-		write(path, bytes.Replace(must(os.ReadFile(path)), []byte(was+"1"), fmt.Append(nil, was, later), 1))
+		write(path, bytes.Replace(must.Get(os.ReadFile(path)), []byte(was+"1"), fmt.Append(nil, was, later), 1))
 		return path
 	}
 }
 
 func raiseHashed(path string) string {
-	content := must(os.ReadFile(path))
+	content := must.Get(os.ReadFile(path))
 	content = append([]byte{later}, content[1:len(content)-len(crypto.ID{})]...)
 	sum := crypto.Hash(content)
 	write(path, append(content, sum[:]...))
@@ -41,19 +42,20 @@ func raiseHashed(path string) string {
 }
 
 func raiseIndex(path string) string {
-	db, key := must(bolt.Open(path, 0o600, nil)), []byte("version")
+	db, key := must.Get(bolt.Open(path, 0o600, nil)), []byte("version")
 	sum := crc32.Checksum(append(slices.Clone(key), later), crc32.MakeTable(crc32.Castagnoli))
-	check(errors.Join(db.Update(func(tx *bolt.Tx) error {
+	must.Do(errors.Join(db.Update(func(tx *bolt.Tx) error {
 		return tx.Bucket([]byte("meta")).Put(key, binary.BigEndian.AppendUint32([]byte{later}, sum))
 	}), db.Close()))
+
 	return path
 }
 
 func raiseRecord(catalogs string) string {
-	old := must(filepath.Glob(filepath.Join(catalogs, "*", "00000001-*")))[0]
-	content := append([]byte{later}, must(os.ReadFile(old))[1:]...)
+	old := must.Get(filepath.Glob(filepath.Join(catalogs, "*", "00000001-*")))[0]
+	content := append([]byte{later}, must.Get(os.ReadFile(old))[1:]...)
 	path := filepath.Join(filepath.Dir(old), fmt.Sprintf("%08d-%x", 1, crypto.Hash(content)))
-	check(os.Remove(old))
+	must.Do(os.Remove(old))
 	write(path, content)
 	return path
 }
@@ -69,11 +71,11 @@ func TestLaterFormatsAreRefusedAndLeftAlone(t *testing.T) {
 			s.takePorts()
 			home := filepath.Join(s.dir, owner)
 			for _, file := range []string{"healing", "elections"} { // Only a host has these.
-				write(filepath.Join(home, file), must(os.ReadFile(filepath.Join(s.dir, hosts[0], file))))
+				write(filepath.Join(home, file), must.Get(os.ReadFile(filepath.Join(s.dir, hosts[0], file))))
 			}
-			write(filepath.Join(home, "doubts"), must(os.ReadFile(filepath.Join(home, "healing")))) // It has the same frame.
+			write(filepath.Join(home, "doubts"), must.Get(os.ReadFile(filepath.Join(home, "healing")))) // It has the same frame.
 			path := raise(filepath.Join(home, name))
-			before := must(os.ReadFile(path))
+			before := must.Get(os.ReadFile(path))
 			for command, err := range map[string]error{
 				"backup":  attempt(home, api.Backup, api.BackupRequest{Paths: []api.Text{api.Text(filepath.Join(s.dir, manifestFile))}}),
 				"recover": attempt(home, api.Recover, api.RecoverRequest{Phrase: api.Text(s.Phrase)}),

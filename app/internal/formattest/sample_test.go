@@ -21,6 +21,7 @@ import (
 
 	"kith/app"
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 // A sample is an archive of these homes and of a manifest.
@@ -68,13 +69,13 @@ func (s *swarm) open(name string, serve bool) machine {
 	return m
 }
 
-func (m machine) stop() { check(m.Close(context.Background())) }
+func (m machine) stop() { must.Do(m.Close(context.Background())) }
 
 // takePorts waits for any other run of these tests. The hosts' ports are in the stored rosters.
 func (s *swarm) takePorts() {
 	lock := flock.New(filepath.Join(os.TempDir(), fmt.Sprint("kith-sample-", os.Getuid(), ".lock")))
-	check(lock.Lock())
-	s.t.Cleanup(func() { check(lock.Close()) })
+	must.Do(lock.Lock())
+	s.t.Cleanup(func() { must.Do(lock.Close()) })
 }
 
 func (s *swarm) serveHosts() (running []machine) {
@@ -109,25 +110,26 @@ func (m machine) restore(s snapshot) string {
 // describe returns the mode, time and content of everything in a folder, by quoted path.
 func describe(dir string) map[string]string {
 	tree := map[string]string{}
-	check(filepath.Walk(dir, func(path string, info fs.FileInfo, err error) error {
+	must.Do(filepath.Walk(dir, func(path string, info fs.FileInfo, err error) error {
 		if err != nil {
 			return err
 		}
 		about := fmt.Sprint(info.Mode(), " ", info.ModTime().UnixNano())
 		if info.Mode().IsRegular() {
-			about += fmt.Sprintf(" %x", sha256.Sum256(must(os.ReadFile(path))))
+			about += fmt.Sprintf(" %x", sha256.Sum256(must.Get(os.ReadFile(path))))
 		} else if !info.IsDir() {
-			about = "link to " + must(os.Readlink(path))
+			about = "link to " + must.Get(os.Readlink(path))
 		}
 		tree[strconv.QuoteToASCII(strings.TrimPrefix(path, dir))] = about
 		return nil
 	}))
+
 	return tree
 }
 
 // samples returns the archives, of which there is at least one.
 func samples(t *testing.T) []string {
-	paths := must(filepath.Glob("testdata/*" + sampleSuffix))
+	paths := must.Get(filepath.Glob("testdata/*" + sampleSuffix))
 	if len(paths) == 0 {
 		t.Fatal("testdata has no sample")
 	}
@@ -136,37 +138,26 @@ func samples(t *testing.T) []string {
 
 func unpack(t *testing.T, sample string) *swarm {
 	s := &swarm{t: t, dir: t.TempDir()}
-	file := must(os.Open(sample))
+	file := must.Get(os.Open(sample))
 	defer file.Close()
-	plain := must(zstd.NewReader(file))
+	plain := must.Get(zstd.NewReader(file))
 	defer plain.Close()
 	for archive := tar.NewReader(plain); ; {
 		header, err := archive.Next()
 		if errors.Is(err, io.EOF) {
 			break
 		}
-		check(err)
+		must.Do(err)
 		if path := filepath.Join(s.dir, header.Name); header.Typeflag == tar.TypeDir {
-			check(os.Mkdir(path, 0o700))
+			must.Do(os.Mkdir(path, 0o700))
 		} else {
-			write(path, must(io.ReadAll(archive)))
+			write(path, must.Get(io.ReadAll(archive)))
 		}
 	}
-	check(json.Unmarshal(must(os.ReadFile(filepath.Join(s.dir, manifestFile))), &s.manifest))
+	must.Do(json.Unmarshal(must.Get(os.ReadFile(filepath.Join(s.dir, manifestFile))), &s.manifest))
 	return s
 }
 
 func write(path string, content []byte) {
-	check(errors.Join(os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, content, 0o600)))
-}
-
-func must[T any](v T, err error) T {
-	check(err)
-	return v
-}
-
-func check(err error) {
-	if err != nil {
-		panic(err)
-	}
+	must.Do(errors.Join(os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, content, 0o600)))
 }

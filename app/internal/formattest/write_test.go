@@ -17,6 +17,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 var release = flag.String("sample.write", "", "add a sample to testdata, named after this `release`")
@@ -36,7 +37,7 @@ func TestWriteSample(t *testing.T) {
 	if _, err := os.Stat(path); err == nil {
 		t.Fatalf("%s is there already, and a sample is never replaced: name another release", path)
 	}
-	check(os.Mkdir(source, 0o755))
+	must.Do(os.Mkdir(source, 0o755))
 	defer os.RemoveAll(source)
 
 	s := &swarm{t: t, dir: t.TempDir()}
@@ -59,8 +60,8 @@ func TestWriteSample(t *testing.T) {
 	second.stop()
 	do(first, api.Check, api.CheckRequest{Repair: true}) // It notes that its fellow is away.
 	first.stop()
-	write(filepath.Join(s.dir, manifestFile), must(json.MarshalIndent(s.manifest, "", "\t")))
-	check(os.WriteFile(path, pack(s.dir), 0o644))
+	write(filepath.Join(s.dir, manifestFile), must.Get(json.MarshalIndent(s.manifest, "", "\t")))
+	must.Do(os.WriteFile(path, pack(s.dir), 0o644))
 }
 
 func (s *swarm) takeSnapshots(m machine) {
@@ -98,10 +99,11 @@ func makePhotos(dir string) {
 	write(in("several chunks.raw"), repeating(6, 9<<20))
 	write(in("sparse.img"), noise(7, 5000))
 	long := time.Date(1961, 4, 12, 6, 7, 0, 123456789, time.UTC)
-	check(errors.Join(os.Truncate(in("sparse.img"), 3<<20), os.Mkdir(in("empty"), 0o750),
+	must.Do(errors.Join(os.Truncate(in("sparse.img"), 3<<20), os.Mkdir(in("empty"), 0o750),
 		os.Symlink("incompressible.jpg", in("link")), os.Symlink("../nowhere", in("dangling")),
 		os.Link(in("small/1/01.txt"), in("second name.txt")), os.Chmod(in("small/2/02.txt"), 0o755),
 		os.Chtimes(in("incompressible.jpg"), long, long)))
+
 }
 
 func noise(seed byte, size int) []byte {
@@ -121,9 +123,9 @@ func repeating(seed byte, size int) (content []byte) {
 // pack keeps no owners or times, nor what a home makes again.
 func pack(dir string) []byte {
 	var packed bytes.Buffer
-	compressor := must(zstd.NewWriter(&packed, zstd.WithEncoderLevel(zstd.SpeedBestCompression)))
+	compressor := must.Get(zstd.NewWriter(&packed, zstd.WithEncoderLevel(zstd.SpeedBestCompression)))
 	archive := tar.NewWriter(compressor)
-	check(fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
+	must.Do(fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
 		switch {
 		case err != nil || path == "." || entry.Name() == "reserve":
 			return err
@@ -132,11 +134,12 @@ func pack(dir string) []byte {
 		case entry.IsDir():
 			return archive.WriteHeader(&tar.Header{Name: path, Typeflag: tar.TypeDir, Mode: 0o700})
 		}
-		content := must(os.ReadFile(filepath.Join(dir, path)))
-		check(archive.WriteHeader(&tar.Header{Name: path, Size: int64(len(content)), Mode: 0o600}))
+		content := must.Get(os.ReadFile(filepath.Join(dir, path)))
+		must.Do(archive.WriteHeader(&tar.Header{Name: path, Size: int64(len(content)), Mode: 0o600}))
 		_, err = archive.Write(content)
 		return err
 	}))
-	check(errors.Join(archive.Close(), compressor.Close()))
+
+	must.Do(errors.Join(archive.Close(), compressor.Close()))
 	return packed.Bytes()
 }

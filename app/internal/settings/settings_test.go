@@ -12,14 +12,8 @@ import (
 
 	"kith/app/api"
 	"kith/crypto"
+	"kith/internal/must"
 )
-
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
 
 func load(t *testing.T, content string) (*Settings, error) {
 	path := filepath.Join(t.TempDir(), "config.toml")
@@ -109,17 +103,17 @@ func TestDefaultsAreValid(t *testing.T) {
 			t.Error(err)
 		}
 	}
-	if s := must(File{}.Parse()); s.AwayGrace != 72*time.Hour || s.UndoWindow != 7*24*time.Hour || s.Metrics != "" {
+	if s := must.Get(File{}.Parse()); s.AwayGrace != 72*time.Hour || s.UndoWindow != 7*24*time.Hour || s.Metrics != "" {
 		t.Errorf("%+v", s)
 	}
 }
 
 func TestEditsKeepTheRest(t *testing.T) {
-	f := must(File{text: sample}.Set("public", "2TB"))
-	f = must(f.Set("listen", "/ip6/::1/tcp/1, /ip6/::1/tcp/2"))
-	f = must(f.Set("undo_window", "0s"))
-	f = must(f.PutFolder(api.Folder{Path: "/photos", Unshared: true}))
-	f = must(f.RemoveFolder("/docs"))
+	f := must.Get(File{text: sample}.Set("public", "2TB"))
+	f = must.Get(f.Set("listen", "/ip6/::1/tcp/1, /ip6/::1/tcp/2"))
+	f = must.Get(f.Set("undo_window", "0s"))
+	f = must.Get(f.PutFolder(api.Folder{Path: "/photos", Unshared: true}))
+	f = must.Get(f.RemoveFolder("/docs"))
 	want := `# mine
 name = "café"
 public = "2TB" # the big disk
@@ -138,7 +132,7 @@ unshared = true
 
 func TestTextStaysText(t *testing.T) {
 	given := api.Folder{Path: "/a \"b\"\n[[folder]]\\\x7f", Exclude: []string{`\#x`, "'''"}, Before: "echo \"$X\"\t# not a comment"}
-	got := must(must(File{}.PutFolder(given)).Parse()).Folders
+	got := must.Get(must.Get(File{}.PutFolder(given)).Parse()).Folders
 	if len(got) != 1 || got[0].Path != string(given.Path) || got[0].Options.Before != given.Before || !reflect.DeepEqual(got[0].Options.Exclude, given.Exclude) {
 		t.Errorf("%+v", got)
 	}

@@ -11,20 +11,15 @@ import (
 	"testing"
 
 	"go.etcd.io/bbolt"
-)
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+	"kith/internal/must"
+)
 
 const pageSize = 4096
 
 func open(t testing.TB, path string) *bbolt.DB {
 	db, err := bbolt.Open(path, 0o600, &bbolt.Options{NoSync: true, NoGrowSync: true, PageSize: pageSize})
-	check(t, err)
+	must.Pass(t, err)
 	return db
 }
 
@@ -54,22 +49,23 @@ func churn(db *bbolt.DB, random *rand.Rand, changes, keys int) error {
 
 func TestWhatBoltWritesIsSound(t *testing.T) {
 	path, random := filepath.Join(t.TempDir(), "db"), rand.New(rand.NewPCG(1, 2))
-	check(t, Check(path))
+	must.Pass(t, Check(path))
 	db := open(t, path)
 	defer db.Close()
 	for range 60 {
-		check(t, Check(path))
-		check(t, churn(db, random, random.IntN(1000), 5000))
+		must.Pass(t, Check(path))
+		must.Pass(t, churn(db, random, random.IntN(1000), 5000))
 	}
 	// Whole leaves and branches empty at once, and then the bucket.
 	for _, keys := range [][2]int{{1000, 4000}, {0, 999}, {4001, 5000}} {
-		check(t, db.Update(func(tx *bbolt.Tx) (err error) {
+		must.Pass(t, db.Update(func(tx *bbolt.Tx) (err error) {
 			for n := keys[0]; n <= keys[1] && err == nil; n++ {
 				err = tx.Bucket([]byte("large")).Delete(fmt.Appendf(nil, "%0100d", n))
 			}
 			return err
 		}))
-		check(t, Check(path))
+
+		must.Pass(t, Check(path))
 	}
 }
 
@@ -78,11 +74,11 @@ func sample(t testing.TB) (content []byte, starts map[string]int) {
 	path, random := filepath.Join(t.TempDir(), "db"), rand.New(rand.NewPCG(1, 2))
 	db, starts := open(t, path), map[string]int{}
 	for range 3 {
-		check(t, churn(db, random, 100, 200))
+		must.Pass(t, churn(db, random, 100, 200))
 	}
 	content, err := os.ReadFile(path)
-	check(t, err)
-	check(t, db.View(func(tx *bbolt.Tx) error {
+	must.Pass(t, err)
+	must.Pass(t, db.View(func(tx *bbolt.Tx) error {
 		for id := 2; id < int(tx.Size()/pageSize); id++ {
 			if page, _ := tx.Page(id); page.Type != "free" {
 				starts[page.Type], id = id*pageSize, id+page.OverflowCount
@@ -90,7 +86,8 @@ func sample(t testing.TB) (content []byte, starts map[string]int) {
 		}
 		return nil
 	}))
-	check(t, db.Close())
+
+	must.Pass(t, db.Close())
 	return content, starts
 }
 
@@ -113,7 +110,7 @@ func TestDamageThatBoltWouldNotSurviveIsFound(t *testing.T) {
 		"cut in half":                   sound[:len(sound)/2],
 	} {
 		path := filepath.Join(t.TempDir(), "db")
-		check(t, os.WriteFile(path, content, 0o600))
+		must.Pass(t, os.WriteFile(path, content, 0o600))
 		if err := Check(path); !errors.Is(err, ErrDamaged) {
 			t.Errorf("%s: %v", name, err)
 		}
@@ -132,14 +129,14 @@ func FuzzCheck(f *testing.F) {
 	f.Fuzz(func(t *testing.T, page uint8, offset uint16, scribble []byte) {
 		content := slices.Clone(sound)
 		copy(content[(int(page)*pageSize+int(offset%1024))%len(content):], scribble)
-		check(t, os.WriteFile(path, content, 0o600))
+		must.Pass(t, os.WriteFile(path, content, 0o600))
 		if err := Check(path); errors.Is(err, ErrDamaged) {
 			return
 		}
 		db := open(t, path)
 		defer db.Close()
 		if churn(db, rand.New(rand.NewPCG(3, 4)), 100, 200) == nil { // A bucket may have become a plain value.
-			check(t, Check(path))
+			must.Pass(t, Check(path))
 		}
 	})
 }

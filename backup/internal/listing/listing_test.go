@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 var testSealer = crypto.NewSealer(crypto.Secret{1})
@@ -46,20 +47,13 @@ func (s shelf) write(t *testing.T, entries []Entry) *Head {
 	t.Helper()
 	w := NewWriter(s.store, 7)
 	for i := range entries {
-		check(t, w.Add(&entries[i]))
+		must.Pass(t, w.Add(&entries[i]))
 	}
 	ref, err := w.Finish(nil)
-	check(t, err)
+	must.Pass(t, err)
 	head, err := NewReader(s, 0).Head(t.Context(), ref)
-	check(t, err)
+	must.Pass(t, err)
 	return head
-}
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func refOf(n int) crypto.Ref {
@@ -201,16 +195,17 @@ func TestExtentsOfAHugeFile(t *testing.T) {
 			if i%7 == 3 {
 				want[i] = Extent{Length: 1000}
 			}
-			check(t, w.Add(want[i]))
+			must.Pass(t, w.Add(want[i]))
 		}
 		inline, err := w.Finish()
-		check(t, err)
-		check(t, NewReader(s, 0).Extents(t.Context(), inline, func(offset int64, x Extent) error {
+		must.Pass(t, err)
+		must.Pass(t, NewReader(s, 0).Extents(t.Context(), inline, func(offset int64, x Extent) error {
 			if x.Level == 0 && offset == int64(len(got))*1000 {
 				got = append(got, x)
 			}
 			return nil
 		}))
+
 		if len(inline) > maxInline || !slices.Equal(got, want) {
 			t.Fatalf("of %d extents, %d are in the entry and %d came back", count, len(inline), len(got))
 		}
@@ -276,7 +271,7 @@ func TestWriterRefusesWhatCouldNotBeRead(t *testing.T) {
 	if err := w.Add(&Entry{Path: "no/folder", Kind: File}); !errors.Is(err, ErrMalformed) {
 		t.Fatalf("got %v", err)
 	}
-	check(t, w.Add(&Entry{Path: "file", Kind: File, Size: 1}))
+	must.Pass(t, w.Add(&Entry{Path: "file", Kind: File, Size: 1}))
 	if _, err := w.Finish(nil); !errors.Is(err, ErrMalformed) {
 		t.Fatalf("got %v", err)
 	}

@@ -10,14 +10,8 @@ import (
 	"testing"
 
 	"kith/crypto"
+	"kith/internal/must"
 )
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func TestReadErrorAfterACrashLosesNoChunk(t *testing.T) {
 	chunk := crypto.NewSealer(crypto.Secret{}).Prepare([]byte("acknowledged")).Seal()
@@ -38,8 +32,8 @@ func TestReadErrorAfterACrashLosesNoChunk(t *testing.T) {
 			inStaging := filepath.Join(s.staging, id.String())
 			paths := map[string]string{staged: inStaging + ".1", second: inStaging + ".2", placed: s.path(id)}
 			for file, content := range c.files {
-				check(t, os.MkdirAll(filepath.Dir(paths[file]), 0o700))
-				check(t, os.WriteFile(paths[file], content, 0o600))
+				must.Pass(t, os.MkdirAll(filepath.Dir(paths[file]), 0o700))
+				must.Pass(t, os.WriteFile(paths[file], content, 0o600))
 			}
 			s.read = func(path string, id crypto.ID) (crypto.Chunk, error) {
 				if slices.ContainsFunc(c.unreadable, func(file string) bool { return paths[file] == path }) {
@@ -47,13 +41,13 @@ func TestReadErrorAfterACrashLosesNoChunk(t *testing.T) {
 				}
 				return read(path, id)
 			}
-			check(t, s.Recover(func(crypto.ID) (bool, error) { return true, nil }))
+			must.Pass(t, s.Recover(func(crypto.ID) (bool, error) { return true, nil }))
 
 			// An index stops listing a chunk that it fails to read.
 			s = At(s.dir)
-			check(t, s.Recover(func(crypto.ID) (bool, error) { return false, nil }))
+			must.Pass(t, s.Recover(func(crypto.ID) (bool, error) { return false, nil }))
 			_, err := s.Get(id)
-			check(t, err)
+			must.Pass(t, err)
 		})
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/internal/swarm"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/swarmtest"
@@ -50,8 +51,8 @@ func ids(members ...*member) (devices []crypto.DeviceID) {
 func store(count, size int, hosts ...*member) (chunks []crypto.Chunk) {
 	for range count {
 		sealed := make([]byte, size)
-		swarmtest.Must(rand.Read(sealed))
-		chunks = append(chunks, swarmtest.Must(crypto.Verify(crypto.Hash(sealed), sealed)))
+		must.Get(rand.Read(sealed))
+		chunks = append(chunks, must.Get(crypto.Verify(crypto.Hash(sealed), sealed)))
 	}
 	for _, host := range hosts {
 		host.Store(hosts[0].Self(), chunks)
@@ -143,7 +144,7 @@ func TestBadCopiesAreReportedAndNeverReturned(t *testing.T) {
 	liar, rotten, sound := hosts[0], hosts[1], hosts[2]
 	chunks := store(1, 1000, hosts...)
 	id := chunks[0].ID()
-	swarmtest.Check(os.WriteFile(rotten.Path(id), make([]byte, 1000), 0o600))
+	must.Do(os.WriteFile(rotten.Path(id), make([]byte, 1000), 0o600))
 	liar.Handle(transferProtocol, func(_ context.Context, _ crypto.DeviceID, conn *wire.Conn) error {
 		_, err := conn.ReceiveBytes(wire.MaxMessage)
 		return errors.Join(err, wire.Send(conn, struct{}{}), conn.SendBytes(make([]byte, 1000)))
@@ -153,7 +154,7 @@ func TestBadCopiesAreReportedAndNeverReturned(t *testing.T) {
 	f.Faulty = func(host crypto.DeviceID, _ crypto.ID, _ swarm.Doubt) { damaged.Store(host, true) }
 	getAll(t, f, chunks, liar, rotten)
 
-	swarmtest.Check(sound.Close())
+	must.Do(sound.Close())
 	e := unavailable(t, f, id, liar, sound)
 	if !slices.Equal(e.Damaged, []string{liar.Name}) || !slices.Equal(e.Offline, []string{sound.Name}) {
 		t.Errorf("got %v", e)
@@ -166,7 +167,7 @@ func TestBadCopiesAreReportedAndNeverReturned(t *testing.T) {
 func TestAnErrorNamesWhoIsAway(t *testing.T) {
 	reader, hosts := newSwarm(t, 3)
 	id := store(1, 1000, hosts[0])[0].ID()
-	swarmtest.Check(errors.Join(hosts[0].Close(), hosts[1].Close()))
+	must.Do(errors.Join(hosts[0].Close(), hosts[1].Close()))
 	if e := unavailable(t, reader.fetcher(hosts...), id, hosts[0]); !slices.Equal(e.Offline, []string{hosts[0].Name}) {
 		t.Errorf("with the holder known: %v", e)
 	}
@@ -181,8 +182,8 @@ func TestARemovedMemberGetsNoChunk(t *testing.T) {
 	chunks := store(1, 1000, holder)
 	getAll(t, removed.fetcher(holder), chunks, holder) // This leaves it a stream that is open.
 	removal := roster.Statement{Remove: admin.Roster().Revocation(crypto.PublicKey(removed.Owner.ID()))}
-	swarmtest.Check(admin.Publish(t.Context(), admin.Owner.SigningKey, removal, func(*roster.Roster) error { return nil }))
-	swarmtest.Check(holder.SyncRoster(t.Context(), admin.Self()))
+	must.Do(admin.Publish(t.Context(), admin.Owner.SigningKey, removal, func(*roster.Roster) error { return nil }))
+	must.Do(holder.SyncRoster(t.Context(), admin.Self()))
 	if _, err := removed.fetcher(holder).Get(t.Context(), chunks[0].ID(), ids(holder)); err == nil {
 		t.Error("it got the chunk")
 	}

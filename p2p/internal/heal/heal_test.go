@@ -7,6 +7,7 @@ import (
 
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/p2p/internal/placement"
 	"kith/p2p/internal/swarmtest"
 )
@@ -37,7 +38,7 @@ func TestAHolderThatHasLeftGetsNoGracePeriod(t *testing.T) {
 func TestRepairTakesTheChunksWithFewestCopiesFirst(t *testing.T) {
 	withHosts(t, 3, 3, func(_ *testing.T, s *pipedSwarm) {
 		single := s.store(8, s.hosts[0])
-		s.hosts[2].Public.SetLimits(space.Limits{Bytes: swarmtest.Must(s.hosts[0].Public.Usage()).Bytes})
+		s.hosts[2].Public.SetLimits(space.Limits{Bytes: must.Get(s.hosts[0].Public.Usage()).Bytes})
 		double := s.store(8, s.hosts[0], s.hosts[1])
 		s.hosts[1].fill()
 		s.checkThoroughly(s.hosts[0])
@@ -78,7 +79,7 @@ func TestRepairPutsNoCopyOnTheOnlyClaimant(t *testing.T) {
 func TestADamagedChunkIsFetchedFromAnotherHolder(t *testing.T) {
 	withHosts(t, 2, 2, func(t *testing.T, s *pipedSwarm) {
 		chunks := s.store(3, s.hosts...)
-		swarmtest.Check(os.WriteFile(s.hosts[0].Path(chunks[0].ID()), make([]byte, chunks[0].Size()), 0o600))
+		must.Do(os.WriteFile(s.hosts[0].Path(chunks[0].ID()), make([]byte, chunks[0].Size()), 0o600))
 		if report := s.checkThoroughly(s.hosts[0]); report.Mended != 1 {
 			t.Errorf("got %+v", report)
 		}

@@ -9,6 +9,7 @@ import (
 
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/p2p/internal/rostertest"
 	"kith/p2p/internal/swarmtest"
 	"kith/p2p/internal/transfer"
@@ -92,17 +93,17 @@ func (s *pipedSwarm) store(n int, holders ...*pipedHost) []crypto.Chunk {
 	}
 	for _, h := range holders {
 		h.Store(s.owner.Self(), chunks)
-		swarmtest.Must(h.Public.Merge(h.Self(), notes))
+		must.Get(h.Public.Merge(h.Self(), notes))
 	}
 	return chunks
 }
 
 func (s *pipedSwarm) check(h *pipedHost) Report {
-	return swarmtest.Must(h.healer.Check(s.t.Context(), false))
+	return must.Get(h.healer.Check(s.t.Context(), false))
 }
 
 func (s *pipedSwarm) checkThoroughly(h *pipedHost) Report {
-	return swarmtest.Must(h.healer.Check(s.t.Context(), true))
+	return must.Get(h.healer.Check(s.t.Context(), true))
 }
 
 // wantHeld checks how many of the chunks each host has on its disk.
@@ -117,5 +118,5 @@ func (s *pipedSwarm) wantHeld(when string, chunks []crypto.Chunk, want ...int) {
 
 // fill lowers a host's limit to what it holds.
 func (h *pipedHost) fill() {
-	h.Public.SetLimits(space.Limits{Bytes: swarmtest.Must(h.Public.Usage()).Bytes})
+	h.Public.SetLimits(space.Limits{Bytes: must.Get(h.Public.Usage()).Bytes})
 }

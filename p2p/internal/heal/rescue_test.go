@@ -5,13 +5,13 @@ import (
 	"testing"
 
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/internal/swarm"
-	"kith/p2p/internal/swarmtest"
 )
 
 // rescue has the owner's device rescue what the first host holds.
 func (s *pipedSwarm) rescue(dryRun bool) swarm.Rescue {
-	return swarmtest.Must(s.owner.healer.Rescue(s.t.Context(), []crypto.DeviceID{s.hosts[0].Self()}, dryRun))
+	return must.Get(s.owner.healer.Rescue(s.t.Context(), []crypto.DeviceID{s.hosts[0].Self()}, dryRun))
 }
 
 func TestRescueCopiesOnlyLastCopies(t *testing.T) {

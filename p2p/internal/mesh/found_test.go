@@ -3,14 +3,16 @@ package mesh
 import (
 	"os"
 	"testing"
+
+	"kith/internal/must"
 )
 
 func TestANewKeyReplacesNoSwarmThatCouldNotBeRead(t *testing.T) {
 	d := newcomer(t)
-	check(os.Symlink(d.Path, d.Path)) // Not even root can read a link to itself.
+	must.Do(os.Symlink(d.Path, d.Path)) // Not even root can read a link to itself.
 	if err := Rekey(d.Config, 3); err == nil {
 		t.Error("it founded a new swarm")
 	}
-	check(os.Remove(d.Path))
-	check(Rekey(d.Config, 3))
+	must.Do(os.Remove(d.Path))
+	must.Do(Rekey(d.Config, 3))
 }

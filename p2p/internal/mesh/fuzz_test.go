@@ -14,6 +14,7 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/p2p/internal/address"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wire"
@@ -24,7 +25,7 @@ import (
 
 // signAny gives any bytes a good signature, as the statement of a roster entry.
 func signAny(key crypto.SigningKey, swarm roster.ID, statement []byte) []byte {
-	payload := slices.Concat([]byte{1, 0xa3, 1}, must(cbor.Marshal(swarm)), []byte{2}, must(cbor.Marshal(key.Public())), []byte{3}, statement)
+	payload := slices.Concat([]byte{1, 0xa3, 1}, must.Get(cbor.Marshal(swarm)), []byte{2}, must.Get(cbor.Marshal(key.Public())), []byte{3}, statement)
 	sig := key.Sign("roster entry", payload)
 	return append(payload, sig[:]...)
 }
@@ -33,13 +34,14 @@ func signAny(key crypto.SigningKey, swarm roster.ID, statement []byte) []byte {
 // signed. It gets in with an invitation and not without, and a refusal leaves no trace.
 func FuzzHello(f *testing.F) {
 	server, stranger, key := founder(f).open(f), newcomer(f), crypto.NewSigningKey(crypto.Secret{1})
-	start := must(server.Roster().With(must(roster.Sign(server.Device.SigningKey, server.Roster().Swarm(),
+	start := must.Get(server.Roster().With(must.Get(roster.Sign(server.Device.SigningKey, server.Roster().Swarm(),
 		roster.Statement{Invite: &roster.Invite{Key: key.Public(), Uses: 1, Expires: math.MaxInt64}}))))
-	enrolment := must(roster.Enrolment(stranger.Device, start.Swarm())).Bytes()
-	presence := must(cbor.Marshal(roster.Statement{Presence: &roster.Presence{Sequence: 1, Name: "attic"}}))
-	f.Add(must(cbor.Marshal(hello{})), presence, true)
-	f.Add(must(cbor.Marshal(hello{Admit: &roster.Admit{Invite: key.Public()}})), presence, false)
-	f.Add(must(cbor.Marshal(hello{})), must(cbor.Marshal(roster.Statement{Admit: new(roster.NewAdmit(key, crypto.OwnerID{1}))})), false)
+
+	enrolment := must.Get(roster.Enrolment(stranger.Device, start.Swarm())).Bytes()
+	presence := must.Get(cbor.Marshal(roster.Statement{Presence: &roster.Presence{Sequence: 1, Name: "attic"}}))
+	f.Add(must.Get(cbor.Marshal(hello{})), presence, true)
+	f.Add(must.Get(cbor.Marshal(hello{Admit: &roster.Admit{Invite: key.Public()}})), presence, false)
+	f.Add(must.Get(cbor.Marshal(hello{})), must.Get(cbor.Marshal(roster.Statement{Admit: new(roster.NewAdmit(key, crypto.OwnerID{1}))})), false)
 	f.Fuzz(func(t *testing.T, message, statement []byte, invited bool) {
 		h, err := wire.Decode[hello](message)
 		if err != nil {
@@ -70,7 +72,7 @@ func FuzzKnock(f *testing.F) {
 	server := founder(f).open(f)
 	guest, swarm, secret := newDevice(f, server.owner), server.Roster().Swarm(), server.Secret()
 	// Each process has a swarm of its own, whose parts take the place of marks.
-	parts := append([][]byte{swarm[:], secret[:], must(roster.Enrolment(guest.Device, swarm)).Bytes()},
+	parts := append([][]byte{swarm[:], secret[:], must.Get(roster.Enrolment(guest.Device, swarm)).Bytes()},
 		server.Roster().Encoded(func(e *roster.Entry) bool { return e.Presence == nil })...)
 	slices.SortStableFunc(parts, func(a, b []byte) int { return len(a) - len(b) })
 	marks := make([][]byte, len(parts))
@@ -85,7 +87,7 @@ func FuzzKnock(f *testing.F) {
 	}
 	sound := wiretest.Frames(f, welcome{roster.ID(marks[0])}, answer{Secret: new(crypto.Secret(marks[1]))},
 		entriesMessage{marks[2:3], true}, entriesMessage{Entries: marks[3:]})
-	must(play(f, sound, new(roster.Admit)))
+	must.Get(play(f, sound, new(roster.Admit)))
 	f.Add(sound)
 	f.Add(bytes.Replace(sound, marks[1], marks[0], 1))
 	f.Add(wiretest.Frames(f, welcome{}, answer{Refusal: refusedUsed}))
@@ -106,7 +108,7 @@ func FuzzGossip(f *testing.F) {
 	server := founder(f).open(f)
 	start := server.Roster()
 	// Each process has a swarm of its own, so its entry takes the place of a mark.
-	entry := must(roster.Enrolment(server.owner.NewDevice(), start.Swarm())).Bytes()
+	entry := must.Get(roster.Enrolment(server.owner.NewDevice(), start.Swarm())).Bytes()
 	mark := bytes.Repeat([]byte{0xaa}, len(entry))
 	f.Add(wiretest.Frames(f, syncMessage{}, syncMessage{Buckets: []byte{0, 255}}, entriesMessage{[][]byte{mark}, true}, entriesMessage{}))
 	f.Fuzz(func(t *testing.T, said []byte) {
@@ -142,7 +144,7 @@ func FuzzAddresses(f *testing.F) {
 
 // FuzzInvitationBody gives any bytes a good length and checksum, and then has a mail program at them.
 func FuzzInvitationBody(f *testing.F) {
-	f.Add(must(cbor.Marshal(invitation{Contacts: []contact{{Addresses: [][]byte{{4, 127, 0, 0, 1, 6, 0, 1}}}}})))
+	f.Add(must.Get(cbor.Marshal(invitation{Contacts: []contact{{Addresses: [][]byte{{4, 127, 0, 0, 1, 6, 0, 1}}}}})))
 	f.Fuzz(func(t *testing.T, body []byte) {
 		data := slices.Concat(binary.BigEndian.AppendUint16(nil, uint16(len(body))), body)
 		sum := crypto.Hash(data)
@@ -155,9 +157,9 @@ func FuzzInvitationBody(f *testing.F) {
 				t.Fatalf("it leads to %v", p)
 			}
 		}
-		text := must(inv.text())
+		text := must.Get(inv.text())
 		again, err := parseInvitation("Hi,\n> " + strings.ToUpper(text[:20]) + "\n> " + text[20:] + "\nBye")
-		if err != nil || must(again.text()) != text {
+		if err != nil || must.Get(again.text()) != text {
 			t.Fatalf("%+v came back as %+v, %v", inv, again, err)
 		}
 	})
@@ -167,11 +169,11 @@ func FuzzInvitationBody(f *testing.F) {
 // verified again, so this reaches the roster's rules with no signature in the way.
 func FuzzSwarmFile(f *testing.F) {
 	d := founder(f)
-	sound, path := must(os.ReadFile(d.Path)), filepath.Join(f.TempDir(), "swarm")
+	sound, path := must.Get(os.ReadFile(d.Path)), filepath.Join(f.TempDir(), "swarm")
 	f.Add(sound[:len(sound)-32])
 	f.Fuzz(func(t *testing.T, content []byte) {
 		sum := crypto.Hash(content)
-		check(os.WriteFile(path, slices.Concat(content, sum[:]), 0o600))
+		must.Do(os.WriteFile(path, slices.Concat(content, sum[:]), 0o600))
 		s, err := loadState(path)
 		if err != nil {
 			wantError(t, err, "kith recover")

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wiretest"
 )
@@ -18,7 +19,7 @@ func TestEntriesInALaterFormatDoNotStopTheOthers(t *testing.T) {
 	d.Log = slog.New(slog.NewTextHandler(&logged, nil))
 	d.open(t)
 	second := d.owner.NewDevice()
-	enrolment := must(roster.Enrolment(second, d.Roster().Swarm())).Bytes()
+	enrolment := must.Get(roster.Enrolment(second, d.Roster().Swarm())).Bytes()
 	later := append([]byte{2}, make([]byte, len(crypto.Signature{}))...)
 	for range 2 {
 		err := d.gossip.receiveAndMerge(wiretest.Replay(t, wiretest.Frames(t, entriesMessage{Entries: [][]byte{later, enrolment}})))

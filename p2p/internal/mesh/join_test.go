@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/p2p/internal/address"
 	"kith/p2p/internal/roster"
 )
@@ -25,9 +26,9 @@ func TestAnInvitationIsUsedUp(t *testing.T) {
 	swarm := newSwarm(t, 2)
 	invitation := swarm[0].invite(t, 2)
 	first, second, third := newcomer(t), newcomer(t), newcomer(t)
-	check(Join(t.Context(), first.Config, invitation))
-	check(Join(t.Context(), first.Config, invitation)) // Trying again takes no second use.
-	check(Join(t.Context(), second.Config, invitation))
+	must.Do(Join(t.Context(), first.Config, invitation))
+	must.Do(Join(t.Context(), first.Config, invitation)) // Trying again takes no second use.
+	must.Do(Join(t.Context(), second.Config, invitation))
 	if first.serve(t).Secret() != swarm[0].Secret() {
 		t.Error("the newcomer has another convergence secret")
 	}
@@ -39,17 +40,17 @@ func TestAnInvitationIsUsedUp(t *testing.T) {
 func TestBadInvitationsAreRefused(t *testing.T) {
 	t.Parallel()
 	swarm, late := newSwarm(t, 2), newcomer(t)
-	wantError(t, Join(t.Context(), late.Config, must(swarm[0].Invite(t.Context(), 1, time.Now().Add(-time.Minute)))), "expired")
+	wantError(t, Join(t.Context(), late.Config, must.Get(swarm[0].Invite(t.Context(), 1, time.Now().Add(-time.Minute)))), "expired")
 
-	forged := must(parseInvitation(swarm[0].invite(t, 1)))
+	forged := must.Get(parseInvitation(swarm[0].invite(t, 1)))
 	forged.Seed[0]++
-	wantError(t, Join(t.Context(), late.Config, must(forged.text())), "does not know this invitation")
+	wantError(t, Join(t.Context(), late.Config, must.Get(forged.text())), "does not know this invitation")
 
 	_, err := swarm[1].Invite(t.Context(), 1, time.Now().Add(time.Hour))
 	wantError(t, err, "only an admin")
 
 	invitation := swarm[0].invite(t, 1)
-	check(errors.Join(swarm[0].Close(), swarm[1].Close()))
+	must.Do(errors.Join(swarm[0].Close(), swarm[1].Close()))
 	wantError(t, Join(t.Context(), late.Config, invitation), "no member answered")
 	wantNoSwarm(t, late)
 }
@@ -58,12 +59,12 @@ func TestAnotherMemberAdmitsWhileTheInviterIsOff(t *testing.T) {
 	t.Parallel()
 	swarm, guest := newSwarm(t, 2), newcomer(t)
 	invitation := swarm[0].invite(t, 1)
-	check(swarm[0].Close())
-	check(Join(t.Context(), guest.Config, invitation))
-	check(swarm[1].Close())
+	must.Do(swarm[0].Close())
+	must.Do(Join(t.Context(), guest.Config, invitation))
+	must.Do(swarm[1].Close())
 	// The founder has not heard of the guest, who proves itself.
 	back := swarm[0].serve(t)
-	check(guest.serve(t).echo(t.Context(), back, 1))
+	must.Do(guest.serve(t).echo(t.Context(), back, 1))
 }
 
 func TestInvitationsSurviveMail(t *testing.T) {
@@ -81,7 +82,7 @@ func TestInvitationsSurviveMail(t *testing.T) {
 		"typeset":            "“" + strings.Replace(text, "-", "\u2011\u200b", 1) + "”",
 		"copied by hand":     text[:6] + strings.NewReplacer("o", "0", "l", "1").Replace(text[6:]),
 	} {
-		if got, err := parseInvitation(mangled); err != nil || must(got.text()) != text {
+		if got, err := parseInvitation(mangled); err != nil || must.Get(got.text()) != text {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
@@ -90,7 +91,7 @@ func TestInvitationsSurviveMail(t *testing.T) {
 		// The words that follow may happen to supply the last letters, and then it is whole.
 		if got, err := parseInvitation(text[:cut] + " " + strings.Repeat("see you soon ", 50)); err != nil {
 			wantError(t, err, "the invitation is")
-		} else if must(got.text()) != text {
+		} else if must.Get(got.text()) != text {
 			t.Errorf("cut to %d letters, it was read as another invitation", cut)
 		}
 	}
@@ -101,11 +102,11 @@ func TestInvitationsSurviveMail(t *testing.T) {
 	if err := CheckInvitation("kith2" + text[5:]); !errors.Is(err, crypto.ErrNewerFormat) {
 		t.Errorf("a later format gave %v", err)
 	}
-	check(Join(t.Context(), newcomer(t).Config, quoted.String()))
+	must.Do(Join(t.Context(), newcomer(t).Config, quoted.String()))
 }
 
 func FuzzParseInvitation(f *testing.F) {
-	f.Add(must(invitation{Contacts: []contact{{Addresses: [][]byte{{4, 127, 0, 0, 1, 6, 0, 1}}}}}.text()))
+	f.Add(must.Get(invitation{Contacts: []contact{{Addresses: [][]byte{{4, 127, 0, 0, 1, 6, 0, 1}}}}}.text()))
 	f.Fuzz(func(t *testing.T, text string) {
 		inv, err := parseInvitation(text)
 		if peers := inv.peers(); err == nil && (len(peers) == 0 || len(peers) > 4*maxContacts) {
@@ -118,11 +119,11 @@ func TestRecover(t *testing.T) {
 	t.Parallel()
 	swarm := newSwarm(t, 2)
 	lost, member := swarm[1], swarm[0]
-	check(lost.Close())
+	must.Do(lost.Close())
 	for name, peer := range map[string]string{
 		"an address from status": member.Addresses()[0],
 		"HOST:PORT":              fmt.Sprint("127.0.0.1:", address.Port(member.info().Addrs[0])),
-		"an expired invitation":  must(member.Invite(t.Context(), 1, time.Now().Add(-time.Hour))),
+		"an expired invitation":  must.Get(member.Invite(t.Context(), 1, time.Now().Add(-time.Hour))),
 	} {
 		d := newDevice(t, lost.owner)
 		if err := Recover(t.Context(), d.Config, []string{lost.Addresses()[0], peer}); err != nil || d.open(t).Secret() != member.Secret() {
@@ -146,8 +147,8 @@ func TestRecover(t *testing.T) {
 func TestRecoverRefusesASwarmThatTheOwnerNeverJoined(t *testing.T) {
 	t.Parallel()
 	impostor, victim := founder(t).serve(t), crypto.NewPhrase().Owner()
-	admit := roster.NewAdmit(must(parseInvitation(impostor.invite(t, 1))).key(), victim.ID())
-	check(impostor.members.update(func(r *roster.Roster) (*roster.Roster, error) { return impostor.greeter.admit(r, admit) }))
+	admit := roster.NewAdmit(must.Get(parseInvitation(impostor.invite(t, 1))).key(), victim.ID())
+	must.Do(impostor.members.update(func(r *roster.Roster) (*roster.Roster, error) { return impostor.greeter.admit(r, admit) }))
 	for range 2 { // The second time, it has an enrolment from the first to show.
 		d := newDevice(t, victim)
 		wantError(t, Recover(t.Context(), d.Config, impostor.Addresses()), "no member with this recovery phrase")

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/p2p/internal/wire"
 )
 
@@ -16,7 +17,7 @@ func TestAMemberThatKnowsOnlyAFullOneLearnsOfOthers(t *testing.T) {
 	full := founder(t).startQuietly(t)
 	late := newcomer(t).join(t, full)
 	other := newcomer(t).join(t, full).startQuietly(t)
-	check(other.SyncRoster(t.Context(), full.Self()))
+	must.Do(other.SyncRoster(t.Context(), full.Self()))
 	full.links.mu.Lock()
 	for i := range byte(maxLinks) {
 		full.links.open[new(wire.Conn)] = linkEnd{device: crypto.DeviceID{i}}
@@ -37,6 +38,6 @@ func TestGossipGoesOnAfterAFailure(t *testing.T) {
 		}
 		return devices[1].gossip.answerSync(ctx, from, conn)
 	})
-	check(devices[0].SetProfile(Profile{Name: "renamed"}))
+	must.Do(devices[0].SetProfile(Profile{Name: "renamed"}))
 	waitLinked(t, devices...)
 }

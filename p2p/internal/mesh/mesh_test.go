@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/p2p/internal/address"
 	"kith/p2p/internal/wire"
 )
@@ -31,7 +32,7 @@ func TestMembersFindEachOtherWithTheFounderOff(t *testing.T) {
 	t.Parallel()
 	swarm := newSwarm(t, 4)
 	for _, d := range swarm {
-		check(d.Close())
+		must.Do(d.Close())
 	}
 	before := swarm[1].Addresses()
 	swarm[1].moveAway(t)
@@ -51,27 +52,27 @@ func TestTheDHTKnowsANewAddress(t *testing.T) {
 	t.Parallel()
 	swarm := newSwarm(t, 3)
 	for _, d := range swarm {
-		check(d.Close())
+		must.Do(d.Close())
 	}
 	swarm[2].moveAway(t)
 	middle, asker, mover := swarm[0].startQuietly(t), swarm[1].startQuietly(t), swarm[2].startQuietly(t)
-	check(mover.Connect(t.Context(), middle.Self()))
-	check(asker.Connect(t.Context(), middle.Self()))
+	must.Do(mover.Connect(t.Context(), middle.Self()))
+	must.Do(asker.Connect(t.Context(), middle.Self()))
 	if err := asker.Connect(t.Context(), mover.Self()); !errors.Is(err, wire.ErrOffline) {
 		t.Fatalf("with an old roster, dialling gave %v", err)
 	}
 	if !asker.directory.lookUp(t.Context(), mover.Self()) {
 		t.Fatal("the DHT did not find it")
 	}
-	check(asker.echo(t.Context(), mover, 1))
+	must.Do(asker.echo(t.Context(), mover, 1))
 }
 
 func TestTheDHTKnowsAnOwnersHosts(t *testing.T) {
 	t.Parallel()
 	swarm := newSwarm(t, 4)
 	owner, asker := swarm[0].owner.ID(), swarm[3]
-	check(swarm[1].AnnounceHosting(t.Context(), owner))
-	check(swarm[2].AnnounceHosting(t.Context(), owner))
+	must.Do(swarm[1].AnnounceHosting(t.Context(), owner))
+	must.Do(swarm[2].AnnounceHosting(t.Context(), owner))
 	waitUntil(t, "both are found", func() bool { return len(asker.FindHosts(t.Context(), owner)) == 2 })
 	if found := asker.FindHosts(t.Context(), asker.owner.ID()); len(found) > 0 {
 		t.Errorf("an owner with no hosts has %v", found)
@@ -85,12 +86,12 @@ func TestTheDHTKnowsAnOwnersHosts(t *testing.T) {
 // relayedPair returns two devices that cannot be dialled, and the relay between them.
 func relayedPair(t *testing.T) (a, b, relay *device) {
 	relay = founder(t).serve(t)
-	check(relay.SetAnnounce([]string{"relay.example.org"})) // It is never resolved, as all are on loopback.
+	must.Do(relay.SetAnnounce([]string{"relay.example.org"})) // It is never resolved, as all are on loopback.
 	a, b = newcomer(t).join(t, relay), newcomer(t).join(t, relay)
 	for _, d := range []*device{a, b} {
 		d.open(t)
 		d.listener.bound[d.Listen[0]] = 1 // Start then skips listening.
-		check(d.Start())
+		must.Do(d.Start())
 	}
 	waitLinked(t, a, b, relay)
 	return a, b, relay
@@ -103,22 +104,22 @@ func (d *device) probeOf(t *testing.T, other *device) Probe {
 func TestARelayCarriesAnyAmountUntilThereIsADirectWay(t *testing.T) {
 	t.Parallel()
 	a, b, relay := relayedPair(t)
-	check(a.echo(t.Context(), b, 4<<20))
+	must.Do(a.echo(t.Context(), b, 4<<20))
 	if a.host.directConn(b.host.ID()) != nil {
 		t.Fatal("they are not connected through the relay")
 	}
 
 	for _, d := range []*device{a, b} {
 		clear(d.listener.bound)
-		check(d.listener.listen())
-		check(d.presence.start())
+		must.Do(d.listener.listen())
+		must.Do(d.presence.start())
 	}
 	waitUntil(t, "the relayed connection has given way", func() bool {
 		conns := a.host.Network().ConnsToPeer(b.host.ID())
 		return len(conns) > 0 && !slices.ContainsFunc(conns, isRelayed)
 	})
-	check(relay.Close())
-	check(a.echo(t.Context(), b, 1))
+	must.Do(relay.Close())
+	must.Do(a.echo(t.Context(), b, 1))
 	if p, gone := a.probeOf(t, b), a.probeOf(t, relay); p.Route != Nearby || gone.Route != Unreachable || !gone.HasPublicAddress {
 		t.Errorf("got %+v and %+v", p, gone)
 	}
@@ -131,7 +132,7 @@ func TestARelayKeepsToItsLimits(t *testing.T) {
 	for _, limits := range [][2]int64{{limit, 0}, {0, limit}} {
 		relay.Throttle.Set(limits[0], limits[1])
 		start := time.Now()
-		check(a.echo(t.Context(), b, size))
+		must.Do(a.echo(t.Context(), b, size))
 		// An echo passes twice, less the quarter of a second that may be saved up.
 		if took := time.Since(start); took < 700*time.Millisecond {
 			t.Errorf("under limits of %v it took only %s", limits, took)
@@ -143,7 +144,7 @@ func TestAnnouncedAddressesComeFirst(t *testing.T) {
 	t.Parallel()
 	d := founder(t).serve(t)
 	port := d.info().Addrs[0][1].Value()
-	check(d.SetAnnounce([]string{"nas.example.org", "203.0.113.7:7000"}))
+	must.Do(d.SetAnnounce([]string{"nas.example.org", "203.0.113.7:7000"}))
 	// It does not listen for QUIC, so it announces none.
 	for i, want := range []string{"/dns/nas.example.org/tcp/" + port, "/ip4/203.0.113.7/tcp/7000", "/ip4/127.0.0.1/tcp/" + port} {
 		if got := d.Addresses(); len(got) != 3 || !strings.HasPrefix(got[i], want+"/p2p/") {
@@ -160,7 +161,7 @@ func TestQUICAlone(t *testing.T) {
 	first, second := founder(t), newcomer(t)
 	first.Listen = []string{"/ip4/127.0.0.1/udp/0/quic-v1"}
 	second.Listen = first.Listen
-	check(second.join(t, first.serve(t)).serve(t).echo(t.Context(), first, 1<<20))
+	must.Do(second.join(t, first.serve(t)).serve(t).echo(t.Context(), first, 1<<20))
 }
 
 func TestMostGivesUpOnlyOnThoseItCanSpare(t *testing.T) {

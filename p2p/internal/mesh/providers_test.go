@@ -6,6 +6,8 @@ import (
 
 	"github.com/ipfs/go-datastore"
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"kith/internal/must"
 )
 
 func TestOneMembersProviderRecordsAreBounded(t *testing.T) {
@@ -13,10 +15,10 @@ func TestOneMembersProviderRecordsAreBounded(t *testing.T) {
 	store := founder(t).serve(t).directory.dht.Load().ProviderStore()
 	announce := func(by *device, records int) (kept int) {
 		for i := range records {
-			check(store.AddProvider(t.Context(), fmt.Append(nil, i), peer.AddrInfo{ID: peerOf(by.Device.ID())}))
+			must.Do(store.AddProvider(t.Context(), fmt.Append(nil, i), peer.AddrInfo{ID: peerOf(by.Device.ID())}))
 		}
 		for i := range records {
-			for _, found := range must(store.GetProviders(t.Context(), fmt.Append(nil, i))) {
+			for _, found := range must.Get(store.GetProviders(t.Context(), fmt.Append(nil, i))) {
 				if found.ID == peerOf(by.Device.ID()) {
 					kept++
 				}
@@ -37,14 +39,14 @@ func TestProviderRecordsMakeRoomAsTheyExpire(t *testing.T) {
 	r, ctx := newProviderRecords(), t.Context()
 	key := func(i int) datastore.Key { return datastore.NewKey(fmt.Sprintf("/providers/%d/member%d", i, i%100)) }
 	for i := range maxProviderRecords + 1 {
-		check(r.Put(ctx, key(i), []byte{1}))
+		must.Do(r.Put(ctx, key(i), []byte{1}))
 	}
-	check(r.Put(ctx, key(1), []byte{2}))
-	if must(r.Has(ctx, key(maxProviderRecords))) || must(r.Get(ctx, key(1)))[0] != 2 {
+	must.Do(r.Put(ctx, key(1), []byte{2}))
+	if must.Get(r.Has(ctx, key(maxProviderRecords))) || must.Get(r.Get(ctx, key(1)))[0] != 2 {
 		t.Error("a full store took a new record, or did not renew an old one")
 	}
-	check(r.Delete(ctx, key(0)))
-	if check(r.Put(ctx, key(maxProviderRecords), nil)); !must(r.Has(ctx, key(maxProviderRecords))) {
+	must.Do(r.Delete(ctx, key(0)))
+	if must.Do(r.Put(ctx, key(maxProviderRecords), nil)); !must.Get(r.Has(ctx, key(maxProviderRecords))) {
 		t.Error("an expired record made no room")
 	}
 }

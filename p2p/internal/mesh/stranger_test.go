@@ -18,14 +18,15 @@ import (
 	"github.com/libp2p/go-msgio/pbio"
 
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/p2p/internal/wire"
 )
 
 // bareHost speaks with a device's key, and has none of a mesh's manners.
 func bareHost(t *testing.T, d, to *device) host.Host {
-	h := must(newHost(d.Device, gate{true, func(crypto.DeviceID) bool { return true }}))
+	h := must.Get(newHost(d.Device, gate{true, func(crypto.DeviceID) bool { return true }}))
 	t.Cleanup(func() { _ = h.Close() })
-	check(h.Connect(t.Context(), to.info()))
+	must.Do(h.Connect(t.Context(), to.info()))
 	return h
 }
 
@@ -59,12 +60,12 @@ func TestStrangersAndRemovedMembersGetNothing(t *testing.T) {
 	t.Parallel()
 	swarm := newSwarm(t, 3)
 	admin, server, leaver := swarm[0], swarm[1], swarm[2]
-	check(leaver.Close())
+	must.Do(leaver.Close())
 
 	// While it is a member, the same requests all get an answer.
 	member := bareHost(t, leaver, server)
 	asked := answers(t.Context(), member, server.host.ID(), admin.host.ID())
-	must(client.Reserve(t.Context(), member, server.info()))
+	must.Get(client.Reserve(t.Context(), member, server.info()))
 	// Hole punching answers only on a relayed connection, which takes a member.
 	others := []protocol.ID{joinProtocol, identify.ID, identify.IDPush, holepunch.Protocol}
 	for _, id := range server.host.Mux().Protocols() {
@@ -103,9 +104,9 @@ func TestAStrangersHelloIsBounded(t *testing.T) {
 	server := founder(t).serve(t)
 	h, before := bareHost(t, newcomer(t), server), server.Roster()
 	say := func(greeting hello) (answer, error) {
-		conn := wire.New(t.Context(), must(newStream(t.Context(), h, server.host.ID(), joinProtocol)), new(wire.Throttle), func() {})
+		conn := wire.New(t.Context(), must.Get(newStream(t.Context(), h, server.host.ID(), joinProtocol)), new(wire.Throttle), func() {})
 		defer conn.Reset()
-		must(wire.Receive[welcome](conn))
+		must.Get(wire.Receive[welcome](conn))
 		_ = wire.Send(conn, greeting) // It may be cut off.
 		return wire.Receive[answer](conn)
 	}
@@ -158,5 +159,5 @@ func TestAMembersStreamsAreBounded(t *testing.T) {
 	if held > maxStreamsPerMember || held < maxStreamsPerMember/2 {
 		t.Errorf("one member holds %d streams", held)
 	}
-	check(other.echo(t.Context(), server, 1<<20))
+	must.Do(other.echo(t.Context(), server, 1<<20))
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/p2p/internal/address"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wire"
@@ -25,17 +26,6 @@ type device struct {
 	*Mesh
 	Config
 	owner crypto.Owner
-}
-
-func must[T any](v T, err error) T {
-	check(err)
-	return v
-}
-
-func check(err error) {
-	if err != nil {
-		panic(err)
-	}
 }
 
 func waitUntil(t testing.TB, what string, done func() bool) {
@@ -63,7 +53,7 @@ func newcomer(t testing.TB) *device { return newDevice(t, crypto.NewPhrase().Own
 
 // open can be called again after Close, as a restart.
 func (d *device) open(t testing.TB) *device {
-	m := must(Open(d.Config))
+	m := must.Get(Open(d.Config))
 	t.Cleanup(func() { _ = m.Close() }) // The test may have closed it.
 	m.Handle(echoProtocol, func(_ context.Context, _ crypto.DeviceID, conn *wire.Conn) error {
 		data, err := conn.ReceiveBytes(wire.MaxMessage)
@@ -73,31 +63,31 @@ func (d *device) open(t testing.TB) *device {
 		return conn.SendBytes(data)
 	})
 	d.Mesh = m
-	check(m.SetProfile(Profile{Name: m.Self().String()[:8], Offered: 1}))
+	must.Do(m.SetProfile(Profile{Name: m.Self().String()[:8], Offered: 1}))
 	return d
 }
 
 func (d *device) serve(t testing.TB) *device {
-	check(d.open(t).StartServing())
+	must.Do(d.open(t).StartServing())
 	return d
 }
 
 // startQuietly lets a device answer and dial, but it does neither unless told to.
 func (d *device) startQuietly(t testing.TB) *device {
 	d.open(t).networks.set(nil)
-	check(d.listener.listen())
-	check(d.directory.start())
+	must.Do(d.listener.listen())
+	must.Do(d.directory.start())
 	d.started = true
-	check(d.presence.start())
+	must.Do(d.presence.start())
 	return d
 }
 
 func (d *device) invite(t testing.TB, uses int) string {
-	return must(d.Invite(t.Context(), uses, time.Now().Add(time.Hour)))
+	return must.Get(d.Invite(t.Context(), uses, time.Now().Add(time.Hour)))
 }
 
 func (d *device) join(t testing.TB, inviter *device) *device {
-	check(Join(t.Context(), d.Config, inviter.invite(t, 1)))
+	must.Do(Join(t.Context(), d.Config, inviter.invite(t, 1)))
 	return d
 }
 
@@ -111,16 +101,16 @@ func (d *device) echo(ctx context.Context, to *device, size int) error {
 	})
 }
 
-func (d *device) info() peer.AddrInfo { return must(address.ParsePeer(d.Addresses()[0])) }
+func (d *device) info() peer.AddrInfo { return must.Get(address.ParsePeer(d.Addresses()[0])) }
 
 func (d *device) remove(t testing.TB, other *device) {
 	removal := roster.Statement{Remove: d.Roster().Revocation(crypto.PublicKey(other.owner.ID()))}
-	check(d.Publish(t.Context(), d.owner.SigningKey, removal, func(*roster.Roster) error { return nil }))
+	must.Do(d.Publish(t.Context(), d.owner.SigningKey, removal, func(*roster.Roster) error { return nil }))
 }
 
 func founder(t testing.TB) *device {
 	d := newcomer(t)
-	check(Found(d.Config, 3))
+	must.Do(Found(d.Config, 3))
 	return d
 }
 

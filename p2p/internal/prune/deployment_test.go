@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"kith/crypto"
-	"kith/p2p/internal/swarmtest"
+	"kith/internal/must"
 )
 
 // BenchmarkThePapersDeployment holds one election among 132 real peers on
@@ -33,7 +33,7 @@ func BenchmarkThePapersDeployment(b *testing.B) {
 	// more than one small machine can do before they time out, so they come first.
 	for i, m := range members {
 		for _, other := range members[:i] {
-			swarmtest.Check(m.Connect(b.Context(), other.Self()))
+			must.Do(m.Connect(b.Context(), other.Self()))
 		}
 	}
 

@@ -20,6 +20,7 @@ import (
 	"kith/backup/space"
 	"kith/crypto"
 	"kith/election"
+	"kith/internal/must"
 	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/swarmtest"
 	"kith/p2p/internal/wire"
@@ -39,10 +40,10 @@ func TestSixCopiesBecomeThreeThatCarryEveryClaimAndCatalog(t *testing.T) {
 	members, chunks := newSwarm(t, 8), someChunks(150)
 	owners, hosts := members[:2], members[2:]
 	for i, owner := range owners {
-		swarmtest.Must(owner.Catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
+		must.Get(owner.Catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
 		storeOnAll(hosts[3*i:3*i+3], owner, chunks)
 		for _, host := range hosts[3*i : 3*i+3] {
-			swarmtest.Must(owner.cfg.Transfer.SyncClaimants(t.Context(), host.Self(), swarmtest.Must(host.Public.Notes([]crypto.ID{chunks[0].ID()}))))
+			must.Get(owner.cfg.Transfer.SyncClaimants(t.Context(), host.Self(), must.Get(host.Public.Notes([]crypto.ID{chunks[0].ID()}))))
 		}
 	}
 	r := owners[0].elect(t)
@@ -58,13 +59,13 @@ func TestSixCopiesBecomeThreeThatCarryEveryClaimAndCatalog(t *testing.T) {
 	for id, winners := range holders(members) {
 		for i, owner := range owners {
 			claiming := slices.DeleteFunc(slices.Clone(winners), func(w *member) bool {
-				return !swarmtest.Must(w.Public.Notes([]crypto.ID{id}))[0].Claims.NeededBy(owner.Self()) || swarmtest.Must(w.Catalogs.Summary(owner.Self())).Number != 1
+				return !must.Get(w.Public.Notes([]crypto.ID{id}))[0].Claims.NeededBy(owner.Self()) || must.Get(w.Catalogs.Summary(owner.Self())).Number != 1
 			})
 			if len(claiming) != 3 {
 				t.Fatalf("chunk %.8s: %d winners have the claim and catalog of owner %d", id, len(claiming), i)
 			}
 		}
-		if n := swarmtest.Must(winners[0].Public.Notes([]crypto.ID{id}))[0]; !n.HeldBy(winners[1].Self()) || !n.HeldBy(winners[2].Self()) {
+		if n := must.Get(winners[0].Public.Notes([]crypto.ID{id}))[0]; !n.HeldBy(winners[1].Self()) || !n.HeldBy(winners[2].Self()) {
 			t.Fatalf("chunk %.8s: a winner does not know its fellows", id)
 		}
 	}
@@ -73,7 +74,7 @@ func TestSixCopiesBecomeThreeThatCarryEveryClaimAndCatalog(t *testing.T) {
 			t.Errorf("a member remembers %+v", got)
 		}
 	}
-	if again := swarmtest.Must(hosts[0].Elect(t.Context(), election.PQ)); again.PrunedCopies+again.KeptCopies != 0 || again.Protocol != election.PQ {
+	if again := must.Get(hosts[0].Elect(t.Context(), election.PQ)); again.PrunedCopies+again.KeptCopies != 0 || again.Protocol != election.PQ {
 		t.Errorf("a second election: %+v", again)
 	}
 	wantCopies(t, members, chunks, 3, 3)
@@ -83,7 +84,7 @@ func TestMembersThatAreOffOrNotServingAreLeftOut(t *testing.T) {
 	members, chunks := newSwarm(t, 7), someChunks(40)
 	storeOnAll(members[1:5], members[0], chunks)
 	members[0].elect(t) // So that there are streams to go stale.
-	swarmtest.Check(members[6].Close())
+	must.Do(members[6].Close())
 	members[5].resign()
 	members[0].resign() // It calls as a command does with no daemon.
 
@@ -103,7 +104,7 @@ func TestRivalElectionsLeaveEnoughAndTheNextLeavesExactlyThree(t *testing.T) {
 	storeOnAll(members, members[0], chunks)
 	var rivals sync.WaitGroup
 	for _, m := range members {
-		rivals.Go(func() { swarmtest.Must(m.ElectInTurn(t.Context())) })
+		rivals.Go(func() { must.Get(m.ElectInTurn(t.Context())) })
 	}
 	rivals.Wait()
 	wantCopies(t, members, chunks, 3, 6)
@@ -117,14 +118,14 @@ func TestABackupAndARestoreCarryOnDuringAnElection(t *testing.T) {
 	storeOnAll(hosts, hosts[0], old)
 	var electing sync.WaitGroup
 	ctx, ended := context.WithCancel(t.Context())
-	electing.Go(func() { swarmtest.Must(hosts[0].Elect(ctx, election.RE)); ended() })
+	electing.Go(func() { must.Get(hosts[0].Elect(ctx, election.RE)); ended() })
 
 	// Each claim goes to one host only, so a loser that missed it would lose it.
 	var acknowledged []crypto.ID
 	for i := 0; i < len(old) && (i == 0 || ctx.Err() == nil); i++ {
 		id, host := old[i].ID(), hosts[i%len(hosts)]
 		note := space.Note{ID: id, Claims: claim.Set{{Device: latecomer.Self(), Number: 1}}}
-		if swarmtest.Must(host.Public.Merge(latecomer.Self(), []space.Note{note}))[0].HeldBy(host.Self()) {
+		if must.Get(host.Public.Merge(latecomer.Self(), []space.Note{note}))[0].HeldBy(host.Self()) {
 			acknowledged = append(acknowledged, id)
 		}
 		if !slices.ContainsFunc(hosts, func(m *member) bool { _, err := m.Public.Get(id); return err == nil }) {
@@ -141,7 +142,7 @@ func TestABackupAndARestoreCarryOnDuringAnElection(t *testing.T) {
 	found := holders(members)
 	for _, id := range acknowledged {
 		if !slices.ContainsFunc(found[id], func(m *member) bool {
-			return swarmtest.Must(m.Public.Notes([]crypto.ID{id}))[0].Claims.NeededBy(latecomer.Self())
+			return must.Get(m.Public.Notes([]crypto.ID{id}))[0].Claims.NeededBy(latecomer.Self())
 		}) {
 			t.Errorf("the claim on chunk %.8s was lost", id)
 		}
@@ -156,7 +157,7 @@ type claimingTransfer struct {
 
 func (c claimingTransfer) SyncClaimants(ctx context.Context, host crypto.DeviceID, notes []space.Note) (map[crypto.DeviceID]error, error) {
 	for _, n := range notes {
-		swarmtest.Must(c.loser.Public.Merge(c.claimant.Self(), []space.Note{{ID: n.ID, Claims: claim.Set{{Device: c.claimant.Self(), Number: 1}}}}))
+		must.Get(c.loser.Public.Merge(c.claimant.Self(), []space.Note{{ID: n.ID, Claims: claim.Set{{Device: c.claimant.Self(), Number: 1}}}}))
 	}
 	return c.Transfer.SyncClaimants(ctx, host, notes)
 }
@@ -171,12 +172,12 @@ func TestAClaimThatArrivesInMidHandoverKeepsTheCopyUntilItIsHandedOverToo(t *tes
 	for _, c := range chunks {
 		notes = append(notes, space.Note{ID: c.ID(), Holders: []crypto.DeviceID{winners[0].Self(), winners[1].Self(), winners[2].Self()}})
 	}
-	swarmtest.Must(loser.HandOver(t.Context(), notes))
+	must.Get(loser.HandOver(t.Context(), notes))
 	wantCopies(t, members, chunks, 4, 4)
-	swarmtest.Must(loser.HandOver(t.Context(), notes))
+	must.Get(loser.HandOver(t.Context(), notes))
 	wantCopies(t, members, chunks, 3, 3)
 	for _, w := range winners {
-		if tally := swarmtest.Must(w.Public.Tally(latecomer.Self())); tally.Chunks != 10 {
+		if tally := must.Get(w.Public.Tally(latecomer.Self())); tally.Chunks != 10 {
 			t.Errorf("a winner has %d of the new claims", tally.Chunks)
 		}
 	}
@@ -187,9 +188,9 @@ func TestARottenOrMissingFileIsNoVoucher(t *testing.T) {
 	good, bad := members[1:4], members[4]
 	storeOnAll(members[1:], members[0], chunks)
 	for i, c := range chunks {
-		swarmtest.Check(os.Remove(bad.Path(c.ID())))
+		must.Do(os.Remove(bad.Path(c.ID())))
 		if i%2 == 0 {
-			swarmtest.Check(os.WriteFile(bad.Path(c.ID()), slices.Repeat([]byte{1}, int(c.Size())), 0o600))
+			must.Do(os.WriteFile(bad.Path(c.ID()), slices.Repeat([]byte{1}, int(c.Size())), 0o600))
 		}
 	}
 	if r := members[0].elect(t); r.PrunedCopies != 0 {
@@ -202,12 +203,12 @@ func TestAHostThatIsDrainingIsNotCountedOn(t *testing.T) {
 	members, chunks := newSwarm(t, 5), someChunks(30)
 	storeOnAll(members[1:], members[0], chunks)
 	draining := members[4]
-	swarmtest.Check(draining.SetProfile(mesh.Profile{Name: "draining"}))
+	must.Do(draining.SetProfile(mesh.Profile{Name: "draining"}))
 	members[0].elect(t)
 	wantCopies(t, members[1:4], chunks, 3, 3)
 
-	n := swarmtest.Must(draining.Public.Notes([]crypto.ID{chunks[0].ID()}))[0]
-	asked := []election.Deposit{{Chunk: election.ChunkID(n.ID), Claims: swarmtest.Must(cbor.Marshal(deposit{Claims: n.Claims}))}}
+	n := must.Get(draining.Public.Notes([]crypto.ID{chunks[0].ID()}))[0]
+	asked := []election.Deposit{{Chunk: election.ChunkID(n.ID), Claims: must.Get(cbor.Marshal(deposit{Claims: n.Claims}))}}
 	if proofs := members[1].runner.Load().disk.Vouch(election.Nonce{1}, asked); proofs[0] != chunks[0].Prove([32]byte{1}) {
 		t.Error("a host gave no proof")
 	}
@@ -256,10 +257,10 @@ func TestSmallChunksAndReleasedChunksSitOut(t *testing.T) {
 	owner, hosts := members[0], members[1:]
 	small, released, rest := chunks[:10], chunks[10:11], chunks[11:]
 	storeOnAll(hosts, owner, chunks)
-	swarmtest.Must(owner.Catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
-	swarmtest.Check(owner.Catalogs.Release([]crypto.ID{released[0].ID()}, nil))
+	must.Get(owner.Catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
+	must.Do(owner.Catalogs.Release([]crypto.ID{released[0].ID()}, nil))
 	for _, host := range hosts {
-		swarmtest.Must(owner.cfg.Transfer.SyncClaimants(t.Context(), host.Self(), swarmtest.Must(host.Public.Notes([]crypto.ID{rest[0].ID()}))))
+		must.Get(owner.cfg.Transfer.SyncClaimants(t.Context(), host.Self(), must.Get(host.Public.Notes([]crypto.ID{rest[0].ID()}))))
 	}
 	owner.SetSmallest(released[0].Size())
 	if r := owner.elect(t); r.KeptCopies != 0 {
@@ -271,16 +272,16 @@ func TestSmallChunksAndReleasedChunksSitOut(t *testing.T) {
 
 func TestAStreamThatBreaksALimitIsReset(t *testing.T) {
 	members := newSwarm(t, 2)
-	alive := cbor.RawMessage(swarmtest.Must(cbor.Marshal(election.Message{Kind: 4})))
+	alive := cbor.RawMessage(must.Get(cbor.Marshal(election.Message{Kind: 4})))
 	for name, frame := range map[string][]byte{
 		"no CBOR":           {0xff, 0xff},
-		"an empty list":     swarmtest.Must(cbor.Marshal([]int{})),
-		"too long a list":   swarmtest.Must(cbor.Marshal(slices.Repeat([]cbor.RawMessage{alive}, listMessages+1))),
-		"an unknown kind":   swarmtest.Must(cbor.Marshal([]election.Message{{Kind: 99}})),
+		"an empty list":     must.Get(cbor.Marshal([]int{})),
+		"too long a list":   must.Get(cbor.Marshal(slices.Repeat([]cbor.RawMessage{alive}, listMessages+1))),
+		"an unknown kind":   must.Get(cbor.Marshal([]election.Message{{Kind: 99}})),
 		"too large a frame": make([]byte, maxList+1),
 	} {
-		conn := swarmtest.Must(members[0].Open(t.Context(), members[1].Self(), protocolID))
-		swarmtest.Must(wire.Receive[bool](conn))
+		conn := must.Get(members[0].Open(t.Context(), members[1].Self(), protocolID))
+		must.Get(wire.Receive[bool](conn))
 		_ = conn.SendBytes(frame) // It may be reset before it is all written.
 		conn.Patience = 30 * time.Second
 		var timeout interface{ Timeout() bool }
@@ -323,7 +324,7 @@ func TestSlicesRotateAndShowAsOneElection(t *testing.T) {
 	if got := h.recent(); len(got) != keptResults || got[0].PrunedCopies != 1 || got[1].PrunedCopies != 2 || h.nextSlice() != 50 {
 		t.Errorf("next slice at %d, after %+v", h.nextSlice(), got)
 	}
-	swarmtest.Check(os.WriteFile(path, []byte("damaged"), 0o600))
+	must.Do(os.WriteFile(path, []byte("damaged"), 0o600))
 	if h = loadHistory(path, log); len(h.recent()) != 0 || h.nextSlice() != 0 {
 		t.Error("a damaged file was believed")
 	}

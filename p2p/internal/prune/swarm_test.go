@@ -10,6 +10,7 @@ import (
 
 	"kith/crypto"
 	"kith/election"
+	"kith/internal/must"
 	"kith/p2p/internal/swarmtest"
 	"kith/p2p/internal/transfer"
 )
@@ -38,7 +39,7 @@ func newSwarm(t testing.TB, n int) (members []*member) {
 func (m *member) serve(t testing.TB) {
 	ctx, cancel := context.WithCancel(t.Context())
 	var serving sync.WaitGroup
-	serving.Go(func() { swarmtest.Check(m.Serve(ctx)) })
+	serving.Go(func() { must.Do(m.Serve(ctx)) })
 	m.resign = func() { cancel(); serving.Wait() }
 	swarmtest.WaitUntil(t, "it serves", func() bool { return m.runner.Load() != nil })
 }
@@ -48,7 +49,7 @@ func someChunks(n int) []crypto.Chunk {
 	chunks := make([]crypto.Chunk, n)
 	for i := range chunks {
 		sealed := binary.BigEndian.AppendUint64(make([]byte, 100+i%1000), uint64(i))
-		chunks[i] = swarmtest.Must(crypto.Verify(crypto.Hash(sealed), sealed))
+		chunks[i] = must.Get(crypto.Verify(crypto.Hash(sealed), sealed))
 	}
 	return chunks
 }
@@ -68,8 +69,8 @@ func (m *member) elect(t testing.TB) Result {
 func holders(members []*member) map[crypto.ID][]*member {
 	found := map[crypto.ID][]*member{}
 	for _, m := range members {
-		for _, path := range swarmtest.Must(filepath.Glob(filepath.Join(m.Home, "public", "??", "*"))) {
-			id := swarmtest.Must(crypto.ParseID(filepath.Base(path)))
+		for _, path := range must.Get(filepath.Glob(filepath.Join(m.Home, "public", "??", "*"))) {
+			id := must.Get(crypto.ParseID(filepath.Base(path)))
 			found[id] = append(found[id], m)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/internal/swarm"
 	"kith/p2p/internal/swarmtest"
 	"kith/p2p/internal/transfer"
@@ -31,8 +32,8 @@ func newBackedUp(t *testing.T, hosts, chunks int) *backedUp {
 	for _, host := range members[1:] {
 		transfer.NewHost(host.Mesh, host.Public, host.Catalogs, host.Log)
 	}
-	private := swarmtest.Must(space.OpenPrivate(owner.Home, owner.Catalogs))
-	t.Cleanup(func() { swarmtest.Check(private.Close()) })
+	private := must.Get(space.OpenPrivate(owner.Home, owner.Catalogs))
+	t.Cleanup(func() { must.Do(private.Close()) })
 	client := transfer.NewClient(transfer.NewHost(owner.Mesh, owner.Public, owner.Catalogs, owner.Log))
 	b := &backedUp{Pusher: New(owner.Mesh, client, private, owner.Catalogs, filepath.Join(owner.Home, "doubts")), t: t, hosts: members[1:]}
 	b.SetGrace(time.Hour)
@@ -42,31 +43,31 @@ func newBackedUp(t *testing.T, hosts, chunks int) *backedUp {
 	for i := range chunks {
 		chunk := sealer.Prepare(fmt.Append(nil, i)).Seal()
 		b.ids = append(b.ids, chunk.ID())
-		swarmtest.Check(run.Put(t.Context(), chunk, false))
+		must.Do(run.Put(t.Context(), chunk, false))
 	}
 	run.Close()
-	swarmtest.Must(owner.Catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
-	b.inPass(func(s *Pass) { swarmtest.Check(s.Finish(t.Context())) })
+	must.Get(owner.Catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
+	b.inPass(func(s *Pass) { must.Do(s.Finish(t.Context())) })
 	b.wantCopies(hosts)
 	return b
 }
 
 func (b *backedUp) inPass(work func(*Pass)) {
-	s := swarmtest.Must(b.Begin(b.t.Context()))
+	s := must.Get(b.Begin(b.t.Context()))
 	defer s.Close()
 	work(s)
 }
 
 func (b *backedUp) wantCopies(least int) {
 	b.t.Helper()
-	if census := swarmtest.Must(b.Census()); census.Least != least {
+	if census := must.Get(b.Census()); census.Least != least {
 		b.t.Fatalf("want %d copies, got %+v", least, census)
 	}
 }
 
 // corrupt leaves the file's size as it is, so that only reading it shows the damage.
 func corrupt(host *swarmtest.Member, id crypto.ID) {
-	swarmtest.Check(os.WriteFile(host.Path(id), make([]byte, swarmtest.Must(os.Stat(host.Path(id))).Size()), 0o600))
+	must.Do(os.WriteFile(host.Path(id), make([]byte, must.Get(os.Stat(host.Path(id))).Size()), 0o600))
 }
 
 func TestOneLostCopyHasTheHostProveAllTheOthers(t *testing.T) {
@@ -79,14 +80,14 @@ func TestOneLostCopyHasTheHostProveAllTheOthers(t *testing.T) {
 
 	b.inPass(func(*Pass) {})
 	b.wantCopies(1)
-	if census := swarmtest.Must(b.Census()); census.Short.Chunks != 150 {
+	if census := must.Get(b.Census()); census.Short.Chunks != 150 {
 		t.Errorf("only %d chunks lack that host's copy", census.Short.Chunks)
 	}
 	if len(loadDoubts(b.doubts.path).all()) != 1 {
 		t.Error("the doubt would not outlast this process")
 	}
 
-	b.inPass(func(s *Pass) { swarmtest.Check(s.Finish(t.Context())) })
+	b.inPass(func(s *Pass) { must.Do(s.Finish(t.Context())) })
 	b.wantCopies(2)
 	for _, id := range b.ids {
 		if _, err := host.Public.Get(id); err != nil {
@@ -97,10 +98,10 @@ func TestOneLostCopyHasTheHostProveAllTheOthers(t *testing.T) {
 
 func TestACopyThatWasHandedOverRaisesNoDoubt(t *testing.T) {
 	b := newBackedUp(t, 2, 5)
-	notes := swarmtest.Must(b.hosts[0].Public.Notes(b.ids[:1]))
-	dropped := swarmtest.Must(b.hosts[0].Public.Drop([]space.Handover{{ID: b.ids[0], Claims: notes[0].Claims, Vouchers: []crypto.DeviceID{b.hosts[1].Self()}}}))
+	notes := must.Get(b.hosts[0].Public.Notes(b.ids[:1]))
+	dropped := must.Get(b.hosts[0].Public.Drop([]space.Handover{{ID: b.ids[0], Claims: notes[0].Claims, Vouchers: []crypto.DeviceID{b.hosts[1].Self()}}}))
 	b.inPass(func(*Pass) {})
-	if census := swarmtest.Must(b.Census()); len(dropped) != 1 || census.Short.Chunks != 1 || len(b.doubts.all()) > 0 {
+	if census := must.Get(b.Census()); len(dropped) != 1 || census.Short.Chunks != 1 || len(b.doubts.all()) > 0 {
 		t.Errorf("%d chunks are short, and the doubts are %v", census.Short.Chunks, b.doubts.all())
 	}
 }

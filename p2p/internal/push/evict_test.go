@@ -6,8 +6,8 @@ import (
 
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/internal/swarm"
-	"kith/p2p/internal/swarmtest"
 )
 
 func TestEvictionRestsOnWhatEveryHostSaysNow(t *testing.T) {
@@ -17,8 +17,8 @@ func TestEvictionRestsOnWhatEveryHostSaysNow(t *testing.T) {
 		evicted bool
 	}{
 		"all confirm":                 {func(*backedUp) {}, true},
-		"one falls silent":            {func(b *backedUp) { swarmtest.Check(b.hosts[0].Close()) }, false},
-		"one has lost a single chunk": {func(b *backedUp) { swarmtest.Check(os.Remove(b.hosts[0].Path(b.ids[0]))) }, false},
+		"one falls silent":            {func(b *backedUp) { must.Do(b.hosts[0].Close()) }, false},
+		"one has lost a single chunk": {func(b *backedUp) { must.Do(os.Remove(b.hosts[0].Path(b.ids[0]))) }, false},
 		"one is in doubt":             {func(b *backedUp) { b.doubts.raise(b.hosts[0].Self(), swarm.LostCopy, crypto.ID{}) }, false},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -26,9 +26,9 @@ func TestEvictionRestsOnWhatEveryHostSaysNow(t *testing.T) {
 			b.inPass(func(s *Pass) {
 				c.happen(b)
 				b.private.SetLimits(space.Limits{})
-				swarmtest.Check(s.evict(t.Context(), 0, true))
+				must.Do(s.evict(t.Context(), 0, true))
 			})
-			if left := swarmtest.Must(b.private.Usage()).Chunks; c.evicted && left != 0 || !c.evicted && left != 10 {
+			if left := must.Get(b.private.Usage()).Chunks; c.evicted && left != 0 || !c.evicted && left != 10 {
 				t.Errorf("%d of 10 chunks are left", left)
 			}
 		})
@@ -38,7 +38,7 @@ func TestEvictionRestsOnWhatEveryHostSaysNow(t *testing.T) {
 func TestABackupDoesNotRelyOnAHostInDoubt(t *testing.T) {
 	b := newBackedUp(t, 1, 1)
 	entries, _, err := b.private.Entries(b.ids)
-	swarmtest.Check(err)
+	must.Do(err)
 	b.inPass(func(s *Pass) {
 		before := s.Reliable(entries[0])
 		b.doubts.raise(b.hosts[0].Self(), swarm.LostCopy, crypto.ID{})

@@ -9,6 +9,7 @@ import (
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/p2p/internal/rostertest"
 	"kith/p2p/internal/swarmtest"
 	"kith/p2p/internal/transfer"
@@ -37,8 +38,8 @@ func withLaptop(t *testing.T, hostOwners []int, test func(*testing.T, *laptop)) 
 		for _, host := range hosts {
 			transfer.NewHost(host, host.Public, host.Catalogs, host.Log)
 		}
-		private := swarmtest.Must(space.OpenPrivate(self.Home, self.Catalogs))
-		t.Cleanup(func() { swarmtest.Check(private.Close()) })
+		private := must.Get(space.OpenPrivate(self.Home, self.Catalogs))
+		t.Cleanup(func() { must.Do(private.Close()) })
 		client := transfer.NewClient(transfer.NewHost(self, self.Public, self.Catalogs, self.Log))
 		pusher := New(self, client, private, self.Catalogs, filepath.Join(self.Home, "doubts"))
 		pusher.SetGrace(awayGrace)
@@ -51,24 +52,24 @@ func (l *laptop) backUp(contents []crypto.Chunk, listings ...crypto.Chunk) {
 	run := l.private.Begin(nil)
 	defer run.Close()
 	for _, c := range contents {
-		swarmtest.Check(run.Put(l.t.Context(), c, false))
+		must.Do(run.Put(l.t.Context(), c, false))
 	}
 	for _, c := range listings {
-		swarmtest.Check(run.Put(l.t.Context(), c, true))
+		must.Do(run.Put(l.t.Context(), c, true))
 	}
-	swarmtest.Must(run.Flush())
-	swarmtest.Must(l.catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
+	must.Get(run.Flush())
+	must.Get(l.catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
 }
 
 // push does a whole pass, and returns it closed.
 func (l *laptop) push() *Pass {
-	pass := swarmtest.Must(l.Begin(l.t.Context()))
+	pass := must.Get(l.Begin(l.t.Context()))
 	defer pass.Close()
-	swarmtest.Check(pass.Finish(l.t.Context()))
+	must.Do(pass.Finish(l.t.Context()))
 	return pass
 }
 
-func (l *laptop) census() Census { return swarmtest.Must(l.Census()) }
+func (l *laptop) census() Census { return must.Get(l.Census()) }
 
 // wantEachOn checks on the hosts' disks how many of them have each chunk.
 func (l *laptop) wantEachOn(want int, chunks []crypto.Chunk, hosts []*swarmtest.Peer) {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"kith/backup/space"
+	"kith/internal/must"
 	"kith/p2p/internal/swarmtest"
 	"kith/p2p/internal/transfer"
 	"kith/p2p/internal/wire"
@@ -61,7 +62,7 @@ func TestScarceRoomGoesToTheChunksWithFewestCopies(t *testing.T) {
 
 		first.SwitchOff()
 		second.SwitchOn()
-		second.Public.SetLimits(space.Limits{Bytes: swarmtest.Must(first.Public.Usage()).Bytes})
+		second.Public.SetLimits(space.Limits{Bytes: must.Get(first.Public.Usage()).Bytes})
 		l.backUp(newer)
 		l.push()
 		if got := second.Count(newer); got != len(newer) {
@@ -94,9 +95,9 @@ func TestEvictionStopsAtTheLimitAndTakesListingsLast(t *testing.T) {
 		chunks := swarmtest.Chunks(12)
 		contents, listings := chunks[:8], chunks[8:]
 		l.backUp(contents, listings...)
-		l.private.SetLimits(space.Limits{Bytes: swarmtest.Must(l.private.Usage()).Bytes / 2})
+		l.private.SetLimits(space.Limits{Bytes: must.Get(l.private.Usage()).Bytes / 2})
 		l.push()
-		if left := swarmtest.Must(l.private.Usage()).Chunks; left != 6 {
+		if left := must.Get(l.private.Usage()).Chunks; left != 6 {
 			t.Errorf("%d chunks are left where 6 fit", left)
 		}
 		for _, listing := range listings {

@@ -11,6 +11,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 // enrolAs has an owner certify any key as its device, and that key consent.
@@ -63,7 +64,7 @@ func TestAnOwnerThatPosesAsADeviceCanBeRemoved(t *testing.T) {
 
 // signAny gives any bytes a good signature, as the statement of an entry.
 func signAny(key crypto.SigningKey, swarm ID, statement []byte) []byte {
-	payload := slices.Concat([]byte{entryVersion, 0xa3, 1}, must(cbor.Marshal(swarm)), []byte{2}, must(cbor.Marshal(key.Public())), []byte{3}, statement)
+	payload := slices.Concat([]byte{entryVersion, 0xa3, 1}, must.Get(cbor.Marshal(swarm)), []byte{2}, must.Get(cbor.Marshal(key.Public())), []byte{3}, statement)
 	sig := key.Sign(signPurpose, payload)
 	return append(payload, sig[:]...)
 }
@@ -71,7 +72,7 @@ func signAny(key crypto.SigningKey, swarm ID, statement []byte) []byte {
 // A later release's statement may have to list entries, as a revocation does.
 func TestALargeStatementOfAnUnknownKindIsPassedOn(t *testing.T) {
 	s := found()
-	later := signAny(s.founder.SigningKey, s.Swarm(), must(cbor.Marshal(map[int][]ID{20: make([]ID, 1000)})))
+	later := signAny(s.founder.SigningKey, s.Swarm(), must.Get(cbor.Marshal(map[int][]ID{20: make([]ID, 1000)})))
 	r, err := s.Merge([][]byte{later})
 	if err != nil || !r.has(crypto.Hash(later)) {
 		t.Errorf("it was not kept: %v", err)
@@ -81,12 +82,12 @@ func TestALargeStatementOfAnUnknownKindIsPassedOn(t *testing.T) {
 func TestSignedEntriesPastTheLimitsAreRefused(t *testing.T) {
 	s := found()
 	key := s.founder.device.SigningKey
-	must(s.Merge([][]byte{signAny(key, s.Swarm(), []byte{0xa0})}))
+	must.Get(s.Merge([][]byte{signAny(key, s.Swarm(), []byte{0xa0})}))
 	for name, statement := range map[string][]byte{
 		"nested deep":        slices.Concat([]byte{0xa1, 20}, bytes.Repeat([]byte{0x81}, 5000), []byte{0}),
-		"too large":          must(cbor.Marshal(Statement{Presence: &Presence{Addresses: []string{string(make([]byte, maxPlainSize))}}})),
-		"a huge removal":     must(cbor.Marshal(Statement{Remove: &Revocation{Keeps: make([]ID, MaxEntrySize/32)}})),
-		"too many addresses": must(cbor.Marshal(Statement{Presence: &Presence{Addresses: make([]string, MaxAddresses+1)}})),
+		"too large":          must.Get(cbor.Marshal(Statement{Presence: &Presence{Addresses: []string{string(make([]byte, maxPlainSize))}}})),
+		"a huge removal":     must.Get(cbor.Marshal(Statement{Remove: &Revocation{Keeps: make([]ID, MaxEntrySize/32)}})),
+		"too many addresses": must.Get(cbor.Marshal(Statement{Presence: &Presence{Addresses: make([]string, MaxAddresses+1)}})),
 	} {
 		if _, err := s.Merge([][]byte{signAny(key, s.Swarm(), statement)}); err == nil {
 			t.Errorf("%s was accepted", name)
@@ -115,11 +116,11 @@ const (
 func newCast() *cast {
 	c := new(cast)
 	for i := range byte(castOutcast + 1) {
-		phrase := must(crypto.ParsePhrase(must(bip39.NewMnemonic(bytes.Repeat([]byte{i}, 32)))))
+		phrase := must.Get(crypto.ParsePhrase(must.Get(bip39.NewMnemonic(bytes.Repeat([]byte{i}, 32)))))
 		c.owners, c.devices = append(c.owners, phrase.Owner()), append(c.devices, crypto.NewSigningKey(crypto.Secret{i}))
 	}
 	founder, first, invitation := c.owners[castFounder], c.devices[castFounder], crypto.NewSigningKey(crypto.Secret{100})
-	c.Roster = must(Load([][]byte{must(Sign(first, ID{}, Statement{Genesis: &Genesis{Founder: founder.ID(), Copies: 3}})).Bytes()}, false))
+	c.Roster = must.Get(Load([][]byte{must.Get(Sign(first, ID{}, Statement{Genesis: &Genesis{Founder: founder.ID(), Copies: 3}})).Bytes()}, false))
 	c.say(first, Statement{Invite: &Invite{Key: invitation.Public(), Uses: 9}})
 	for i, owner := range c.owners {
 		if i == castThief {
@@ -173,9 +174,9 @@ func (c *cast) act(signer, kind, object byte) {
 // a rank, and the order of arrival must not matter.
 func FuzzAuthority(f *testing.F) {
 	start := newCast()
-	f.Add([]byte{0, 1, 0, 0, 2, 0, 0, 0, 0, 3, 5, 3}, must(cbor.Marshal(Statement{Presence: &Presence{Name: "attic", Addresses: []string{"/ip4/10.0.0.1/tcp/1"}}})))
-	f.Add([]byte{5, 0, 2, 4, 3, 130, 5, 6, 0}, must(cbor.Marshal(Statement{Remove: &Revocation{start.owners[castMember].Public(), []ID{{1}}}})))
-	f.Add([]byte{}, must(cbor.Marshal(Statement{Setting: &Setting{Sequence: 1, Copies: 1}})))
+	f.Add([]byte{0, 1, 0, 0, 2, 0, 0, 0, 0, 3, 5, 3}, must.Get(cbor.Marshal(Statement{Presence: &Presence{Name: "attic", Addresses: []string{"/ip4/10.0.0.1/tcp/1"}}})))
+	f.Add([]byte{5, 0, 2, 4, 3, 130, 5, 6, 0}, must.Get(cbor.Marshal(Statement{Remove: &Revocation{start.owners[castMember].Public(), []ID{{1}}}})))
+	f.Add([]byte{}, must.Get(cbor.Marshal(Statement{Setting: &Setting{Sequence: 1, Copies: 1}})))
 	f.Fuzz(func(t *testing.T, script, statement []byte) {
 		c := *start
 		for step := range slices.Chunk(script[:min(len(script), 36)/3*3], 3) {
@@ -200,7 +201,7 @@ func FuzzAuthority(f *testing.F) {
 		}
 		entries := c.Encoded(all)
 		slices.Reverse(entries)
-		if k, _ := c.Copies(); k != 3 || !reflect.DeepEqual(must(Load(entries, true)).Members(), c.Members()) {
+		if k, _ := c.Copies(); k != 3 || !reflect.DeepEqual(must.Get(Load(entries, true)).Members(), c.Members()) {
 			t.Fatalf("copies is %d, or the order of arrival matters", k)
 		}
 	})

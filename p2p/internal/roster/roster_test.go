@@ -8,14 +8,8 @@ import (
 	"testing"
 
 	"kith/crypto"
+	"kith/internal/must"
 )
-
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
 
 type person struct {
 	crypto.Owner
@@ -35,20 +29,20 @@ type story struct {
 
 func found() *story {
 	p := newPerson()
-	genesis := must(Sign(p.device.SigningKey, ID{}, Statement{Genesis: &Genesis{Founder: p.ID(), Copies: 3}}))
-	s := &story{must(Load([][]byte{genesis.Bytes()}, false)), p}
+	genesis := must.Get(Sign(p.device.SigningKey, ID{}, Statement{Genesis: &Genesis{Founder: p.ID(), Copies: 3}}))
+	s := &story{must.Get(Load([][]byte{genesis.Bytes()}, false)), p}
 	s.enrol(p.device)
 	return s
 }
 
 func (s *story) say(key crypto.SigningKey, statement Statement) *Entry {
-	e := must(Sign(key, s.Swarm(), statement))
-	s.Roster = must(s.With(e))
+	e := must.Get(Sign(key, s.Swarm(), statement))
+	s.Roster = must.Get(s.With(e))
 	return e
 }
 
 func (s *story) enrol(device *crypto.Device) {
-	s.Roster = must(s.With(must(Enrolment(device, s.Swarm()))))
+	s.Roster = must.Get(s.With(must.Get(Enrolment(device, s.Swarm()))))
 }
 
 func (s *story) invite(by *crypto.Device) crypto.SigningKey {
@@ -161,10 +155,10 @@ func TestOrderOfArrivalDoesNotMatter(t *testing.T) {
 	s, _ := busyStory()
 	random := rand.New(rand.NewPCG(1, 2))
 	for range 10 {
-		entries, other := s.Encoded(all), must(Load([][]byte{s.genesis.Bytes()}, false))
+		entries, other := s.Encoded(all), must.Get(Load([][]byte{s.genesis.Bytes()}, false))
 		random.Shuffle(len(entries), func(i, j int) { entries[i], entries[j] = entries[j], entries[i] })
 		for _, e := range entries {
-			other = must(other.Merge([][]byte{e}))
+			other = must.Get(other.Merge([][]byte{e}))
 		}
 		if k, _ := other.Copies(); k != 4 || *other.Digest() != *s.Digest() || !reflect.DeepEqual(other.Members(), s.Members()) {
 			t.Fatalf("copies %d, members %+v", k, other.Members())
@@ -175,7 +169,7 @@ func TestOrderOfArrivalDoesNotMatter(t *testing.T) {
 func TestProofConvincesAMemberThatWasOff(t *testing.T) {
 	s, last := busyStory()
 	proof := s.Proof(last.device.ID())
-	m, ok := must(must(Load([][]byte{s.genesis.Bytes()}, false)).Merge(proof)).Member(last.device.ID())
+	m, ok := must.Get(must.Get(Load([][]byte{s.genesis.Bytes()}, false)).Merge(proof)).Member(last.device.ID())
 	if !ok || m.Offered != 2 || len(proof) >= len(s.entries) {
 		t.Errorf("%d of %d entries gave %+v", len(proof), len(s.entries), m)
 	}
@@ -183,7 +177,7 @@ func TestProofConvincesAMemberThatWasOff(t *testing.T) {
 
 func TestBadEntriesAreRefused(t *testing.T) {
 	s, p := found(), newPerson()
-	good := must(Enrolment(p.device, s.Swarm())).Bytes()
+	good := must.Get(Enrolment(p.device, s.Swarm())).Bytes()
 	for i := range good {
 		bad := slices.Clone(good)
 		bad[i] ^= 2

@@ -14,6 +14,7 @@ import (
 	"kith/backup/claim"
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 // A Disk is a device's home, with a public space that has no limit.
@@ -26,10 +27,10 @@ type Disk struct {
 
 func newDisk(t testing.TB, device *crypto.Device) Disk {
 	d := Disk{Home: t.TempDir(), Log: slog.New(slog.DiscardHandler)}
-	d.Public = Must(space.OpenPublic(d.Home, device.ID()))
-	t.Cleanup(func() { Check(d.Public.Close()) })
+	d.Public = must.Get(space.OpenPublic(d.Home, device.ID()))
+	t.Cleanup(func() { must.Do(d.Public.Close()) })
 	d.Public.SetLimits(space.Limits{Bytes: math.MaxInt64})
-	d.Catalogs = Must(catalog.Open(filepath.Join(d.Home, "catalogs"), device))
+	d.Catalogs = must.Get(catalog.Open(filepath.Join(d.Home, "catalogs"), device))
 	return d
 }
 
@@ -64,11 +65,11 @@ func (d Disk) Store(claimant crypto.DeviceID, chunks []crypto.Chunk) {
 		for _, c := range batch {
 			notes = append(notes, space.Note{ID: c.ID(), Size: c.Size(), Claims: claim.Set{{Device: claimant, Number: 1}}})
 		}
-		in := Must(d.Public.Offer(context.Background(), claimant, notes, func(space.Note) bool { return true }))
+		in := must.Get(d.Public.Offer(context.Background(), claimant, notes, func(space.Note) bool { return true }))
 		for _, c := range batch {
-			Check(in.Add(c))
+			must.Do(in.Add(c))
 		}
-		Must(in.Commit())
+		must.Get(in.Commit())
 		in.Close()
 	}
 }
@@ -76,9 +77,9 @@ func (d Disk) Store(claimant crypto.DeviceID, chunks []crypto.Chunk) {
 // Stray leaves a chunk in the public space with its claims unknown, as losing the index does.
 func (d Disk) Stray(c crypto.Chunk) {
 	path := d.Path(c.ID())
-	Check(os.MkdirAll(filepath.Dir(path), 0o700))
-	Check(os.WriteFile(path, c.Bytes(), 0o600))
-	Check(d.Public.AdoptStrays(c.ID()[0]))
+	must.Do(os.MkdirAll(filepath.Dir(path), 0o700))
+	must.Do(os.WriteFile(path, c.Bytes(), 0o600))
+	must.Do(d.Public.AdoptStrays(c.ID()[0]))
 }
 
 // Path returns where the public space keeps a chunk.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/rostertest"
 	"kith/p2p/internal/wire"
@@ -73,8 +74,8 @@ func (p *Peer) SwitchOn() { p.net.change(func() { p.net.on[p.Self()] = true }) }
 
 // Leave puts in the roster that the peer has left the swarm, and switches it off.
 func (p *Peer) Leave() {
-	left := Must(roster.Sign(p.device.SigningKey, p.Roster().Swarm(), roster.Statement{Presence: &roster.Presence{Sequence: 1, Left: true}}))
-	p.net.change(func() { p.net.roster = Must(p.net.roster.With(left)) })
+	left := must.Get(roster.Sign(p.device.SigningKey, p.Roster().Swarm(), roster.Statement{Presence: &roster.Presence{Sequence: 1, Left: true}}))
+	p.net.change(func() { p.net.roster = must.Get(p.net.roster.With(left)) })
 	p.SwitchOff()
 }
 

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/roster"
 )
@@ -34,14 +35,14 @@ func New(t testing.TB, n int) []*Member {
 		m.Disk = newDisk(t, device)
 		c := mesh.Config{Path: filepath.Join(m.Home, "swarm"), Device: device, Listen: []string{"/ip4/127.0.0.1/tcp/0"}, Log: m.Log}
 		if i == 1 {
-			invitation = Must(members[0].Invite(t.Context(), n, time.Now().Add(time.Hour)))
+			invitation = must.Get(members[0].Invite(t.Context(), n, time.Now().Add(time.Hour)))
 		}
 		if i == 0 {
-			Check(mesh.Found(c, 3))
+			must.Do(mesh.Found(c, 3))
 		} else {
-			Check(mesh.Join(t.Context(), c, invitation))
+			must.Do(mesh.Join(t.Context(), c, invitation))
 		}
-		m.Mesh = Must(mesh.Open(c))
+		m.Mesh = must.Get(mesh.Open(c))
 		t.Cleanup(func() { _ = m.Close() }) // The test may have closed it.
 		members[i] = m
 	}
@@ -53,8 +54,8 @@ func New(t testing.TB, n int) []*Member {
 func Start(t testing.TB, members []*Member) {
 	t.Helper()
 	for _, m := range members {
-		Check(m.SetProfile(mesh.Profile{Name: m.Name, Offered: m.Offered}))
-		Check(m.Start())
+		must.Do(m.SetProfile(mesh.Profile{Name: m.Name, Offered: m.Offered}))
+		must.Do(m.Start())
 	}
 	started := func(m roster.Member) bool { return m.Name != "" && len(m.Addresses) > 0 }
 	for _, m := range members {
@@ -65,19 +66,6 @@ func Start(t testing.TB, members []*Member) {
 			}
 			return len(m.Roster().Devices(started)) == len(members) && len(m.Neighbours()) >= links
 		})
-	}
-}
-
-// Must returns v, or panics with err.
-func Must[T any](v T, err error) T {
-	Check(err)
-	return v
-}
-
-// Check panics with err, if there is one. Unlike t.Fatal, it works on any goroutine.
-func Check(err error) {
-	if err != nil {
-		panic(err)
 	}
 }
 

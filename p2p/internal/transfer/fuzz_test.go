@@ -7,6 +7,7 @@ import (
 
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/p2p/internal/swarmtest"
 	"kith/p2p/internal/wiretest"
 )
@@ -34,14 +35,14 @@ func FuzzServe(f *testing.F) {
 	f.Add(wiretest.Frames(f, request{Op: opOffer, Notes: []space.Note{{ID: other.ID(), Size: other.Size()}}}, other.Bytes(), request{Op: opInfo}))
 	f.Fuzz(func(t *testing.T, said []byte) {
 		play(t, said)
-		swarmtest.Must(public.Expire(0))
+		must.Get(public.Expire(0))
 		var held int64
-		swarmtest.Check(public.Scan(space.Everything(), func(n space.Note) bool {
-			held += swarmtest.Must(public.Get(n.ID)).Size()
+		must.Do(public.Scan(space.Everything(), func(n space.Note) bool {
+			held += must.Get(public.Get(n.ID)).Size()
 			return true
 		}))
-		if n := swarmtest.Must(public.Notes([]crypto.ID{kept.ID()}))[0]; !n.HeldBy(self) || !n.Claims.NeededBy(self) || swarmtest.Must(public.Room()) != limit-held {
-			t.Fatalf("the host has %+v, %d bytes in all, and room for %d", n, held, swarmtest.Must(public.Room()))
+		if n := must.Get(public.Notes([]crypto.ID{kept.ID()}))[0]; !n.HeldBy(self) || !n.Claims.NeededBy(self) || must.Get(public.Room()) != limit-held {
+			t.Fatalf("the host has %+v, %d bytes in all, and room for %d", n, held, must.Get(public.Room()))
 		}
 	})
 }

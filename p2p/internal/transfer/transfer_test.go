@@ -10,6 +10,7 @@ import (
 	"kith/backup/claim"
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/must"
 	"kith/p2p/internal/swarmtest"
 	"kith/p2p/internal/wire"
 )
@@ -43,8 +44,8 @@ func TestHostChecksEachChunkAgainstItsID(t *testing.T) {
 	if _, err := sender.Get(t.Context(), host, right.ID()); !errors.Is(err, ErrAbsent) {
 		t.Fatalf("afterwards: %v", err)
 	}
-	swarmtest.Must(sender.Offer(t.Context(), host, notes, giving(right)))
-	if got := swarmtest.Must(sender.Get(t.Context(), host, right.ID())); !slices.Equal(got.Bytes(), right.Bytes()) {
+	must.Get(sender.Offer(t.Context(), host, notes, giving(right)))
+	if got := must.Get(sender.Get(t.Context(), host, right.ID())); !slices.Equal(got.Bytes(), right.Bytes()) {
 		t.Error("the right chunk did not come back")
 	}
 }
@@ -55,7 +56,7 @@ func TestAChunkThatOnlyAStrangerClaimsIsDeclinedAndFailsNoOther(t *testing.T) {
 	foreign, ours := chunkOf("of an earlier swarm"), chunkOf("of this one")
 	chunks[foreign.ID()], chunks[ours.ID()] = foreign, ours
 	notes := slices.Concat(claimed(foreign, crypto.DeviceID{7}), claimed(ours, sender.mesh.Self()))
-	offered := swarmtest.Must(sender.Offer(t.Context(), host, notes,
+	offered := must.Get(sender.Offer(t.Context(), host, notes,
 		Loader{Load: func(_ context.Context, id crypto.ID) (crypto.Chunk, error) { return chunks[id], nil }}))
 	if offered.Notes[0].HeldBy(host) || !offered.Notes[1].HeldBy(host) {
 		t.Errorf("the host answered %+v", offered.Notes)
@@ -71,7 +72,7 @@ func TestANoteWithAStrangersClaimDoesNotEndAHostsDoubt(t *testing.T) {
 	notes := claimed(c, fellow.Self())
 	notes[0].Claims = notes[0].Claims.Adopt(claim.Set{{Device: crypto.DeviceID{7}, Number: 1}})
 	notes[0].Holders = []crypto.DeviceID{fellow.Self()}
-	answers := swarmtest.Must(NewClient(hostOf(fellow)).Share(t.Context(), host.Self(), notes))
+	answers := must.Get(NewClient(hostOf(fellow)).Share(t.Context(), host.Self(), notes))
 	if n := answers[0]; !n.Unsure || len(n.Claims) != 1 || !n.Claims.NeededBy(fellow.Self()) {
 		t.Errorf("the host has %+v", n)
 	}
@@ -97,8 +98,8 @@ func TestRequestsPastTheLimitsAreRefused(t *testing.T) {
 func TestARecordFromALaterReleaseAsksForAnUpgrade(t *testing.T) {
 	sender, _, host := pair(t)
 	err := sender.exchange(t.Context(), host, func(conn *wire.Conn) error {
-		swarmtest.Check(wire.Send(conn, request{Op: opPush, Device: sender.mesh.Self()}))
-		swarmtest.Check(errors.Join(conn.SendBytes(slices.Repeat([]byte{2}, 200)), conn.SendBytes(nil)))
+		must.Do(wire.Send(conn, request{Op: opPush, Device: sender.mesh.Self()}))
+		must.Do(errors.Join(conn.SendBytes(slices.Repeat([]byte{2}, 200)), conn.SendBytes(nil)))
 		_, err := receiveReply(conn)
 		return err
 	})
@@ -132,7 +133,7 @@ func TestAnOfferDoesNotEndAHostsDoubt(t *testing.T) {
 	host.Stray(c)
 	notes := claimed(c, owner.Self())
 	notes[0].Holders = []crypto.DeviceID{owner.Self(), host.Self()} // The owner has a public copy.
-	offered := swarmtest.Must(NewClient(hostOf(owner)).Offer(t.Context(), host.Self(), notes, giving(c)))
+	offered := must.Get(NewClient(hostOf(owner)).Offer(t.Context(), host.Self(), notes, giving(c)))
 	if n := offered.Notes[0]; !n.Unsure || !n.Claims.NeededBy(owner.Self()) || !n.HeldBy(owner.Self()) {
 		t.Errorf("the host has %+v", n)
 	}
@@ -142,14 +143,14 @@ func TestCatalogsMeetWhoeverIsAhead(t *testing.T) {
 	owner, other, host := pair(t)
 	device := owner.mesh.Self()
 	for want := uint64(1); want <= 2; want++ {
-		swarmtest.Must(owner.host.catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
-		if got := swarmtest.Must(owner.SyncCatalog(t.Context(), host, device)); got != want {
+		must.Get(owner.host.catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
+		if got := must.Get(owner.SyncCatalog(t.Context(), host, device)); got != want {
 			t.Fatalf("the host has %d records of %d", got, want)
 		}
 	}
-	swarmtest.Must(owner.host.catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
-	got, records := swarmtest.Must(other.SyncCatalog(t.Context(), device, device)), 0
-	swarmtest.Check(owner.ReadCatalog(t.Context(), host, device, func(*catalog.Record) { records++ }))
+	must.Get(owner.host.catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
+	got, records := must.Get(other.SyncCatalog(t.Context(), device, device)), 0
+	must.Do(owner.ReadCatalog(t.Context(), host, device, func(*catalog.Record) { records++ }))
 	if got != 3 || records != 3 {
 		t.Errorf("the host fetched up to record %d", got)
 	}

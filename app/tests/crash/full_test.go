@@ -1,6 +1,6 @@
 //go:build crash
 
-package crashtest
+package crash
 
 import (
 	"errors"
@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 const mebibyte = 1 << 20
@@ -21,15 +22,15 @@ const mebibyte = 1 << 20
 type smallDisk string
 
 func mountSmall(t *testing.T, dir string, size int) smallDisk {
-	check(os.MkdirAll(dir, 0o700))
-	check(syscall.Mount("tmpfs", dir, "tmpfs", 0, fmt.Sprint("size=", size)))
-	t.Cleanup(func() { check(syscall.Unmount(dir, syscall.MNT_DETACH)) })
+	must.Do(os.MkdirAll(dir, 0o700))
+	must.Do(syscall.Mount("tmpfs", dir, "tmpfs", 0, fmt.Sprint("size=", size)))
+	t.Cleanup(func() { must.Do(syscall.Unmount(dir, syscall.MNT_DETACH)) })
 	return smallDisk(dir)
 }
 
 // fill takes the last byte, as another program would.
 func (d smallDisk) fill() {
-	f := must(os.OpenFile(filepath.Join(string(d), "filler"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600))
+	f := must.Get(os.OpenFile(filepath.Join(string(d), "filler"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600))
 	defer f.Close()
 	for block := make([]byte, 4096); ; {
 		if _, err := f.Write(block); errors.Is(err, syscall.ENOSPC) {
@@ -41,7 +42,7 @@ func (d smallDisk) fill() {
 }
 
 func (d smallDisk) grow() {
-	check(syscall.Mount("", string(d), "", syscall.MS_REMOUNT, fmt.Sprint("size=", 256*mebibyte)))
+	must.Do(syscall.Mount("", string(d), "", syscall.MS_REMOUNT, fmt.Sprint("size=", 256*mebibyte)))
 }
 
 func wantFailure(t *testing.T, err error, says string) {

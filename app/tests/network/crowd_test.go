@@ -1,6 +1,6 @@
 //go:build netns
 
-package nettest
+package network
 
 import (
 	"flag"
@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 var crowdSize = flag.Int("peers", 200, "how many daemons TestCrowd runs")
@@ -126,7 +127,7 @@ func (c *crowd) cost(what string, do func()) {
 func (c *crowd) allKnow(text string) {
 	for _, m := range c.all {
 		within(c.t, 10*time.Minute, m.name+" knows "+text, func() bool {
-			return m.daemon == nil || strings.Contains(string(must(os.ReadFile(filepath.Join(m.home, "swarm")))), text)
+			return m.daemon == nil || strings.Contains(string(must.Get(os.ReadFile(filepath.Join(m.home, "swarm")))), text)
 		})
 	}
 }
@@ -141,8 +142,8 @@ func TestCrowd(t *testing.T) {
 	c.cost("settling", func() { c.rename("first-new-name") })
 	c.cost("idle", func() { time.Sleep(20 * time.Second) }) // It is measured, not waited for.
 	c.cost("one change of the roster", func() { c.rename("second-new-name") })
-	status := string(must(os.ReadFile(fmt.Sprintf("/proc/%d/status", c.all[len(c.all)/2].daemon.Process.Pid))))
-	t.Logf("the roster has %d bytes, and a daemon %s", must(os.Stat(filepath.Join(c.all[0].home, "swarm"))).Size(),
+	status := string(must.Get(os.ReadFile(fmt.Sprintf("/proc/%d/status", c.all[len(c.all)/2].daemon.Process.Pid))))
+	t.Logf("the roster has %d bytes, and a daemon %s", must.Get(os.Stat(filepath.Join(c.all[0].home, "swarm"))).Size(),
 		strings.Join(strings.Fields(regexp.MustCompile(`RssAnon.*`).FindString(status)), " "))
 
 	mostSeen := c.watchConnections()

@@ -1,6 +1,6 @@
 //go:build crash
 
-package crashtest
+package crash
 
 import (
 	"errors"
@@ -12,8 +12,9 @@ import (
 	"syscall"
 	"testing"
 
-	"kith/app/internal/crashtest/disk"
+	"kith/internal/crashdisk"
 	"kith/internal/isolation"
+	"kith/internal/must"
 )
 
 var (
@@ -25,31 +26,31 @@ var (
 // The test binary plays every part. This variable says which.
 const roleVariable = "KITH_CRASHTEST_ROLE"
 
-var self = must(os.Executable())
+var self = must.Get(os.Executable())
 
 func TestMain(m *testing.M) {
 	if os.Getenv(roleVariable) == "disk" {
-		check(disk.Serve(os.Args[1], os.Stdin))
+		must.Do(crashdisk.Serve(os.Args[1], os.Stdin))
 		return
 	}
 	isolation.Enter(".ci/crash")
-	check(exec.Command("ip", "link", "set", "lo", "up").Run())
-	check(os.Setenv("TMPDIR", "/run"))
+	must.Do(exec.Command("ip", "link", "set", "lo", "up").Run())
+	must.Do(os.Setenv("TMPDIR", "/run"))
 	debug.SetGCPercent(400) // Opening a device makes much garbage.
 	os.Exit(m.Run())
 }
 
 // mountDisk starts a disk's server, for as long as the test runs.
-func mountDisk(t *testing.T) *disk.Disk {
+func mountDisk(t *testing.T) *crashdisk.Disk {
 	dir := scratch(t)
-	ends := must(syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM|syscall.SOCK_CLOEXEC, 0))
+	ends := must.Get(syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM|syscall.SOCK_CLOEXEC, 0))
 	ours, theirs := os.NewFile(uintptr(ends[0]), "disk"), os.NewFile(uintptr(ends[1]), "tests")
 	defer ours.Close()
 	defer theirs.Close()
 	server := exec.Command(self, dir)
 	server.Env, server.Stdin, server.Stderr = append(os.Environ(), roleVariable+"=disk"), theirs, os.Stderr
-	check(server.Start())
-	d := disk.Attach(dir, must(net.FileConn(ours)))
+	must.Do(server.Start())
+	d := crashdisk.Attach(dir, must.Get(net.FileConn(ours)))
 	t.Cleanup(func() {
 		if err := errors.Join(d.Close(), server.Wait()); err != nil {
 			t.Errorf("unmounting the disk: %v", err)
@@ -60,23 +61,12 @@ func mountDisk(t *testing.T) *disk.Disk {
 
 // scratch is TempDir with a path short enough for a socket.
 func scratch(t *testing.T) string {
-	dir := must(os.MkdirTemp("", "")) //nolint:usetesting // See above.
+	dir := must.Get(os.MkdirTemp("", "")) //nolint:usetesting // See above.
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
 	return dir
 }
 
-func must[T any](v T, err error) T {
-	check(err)
-	return v
-}
-
-// check is for what the tests need, and ok for what kith does.
-func check(err error) {
-	if err != nil {
-		panic(err)
-	}
-}
-
+// ok checks what kith does. Package must is for what the tests themselves need.
 func ok(t *testing.T, what string, err error) {
 	t.Helper()
 	if err != nil {

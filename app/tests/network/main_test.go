@@ -1,6 +1,6 @@
 //go:build netns
 
-package nettest
+package network
 
 import (
 	"fmt"
@@ -14,6 +14,7 @@ import (
 
 	"kith/app/internal/cli"
 	"kith/internal/isolation"
+	"kith/internal/must"
 )
 
 // The test binary plays every part. This variable says which.
@@ -22,7 +23,7 @@ const roleVariable = "KITH_NETTEST_ROLE"
 // announcedName resolves to the first home's router, for as long as the tests run.
 const announcedName = "nas.example.org"
 
-var self = must(os.Executable())
+var self = must.Get(os.Executable())
 
 func TestMain(m *testing.M) {
 	switch os.Getenv(roleVariable) {
@@ -31,11 +32,11 @@ func TestMain(m *testing.M) {
 	case "source":
 		sendZeros()
 	case "sink":
-		receiveZeros(os.Args[1], must(strconv.ParseInt(os.Args[2], 10, 64)))
+		receiveZeros(os.Args[1], must.Get(strconv.ParseInt(os.Args[2], 10, 64)))
 	default:
 		isolation.Enter(".ci/network")
-		check(os.WriteFile("/run/hosts", []byte(publicIP(firstPublic)+" "+announcedName+"\n"), 0o644))
-		check(syscall.Mount("/run/hosts", "/etc/hosts", "", syscall.MS_BIND, ""))
+		must.Do(os.WriteFile("/run/hosts", []byte(publicIP(firstPublic)+" "+announcedName+"\n"), 0o644))
+		must.Do(syscall.Mount("/run/hosts", "/etc/hosts", "", syscall.MS_BIND, ""))
 		os.Exit(m.Run())
 	}
 }
@@ -44,10 +45,10 @@ const plainPort = ":9000"
 
 // sendZeros is the sending end of a plain TCP transfer.
 func sendZeros() {
-	listener := must(net.Listen("tcp", plainPort))
+	listener := must.Get(net.Listen("tcp", plainPort))
 	for {
-		conn := must(listener.Accept())
-		_, _ = io.Copy(conn, must(os.Open("/dev/zero"))) // Until the other end has had enough.
+		conn := must.Get(listener.Accept())
+		_, _ = io.Copy(conn, must.Get(os.Open("/dev/zero"))) // Until the other end has had enough.
 		conn.Close()
 	}
 }
@@ -55,19 +56,8 @@ func sendZeros() {
 // receiveZeros prints how many seconds it took to connect and receive size bytes.
 func receiveZeros(host string, size int64) {
 	start := time.Now()
-	must(io.CopyN(io.Discard, must(net.Dial("tcp", host+plainPort)), size))
+	must.Get(io.CopyN(io.Discard, must.Get(net.Dial("tcp", host+plainPort)), size))
 	fmt.Print(time.Since(start).Seconds())
-}
-
-func must[T any](v T, err error) T {
-	check(err)
-	return v
-}
-
-func check(err error) {
-	if err != nil {
-		panic(err)
-	}
 }
 
 // within fails unless done comes true in time, and returns how long that took.

@@ -1,6 +1,6 @@
 //go:build crash
 
-package crashtest
+package crash
 
 import (
 	"fmt"
@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"kith/app/internal/crashtest/disk"
+	"kith/internal/crashdisk"
 )
 
 // A job is something that a user asks of a swarm, with faults on the victims' disks.
@@ -34,20 +34,20 @@ type steps struct {
 type stage struct {
 	job
 	steps
-	disk *disk.Disk
+	disk *crashdisk.Disk
 	// The job starts at start, has been reported as done at reported, and all has stopped at end.
-	start, reported, end disk.Recording
+	start, reported, end crashdisk.Recording
 	before, after        promises
 }
 
 func newStage(t *testing.T, j job) *stage {
 	g := &stage{job: j, disk: mountDisk(t)}
-	s := g.boot(t, g.disk.Record(), disk.Crash{Kind: disk.Kill}, promises{copies: j.copies})
+	s := g.boot(t, g.disk.Record(), crashdisk.Crash{Kind: crashdisk.Kill}, promises{copies: j.copies})
 	g.steps = j.prepare(s)
 	s.stop()
 	prepared := g.disk.Record()
 	g.before = s.promises
-	s = g.boot(t, prepared, disk.Crash{At: prepared.Changes, Kind: disk.Flushed}, g.before)
+	s = g.boot(t, prepared, crashdisk.Crash{At: prepared.Changes, Kind: crashdisk.Flushed}, g.before)
 	g.start = g.disk.Record()
 	ok(t, "with no fault", g.attempt(s))
 	g.reported, g.after = g.disk.Record(), s.promises
@@ -56,7 +56,7 @@ func newStage(t *testing.T, j job) *stage {
 	return g
 }
 
-func (g *stage) boot(t *testing.T, from disk.Recording, crash disk.Crash, p promises) *swarm {
+func (g *stage) boot(t *testing.T, from crashdisk.Recording, crash crashdisk.Crash, p promises) *swarm {
 	return newSwarm(t, g.disk.Boot(from, crash), g.hosts, p)
 }
 
@@ -68,7 +68,7 @@ func (g *stage) attempt(s *swarm) error {
 }
 
 // inspect audits what a crash leaves. That opens the stores, so it is done on a boot of its own.
-func (g *stage) inspect(t *testing.T, from disk.Recording, crash disk.Crash, p promises) *swarm {
+func (g *stage) inspect(t *testing.T, from crashdisk.Recording, crash crashdisk.Crash, p promises) *swarm {
 	t.Helper()
 	s := g.boot(t, from, crash, p)
 	if s.audit(); g.intact != nil {
@@ -86,7 +86,7 @@ func (g *stage) finish(t *testing.T, s *swarm) {
 	s.wantRestores()
 	s.stop()
 	t.Log("auditing a power cut after the second run")
-	g.inspect(t, done, disk.Crash{At: done.Changes, Kind: disk.LoseAll}, s.promises).wantNoLeftovers()
+	g.inspect(t, done, crashdisk.Crash{At: done.Changes, Kind: crashdisk.LoseAll}, s.promises).wantNoLeftovers()
 }
 
 // campaign calls try for each job and victim.
@@ -126,7 +126,7 @@ func each[C fmt.Stringer](t *testing.T, cases []C, test func(*testing.T, C)) {
 func TestCrash(t *testing.T) {
 	t.Parallel()
 	campaign(t, func(t *testing.T, g *stage, victim string) {
-		each(t, g.disk.Crashes(g.end, victim, g.start.Changes, *mixes, *seed), func(t *testing.T, crash disk.Crash) {
+		each(t, g.disk.Crashes(g.end, victim, g.start.Changes, *mixes, *seed), func(t *testing.T, crash crashdisk.Crash) {
 			promised := g.before
 			if crash.At >= g.reported.Changes {
 				promised = g.after
@@ -140,12 +140,12 @@ func TestCrash(t *testing.T) {
 func TestFault(t *testing.T) {
 	t.Parallel()
 	campaign(t, func(t *testing.T, g *stage, victim string) {
-		var faults []disk.Fault
+		var faults []crashdisk.Fault
 		for skip := range g.reported.ByMachine[victim] - g.start.ByMachine[victim] {
-			faults = append(faults, disk.Fault{Machine: victim, Skip: skip, Errno: syscall.EIO}, disk.Fault{Machine: victim, Skip: skip, Errno: syscall.ENOSPC})
+			faults = append(faults, crashdisk.Fault{Machine: victim, Skip: skip, Errno: syscall.EIO}, crashdisk.Fault{Machine: victim, Skip: skip, Errno: syscall.ENOSPC})
 		}
-		each(t, faults, func(t *testing.T, fault disk.Fault) {
-			s := g.boot(t, g.start, disk.Crash{At: g.start.Changes, Kind: disk.Kill}, g.before)
+		each(t, faults, func(t *testing.T, fault crashdisk.Fault) {
+			s := g.boot(t, g.start, crashdisk.Crash{At: g.start.Changes, Kind: crashdisk.Kill}, g.before)
 			g.disk.Break(fault)
 			err := g.attempt(s)
 			faulted, promised := g.disk.Record(), s.clone()
@@ -156,7 +156,7 @@ func TestFault(t *testing.T) {
 			}
 			g.finish(t, s)
 			t.Log("auditing a power cut after the first run")
-			g.inspect(t, faulted, disk.Crash{At: faulted.Changes, Kind: disk.LoseAll}, promised)
+			g.inspect(t, faulted, crashdisk.Crash{At: faulted.Changes, Kind: crashdisk.LoseAll}, promised)
 		})
 	})
 }

@@ -1,6 +1,6 @@
 //go:build netns
 
-package nettest
+package network
 
 import (
 	"encoding/json"
@@ -12,6 +12,8 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+
+	"kith/internal/must"
 )
 
 // The simulated internet does not use a range set aside for examples, since libp2p
@@ -71,7 +73,7 @@ func (b box) nft(format string, args ...any) {
 // background runs a command, and all that it starts, until the test ends.
 func (b box) background(cmd *exec.Cmd) {
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	check(cmd.Start())
+	must.Do(cmd.Start())
 	b.t.Cleanup(func() {
 		_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL)
 		_ = cmd.Wait()
@@ -83,7 +85,7 @@ func (b box) traffic(device string) (sent, received int64) {
 	var links []struct {
 		Stats64 map[string]struct{ Bytes int64 }
 	}
-	check(json.Unmarshal([]byte(b.sh("ip -json -stats link show %s", device)), &links))
+	must.Do(json.Unmarshal([]byte(b.sh("ip -json -stats link show %s", device)), &links))
 	return links[0].Stats64["tx"].Bytes, links[0].Stats64["rx"].Bytes
 }
 
@@ -167,7 +169,7 @@ upnp_forward_chain=allowed
 upnp_nat_chain=forwarded
 upnp_nat_postrouting_chain=mapped
 `, "enable_"+protocol+"=no", "enable_"+protocol+"=yes", 1)
-	check(os.WriteFile(filepath.Join(dir, "config"), []byte(config), 0o600))
+	must.Do(os.WriteFile(filepath.Join(dir, "config"), []byte(config), 0o600))
 	h.background(h.command("sh", "-c", `exec miniupnpd -d -f "$0/config" -P "$0/pid" >"$0/log" 2>&1`, dir))
 	port := map[string]string{"upnp": ":1900", "natpmp": ":5351"}[protocol]
 	eventually(h.t, "miniupnpd listens", func() bool { return strings.Contains(h.sh("ss -Hlun"), port) })
@@ -178,7 +180,7 @@ func (s *segment) slow(m *machine, roundTripMS, megabits int) {
 	s.sh(`ip tuntap add near mode tap; ip tuntap add far mode tap; ip link add bridge1 type bridge mcast_snooping 0
 		ip link set %s master bridge1; ip link set near master bridge1 up; ip link set far master bridge0 up; ip link set bridge1 up
 		for tap in near far; do tc qdisc add dev $tap root tbf rate %dmbit burst 32k latency 100ms; done`, m.box.name, megabits)
-	dir := filepath.Join(must(os.MkdirTemp("/run", "vde")), "switch")
+	dir := filepath.Join(must.Get(os.MkdirTemp("/run", "vde")), "switch")
 	s.background(s.command("sh", "-c", `sleep infinity | vde_switch --hub --tap near --sock "$0"`, dir))
 	eventually(s.t, "the switch is up", func() bool {
 		_, err := os.Stat(filepath.Join(dir, "ctl"))

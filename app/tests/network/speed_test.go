@@ -1,6 +1,6 @@
 //go:build netns
 
-package nettest
+package network
 
 import (
 	"fmt"
@@ -9,6 +9,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"kith/internal/must"
 )
 
 const roundTripMS, megabits = 100, 50
@@ -33,7 +35,7 @@ func plainTCP(from, to *machine, size int64) float64 {
 		from.background(from.as("source"))
 		eventually(from.t, "the source listens", func() bool { return strings.Contains(from.sh("ss -Hltn"), plainPort) })
 	}
-	return must(strconv.ParseFloat(to.finish(to.as("sink", from.ip, fmt.Sprint(size))), 64))
+	return must.Get(strconv.ParseFloat(to.finish(to.as("sink", from.ip, fmt.Sprint(size))), 64))
 }
 
 func seconds(do func()) float64 {
@@ -64,7 +66,7 @@ func BenchmarkLongLink(b *testing.B) {
 			recovered.await(hosts...)
 			restore := recovered.timeRestore(source)
 
-			check(hosts[2].daemon.Process.Signal(syscall.SIGSTOP)) // Its connection stays open.
+			must.Do(hosts[2].daemon.Process.Signal(syscall.SIGSTOP)) // Its connection stays open.
 			stalled := recovered.timeRestore(source)
 			b.Logf("round trip %.0f ms; up: TCP %.1f s, backup %.1f s; down: TCP %.1f s, restore %.1f s, with a stalled host %.1f s",
 				recovered.contact(hosts[0]).RoundTripMS, up, backup, down, restore, stalled)

@@ -1,6 +1,6 @@
 //go:build netns
 
-package nettest
+package network
 
 import (
 	"bytes"
@@ -18,6 +18,7 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 // A machine is a kith home on a box.
@@ -36,8 +37,8 @@ func (s *segment) machine(name string) *machine {
 
 func newMachine(b box, name string) *machine {
 	m := &machine{box: b, name: name, home: filepath.Join(b.t.TempDir(), name)}
-	check(os.Mkdir(m.home, 0o700))
-	check(os.WriteFile(filepath.Join(m.home, "config.toml"), fmt.Appendf(nil, "name = %q\nlow_priority = false\nelection_interval = \"never\"\n", name), 0o600))
+	must.Do(os.Mkdir(m.home, 0o700))
+	must.Do(os.WriteFile(filepath.Join(m.home, "config.toml"), fmt.Appendf(nil, "name = %q\nlow_priority = false\nelection_interval = \"never\"\n", name), 0o600))
 	b.t.Cleanup(func() {
 		if m.kill(); b.t.Failed() {
 			log, _ := os.ReadFile(m.home + ".log")
@@ -73,7 +74,7 @@ func (m *machine) kith(args ...string) string {
 
 func result[T any](m *machine, args ...string) (v T) {
 	m.t.Helper()
-	check(json.Unmarshal([]byte(m.kith(append(args, "--json")...)), &v))
+	must.Do(json.Unmarshal([]byte(m.kith(append(args, "--json")...)), &v))
 	return v
 }
 
@@ -97,18 +98,18 @@ func (m *machine) join(invitation string, flags ...string) *machine {
 func (m *machine) recover(owner *machine, flags ...string) *machine {
 	m.t.Helper()
 	file := filepath.Join(m.t.TempDir(), "phrase")
-	check(os.WriteFile(file, []byte(owner.phrase), 0o600))
+	must.Do(os.WriteFile(file, []byte(owner.phrase), 0o600))
 	m.kith(append([]string{"recover", "--phrase-file", file, "--public", "0"}, flags...)...)
 	return m
 }
 
 // launch starts the daemon, and serve also waits for it.
 func (m *machine) launch() {
-	log := must(os.Create(m.home + ".log"))
+	log := must.Get(os.Create(m.home + ".log"))
 	defer log.Close()
 	m.daemon = m.as("kith", "--home", m.home, "serve", "--log-level", "debug")
 	m.daemon.Stderr = log
-	check(m.daemon.Start())
+	must.Do(m.daemon.Start())
 }
 
 func (m *machine) serve() *machine {
@@ -116,7 +117,7 @@ func (m *machine) serve() *machine {
 	m.launch()
 	eventually(m.t, m.name+" serves", func() bool {
 		_, err := os.Stat(filepath.Join(m.home, "run", "api.sock"))
-		return err == nil && bytes.Contains(must(os.ReadFile(m.home+".log")), []byte("msg=serving"))
+		return err == nil && bytes.Contains(must.Get(os.ReadFile(m.home+".log")), []byte("msg=serving"))
 	})
 	return m
 }
@@ -173,17 +174,18 @@ func wantCopy(t testing.TB, source, target string) {
 	if want, got := hashes(source), hashes(filepath.Join(target, filepath.Base(source))); len(want) == 0 || !maps.Equal(want, got) {
 		t.Fatalf("the %d restored files differ from the %d that were backed up", len(got), len(want))
 	}
-	check(os.RemoveAll(target))
+	must.Do(os.RemoveAll(target))
 }
 
 func hashes(dir string) map[string][32]byte {
 	sums := map[string][32]byte{}
-	check(fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
+	must.Do(fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() {
-			sums[path] = sha256.Sum256(must(os.ReadFile(filepath.Join(dir, path))))
+			sums[path] = sha256.Sum256(must.Get(os.ReadFile(filepath.Join(dir, path))))
 		}
 		return err
 	}))
+
 	return sums
 }
 
@@ -193,9 +195,9 @@ func randomFiles(t testing.TB, count, size int) string {
 	random := rand.NewChaCha8(sha256.Sum256([]byte(root)))
 	for i := range count {
 		dir := filepath.Join(root, fmt.Sprint(i/200))
-		must(random.Read(data))
-		check(os.MkdirAll(dir, 0o700))
-		check(os.WriteFile(filepath.Join(dir, fmt.Sprint(i)), data, 0o600))
+		must.Get(random.Read(data))
+		must.Do(os.MkdirAll(dir, 0o700))
+		must.Do(os.WriteFile(filepath.Join(dir, fmt.Sprint(i)), data, 0o600))
 	}
 	return root
 }
@@ -204,7 +206,7 @@ func randomFiles(t testing.TB, count, size int) string {
 func copies(machines ...*machine) (counts map[string]int, total int) {
 	counts = map[string]int{}
 	for _, m := range machines {
-		for _, path := range must(filepath.Glob(filepath.Join(m.home, "public", "??", "*"))) {
+		for _, path := range must.Get(filepath.Glob(filepath.Join(m.home, "public", "??", "*"))) {
 			if name := filepath.Base(path); len(name) == 64 {
 				counts[name]++
 				total++

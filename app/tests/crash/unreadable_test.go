@@ -1,12 +1,12 @@
 //go:build crash
 
-package crashtest
+package crash
 
 import (
 	"testing"
 
 	"kith/app/api"
-	"kith/app/internal/crashtest/disk"
+	"kith/internal/crashdisk"
 )
 
 // A loose cable fails reads for a while. The only copy must still be there afterwards.
@@ -29,8 +29,8 @@ func TestUnreadableForAWhile(t *testing.T) {
 					return s.repair(owner)
 				}}
 			}})
-			s := g.boot(t, g.end, disk.Crash{At: g.end.Changes, Kind: disk.Flushed}, g.after)
-			g.disk.Break(disk.Fault{Unreadable: c.unreadable})
+			s := g.boot(t, g.end, crashdisk.Crash{At: g.end.Changes, Kind: crashdisk.Flushed}, g.after)
+			g.disk.Break(crashdisk.Fault{Unreadable: c.unreadable})
 			ok(t, "starting", s.serve())
 			if result, err := try(s, owner, api.Check, api.CheckRequest{Repair: true}); err == nil && len(result.Damage) == 0 {
 				t.Fatalf("nothing was noticed: %+v", result)

@@ -1,6 +1,6 @@
 //go:build crash
 
-package disk
+package crashdisk
 
 import (
 	"fmt"

@@ -1,6 +1,6 @@
 //go:build crash
 
-package crashtest
+package crash
 
 import (
 	"errors"
@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 // chunkSize is just too large to be bundled.
@@ -40,7 +41,7 @@ var jobs = []job{
 // setUp is the steps of init or join, and of confirming the phrase. A user who missed
 // the phrase asks for it.
 func setUp(s *swarm, call func(*swarm, api.Setup) (api.SetupResult, error)) steps {
-	check(os.Mkdir(s.path(owner), 0o700))
+	must.Do(os.Mkdir(s.path(owner), 0o700))
 	s.phrase = ""
 	setup := api.Setup{Name: owner, Public: "0", Listen: []string{newAddress()}}
 	return steps{run: func(s *swarm) error {
@@ -188,8 +189,8 @@ func repairJob(s *swarm) steps {
 	s.stop()
 	for machine, space := range map[string]string{owner: "private", host1: "public"} {
 		files := s.chunks(machine, space)
-		check(os.Remove(files[0]))
-		write(files[1], noise(0, int(must(os.Stat(files[1])).Size())))
+		must.Do(os.Remove(files[0]))
+		write(files[1], noise(0, int(must.Get(os.Stat(files[1])).Size())))
 	}
 	s.harmed = true
 	return steps{run: func(s *swarm) error {
@@ -207,7 +208,7 @@ func rebuildJob(s *swarm) steps {
 	s.form()
 	s.mustBackUp(photos(s.t, chunkSize, 1))
 	s.stop()
-	check(errors.Join(os.Remove(s.path(owner, "private.db")), os.Remove(s.path(host1, "public.db"))))
+	must.Do(errors.Join(os.Remove(s.path(owner, "private.db")), os.Remove(s.path(host1, "public.db"))))
 	return steps{run: func(s *swarm) error { return errors.Join(s.repair(owner), s.repair(host1)) }}
 }
 

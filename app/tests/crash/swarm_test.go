@@ -1,6 +1,6 @@
 //go:build crash
 
-package crashtest
+package crash
 
 import (
 	"context"
@@ -19,6 +19,7 @@ import (
 
 	"kith/app"
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 // The owner hosts nothing and runs no daemon. The hosts are daemons.
@@ -206,7 +207,7 @@ func (s *swarm) repair(machine string) error {
 
 // chunks lists the files in a space, staged ones too.
 func (s *swarm) chunks(machine, space string) []string {
-	return must(filepath.Glob(s.path(machine, space, "*", "*")))
+	return must.Get(filepath.Glob(s.path(machine, space, "*", "*")))
 }
 
 // holds fails unless a machine says that it has so many chunks, in both its spaces.
@@ -231,7 +232,7 @@ func (s *swarm) wantRestores() {
 }
 
 func write(path string, content []byte) {
-	check(errors.Join(os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path, content, 0o600)))
+	must.Do(errors.Join(os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path, content, 0o600)))
 }
 
 func noise(seed byte, size int) []byte {
@@ -256,7 +257,7 @@ func contents(dir string) map[string]string {
 	files := map[string]string{}
 	_ = fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.Type().IsRegular() {
-			files[path] = string(must(os.ReadFile(filepath.Join(dir, path))))
+			files[path] = string(must.Get(os.ReadFile(filepath.Join(dir, path))))
 		}
 		return err // A missing folder has no files.
 	})

@@ -1,6 +1,6 @@
 //go:build netns
 
-package nettest
+package network
 
 import (
 	"os"
@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"kith/internal/must"
 )
 
 // destination matches tcpdump's line for a TCP or UDP packet.
@@ -31,7 +33,7 @@ func (m *machine) capture() func() map[string]int {
 		m.sh("bash -c 'echo >/dev/udp/%s/9'", publicIP(250))
 		eventually(m.t, "tcpdump has caught up", has(publicIP(250)+".9:"))
 		packets := map[string]int{}
-		for _, match := range destination.FindAllStringSubmatch(string(must(os.ReadFile(path))), -1) {
+		for _, match := range destination.FindAllStringSubmatch(string(must.Get(os.ReadFile(path))), -1) {
 			packets[match[1]+" "+match[2]]++
 		}
 		delete(packets, publicIP(250)+" 9")

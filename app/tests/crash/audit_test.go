@@ -1,6 +1,6 @@
 //go:build crash
 
-package crashtest
+package crash
 
 import (
 	"context"
@@ -14,6 +14,7 @@ import (
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 // stores are a machine's, opened with no network, so that nothing heals before it is seen.
@@ -49,7 +50,7 @@ func (s *swarm) audit() {
 		ok(s.t, "opening the home of "+name, host.open(s.path(name)))
 		a.others = append(a.others, host)
 	}
-	if s.phrase != "" && must(crypto.ParsePhrase(s.phrase)).Owner().ID() != a.owner.keys.Certificate().Owner {
+	if s.phrase != "" && must.Get(crypto.ParsePhrase(s.phrase)).Owner().ID() != a.owner.keys.Certificate().Owner {
 		s.t.Fatal("the key is not that of the phrase that was shown")
 	}
 	if a.owner.catalogs.Cloned() {
@@ -69,12 +70,12 @@ func (s *swarm) wantNoLeftovers() {
 	for _, name := range append([]string{owner}, s.hosts...) {
 		m := &stores{name: name}
 		defer m.close()
-		check(m.open(s.path(name)))
+		must.Do(m.open(s.path(name)))
 		files, usage := s.chunks(name, "private"), m.private.Usage
 		if name != owner {
 			files, usage = s.chunks(name, "public"), m.public.Usage
 		}
-		if counted := must(usage()).Chunks; counted != int64(len(files)) {
+		if counted := must.Get(usage()).Chunks; counted != int64(len(files)) {
 			s.t.Fatalf("%s counts %d chunks, and has %q", name, counted, files)
 		}
 	}
@@ -101,10 +102,10 @@ func (m *stores) open(dir string) error {
 
 func (m *stores) close() {
 	if m.private != nil {
-		check(m.private.Close())
+		must.Do(m.private.Close())
 	}
 	if m.public != nil {
-		check(m.public.Close())
+		must.Do(m.public.Close())
 	}
 }
 
@@ -129,9 +130,9 @@ func (a *auditor) checkLedger() {
 		}
 		return true
 	}))
-	confirmed := must(a.owner.private.Confirmations())
+	confirmed := must.Get(a.owner.private.Confirmations())
 	for _, host := range a.others {
-		if got, want := must(host.catalogs.Unbroken(a.owner.keys.ID())), confirmed[host.keys.ID()].Number; got < want {
+		if got, want := must.Get(host.catalogs.Unbroken(a.owner.keys.ID())), confirmed[host.keys.ID()].Number; got < want {
 			a.t.Fatalf("%s acknowledged %d catalog records, and has %d", host.name, want, got)
 		}
 	}
@@ -141,7 +142,7 @@ func (a *auditor) checkLedger() {
 func (a *auditor) holders(id crypto.ID) []*stores {
 	return slices.DeleteFunc(slices.Clone(a.others), func(host *stores) bool {
 		_, err := host.public.Get(id)
-		n := must(host.public.Notes([]crypto.ID{id}))[0]
+		n := must.Get(host.public.Notes([]crypto.ID{id}))[0]
 		return err != nil || !n.HeldBy(host.keys.ID()) || !n.Unsure && len(n.Claims.Claimants()) == 0
 	})
 }
@@ -157,7 +158,7 @@ func (a *auditor) Get(ctx context.Context, id crypto.ID) (crypto.Chunk, error) {
 
 // checkSnapshots wants every snapshot that is listed to be whole, promised or not.
 func (a *auditor) checkSnapshots() {
-	history, err := a.owner.catalogs.History(must(a.owner.catalogs.Devices()), nil)
+	history, err := a.owner.catalogs.History(must.Get(a.owner.catalogs.Devices()), nil)
 	ok(a.t, "reading the catalogs", err)
 	found := 0
 	for _, s := range history.Snapshots {
@@ -172,7 +173,7 @@ func (a *auditor) checkSnapshots() {
 			found++
 		}
 		var root backup.Root
-		check(root.UnmarshalBinary(s.Root))
+		must.Do(root.UnmarshalBinary(s.Root))
 		ok(a.t, "snapshot "+s.ID.String()[:8], backup.Chunks(context.Background(), a, []backup.Root{root}, func(id crypto.ID, _ bool) error {
 			return a.checkChunk(id, s, promised.safe)
 		}))
@@ -185,7 +186,7 @@ func (a *auditor) checkSnapshots() {
 func (a *auditor) checkChunk(id crypto.ID, s catalog.Snapshot, safe bool) error {
 	_, err := a.owner.private.Get(context.Background(), id)
 	holders := a.holders(id)
-	committed := slices.DeleteFunc(slices.Clone(holders), func(host *stores) bool { return must(host.catalogs.Unbroken(s.Device)) < max(s.Number, 1) })
+	committed := slices.DeleteFunc(slices.Clone(holders), func(host *stores) bool { return must.Get(host.catalogs.Unbroken(s.Device)) < max(s.Number, 1) })
 	switch {
 	case err != nil && len(holders) == 0:
 		return errors.New("a chunk is nowhere")

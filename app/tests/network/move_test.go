@@ -1,6 +1,6 @@
 //go:build netns
 
-package nettest
+package network
 
 import (
 	"bytes"
@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 func (m *machine) moveTo(s *segment) {
@@ -24,7 +25,7 @@ func (m *machine) moveTo(s *segment) {
 func (m *machine) findsWithinAMinute(other *machine, since time.Time) {
 	m.t.Helper()
 	within(m.t, time.Minute-time.Since(since), m.name+" finds "+other.name, func() bool {
-		return bytes.Contains(must(os.ReadFile(filepath.Join(m.home, "swarm"))), []byte("/"+other.ip+"/")) && m.sees(other)
+		return bytes.Contains(must.Get(os.ReadFile(filepath.Join(m.home, "swarm"))), []byte("/"+other.ip+"/")) && m.sees(other)
 	})
 	m.t.Logf("%s found %s within %.1f s", m.name, other.name, time.Since(since).Seconds())
 	within(m.t, time.Minute-time.Since(since), other.name+" answers "+m.name, func() bool { return m.contact(other).Reachable })
@@ -122,11 +123,11 @@ func TestSleep(t *testing.T) {
 	nas, laptop := lan.machine("nas").join(server.invite()).serve(), lan.machine("laptop").join(server.invite()).serve()
 	laptop.await(server, nas)
 
-	check(laptop.daemon.Process.Signal(syscall.SIGSTOP))
+	must.Do(laptop.daemon.Process.Signal(syscall.SIGSTOP))
 	heal := partition([]*machine{laptop}, []*machine{server, nas})
 	gone := within(t, time.Minute, "the others see that it is away", func() bool { return !server.sees(laptop) && !nas.sees(laptop) })
 	heal()
-	check(laptop.daemon.Process.Signal(syscall.SIGCONT))
+	must.Do(laptop.daemon.Process.Signal(syscall.SIGCONT))
 	back := within(t, time.Minute, "it is back", func() bool { return server.sees(laptop) && nas.sees(laptop) })
 	t.Logf("it was seen to be away after %s, and was back %s after waking", gone, back)
 }
