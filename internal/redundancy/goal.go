@@ -5,6 +5,9 @@ type Goal[D, O comparable] struct {
 	Claimant D
 	Copies   int // The swarm's k.
 	Others   int // How many hosts the swarm has besides the claimant.
+	// HostsOwn says that the claimant's public space has some of its own chunks. Another host
+	// may just have handed any of them over, and still be listed among the holders.
+	HostsOwn bool
 }
 
 // elsewhere counts the holders other than the claimant.
@@ -49,6 +52,9 @@ type Survival struct {
 func (g Goal[D, O]) Survives(holders []Holder[D, O], local bool) Survival {
 	elsewhere := g.elsewhere(holders)
 	own := len(holders) - elsewhere
+	if g.HostsOwn && g.Copies > 1 && len(holders) >= g.Copies { // No host hands over with fewer.
+		own = 1
+	}
 	s := Survival{Copies: min(len(holders), g.Copies)}
 	// An election may leave the claimant's own copy as one of the k, but never as the only one.
 	s.Elsewhere = max(s.Copies-own, min(elsewhere, 1))

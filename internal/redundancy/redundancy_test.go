@@ -43,7 +43,7 @@ func TestGoal(t *testing.T) {
 		{"a small swarm: all the others", 3, 2, "a1 b1", 0, true, true},
 		{"a small swarm: its own does not help", 4, 2, "m1 a1", 1, true, false},
 	} {
-		goal, held := Goal[string, byte]{"m1", c.k, c.others}, holders(c.holders)
+		goal, held := Goal[string, byte]{Claimant: "m1", Copies: c.k, Others: c.others}, holders(c.holders)
 		if goal.Missing(held) != c.missing || goal.Recoverable(held) != c.recoverable || goal.MayEvict(held) != c.mayEvict {
 			t.Errorf("%s: missing %d, recoverable %t, may evict %t", c.name, goal.Missing(held), goal.Recoverable(held), goal.MayEvict(held))
 		}
@@ -66,8 +66,26 @@ func TestSurvives(t *testing.T) {
 		{1, "a1", false, Survival{1, 1, 0}},
 		{1, "m1 a1", false, Survival{1, 1, 1}},
 	} {
-		if got := (Goal[string, byte]{"m1", c.k, 9}).Survives(holders(c.holders), c.local); got != c.want {
+		if got := (Goal[string, byte]{Claimant: "m1", Copies: c.k}).Survives(holders(c.holders), c.local); got != c.want {
 			t.Errorf("k = %d on %q, local %t: got %+v, want %+v", c.k, c.holders, c.local, got, c.want)
+		}
+	}
+}
+
+func TestACopyMayJustHaveMovedToTheClaimant(t *testing.T) {
+	for _, c := range []struct {
+		k       int
+		holders string
+		want    Survival
+	}{
+		{3, "a1 b1 c1", Survival{3, 2, 2}},
+		{3, "a1 b1", Survival{2, 2, 2}},
+		{2, "a1 b1", Survival{2, 1, 1}},
+		{1, "a1", Survival{1, 1, 1}},
+	} {
+		goal := Goal[string, byte]{Claimant: "m1", Copies: c.k, HostsOwn: true}
+		if got := goal.Survives(holders(c.holders), true); got != c.want {
+			t.Errorf("k = %d on %q: got %+v, want %+v", c.k, c.holders, got, c.want)
 		}
 	}
 }

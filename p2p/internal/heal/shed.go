@@ -50,6 +50,9 @@ func (c *check) shed(ctx context.Context) error {
 	return c.move(ctx, bytes, func(n space.Note) *placement.Job {
 		job := c.job(n, c.self)
 		job.Avoid = append(job.Avoid, others...)
+		if n.Claims.NeededBy(to) { // That machine would be lost together with one of its copies.
+			return nil
+		}
 		// A chunk larger than the imbalance could be sent straight back. Any other moves
 		// only if its new copy replaces exactly this one.
 		if n.Size > bytes || n.HeldBy(to) || job.Missing(job.Holders) != 1 || c.leavesOneOwner(job.Holders, to) {

@@ -3,7 +3,9 @@ package heal
 import (
 	"testing"
 
+	"kith/backup/claim"
 	"kith/backup/space"
+	"kith/internal/must"
 	"kith/p2p/internal/swarmtest"
 )
 
@@ -76,5 +78,19 @@ func TestHostsEvenOutAndThenRest(t *testing.T) {
 				t.Errorf("host %d then did %+v", i, report)
 			}
 		}
+	})
+}
+
+func TestEveningOutMovesNoCopyOntoAMachineThatNeedsIt(t *testing.T) {
+	withHosts(t, 2, 3, func(t *testing.T, s *pipedSwarm) {
+		chunks := s.store(21, s.hosts[0], s.hosts[1])
+		for _, h := range s.hosts[:2] {
+			for _, c := range chunks {
+				alsoNeeded := space.Note{ID: c.ID(), Claims: claim.Set{{Device: s.hosts[2].Self(), Number: 1}}}
+				must.Get(h.Public.Merge(h.Self(), []space.Note{alsoNeeded}))
+			}
+		}
+		s.check(s.hosts[0])
+		s.wantHeld("after a check", chunks, 21, 21, 0)
 	})
 }

@@ -39,7 +39,7 @@ type HostCensus struct {
 // Safe reports whether everything has all the copies that this swarm can give it.
 func (c Census) Safe() bool { return c.Short.Chunks == 0 && !c.CatalogShort }
 
-// Census counts from the ledger alone, and uses no network.
+// Census counts from the ledger and this machine's public space, and uses no network.
 func (p *Pusher) Census() (Census, error) {
 	goal, err := p.goal()
 	if err != nil {
@@ -54,6 +54,11 @@ func (p *Pusher) Census() (Census, error) {
 	if err != nil {
 		return c, err
 	}
+	own, err := p.client.HostedForSelf()
+	if err != nil {
+		return c, err
+	}
+	goal.HostsOwn = own.Chunks > 0
 	t := tally{Census: &c, goal: goal, roster: p.mesh.Roster(), counted: counted, online: map[crypto.DeviceID]bool{}}
 	c.Least, c.Elsewhere, c.Online, c.Survives = len(counted), len(counted), len(counted), len(counted)
 	var everyHost []crypto.DeviceID

@@ -82,3 +82,19 @@ func TestTheCensusCountsByCopiesAndByHost(t *testing.T) {
 		}
 	})
 }
+
+func TestTheCensusSeesACopyComeHomeBetweenPasses(t *testing.T) {
+	withLaptop(t, []int{1, 2}, func(t *testing.T, l *laptop) {
+		chunks := swarmtest.Chunks(3)
+		l.backUp(chunks)
+		l.push()
+		if c := l.census(); c.Elsewhere != 2 {
+			t.Fatalf("after a pass: %+v", c)
+		}
+		l.self.Public.SetLimits(space.Limits{Bytes: 1 << 30})
+		l.self.Store(l.self.Self(), chunks[:1]) // Either host may now delete its copy.
+		if c := l.census(); c.Elsewhere != 1 || !c.Safe() {
+			t.Errorf("with a copy on the laptop: %+v", c)
+		}
+	})
+}

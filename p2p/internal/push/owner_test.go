@@ -21,6 +21,7 @@ const awayGrace = 72 * time.Hour
 type laptop struct {
 	*Pusher
 	t     *testing.T
+	self  *swarmtest.Peer
 	hosts []*swarmtest.Peer
 }
 
@@ -43,7 +44,7 @@ func withLaptop(t *testing.T, hostOwners []int, test func(*testing.T, *laptop)) 
 		client := transfer.NewClient(transfer.NewHost(self, self.Public, self.Catalogs, self.Log))
 		pusher := New(self, client, private, self.Catalogs, filepath.Join(self.Home, "doubts"))
 		pusher.SetGrace(awayGrace)
-		test(t, &laptop{pusher, t, hosts})
+		test(t, &laptop{pusher, t, self, hosts})
 	})
 }
 

@@ -103,7 +103,7 @@ func (s *Pass) surveyAll(ctx context.Context, hosts []crypto.DeviceID) (wentTo [
 // device. When they agree already, it costs the same for any number of chunks.
 func (s *Pass) survey(ctx context.Context, host crypto.DeviceID, expected *expectation) ([]crypto.DeviceID, error) {
 	// The catalog goes first, so that the host's claims reflect every release.
-	number, err := s.p.client.SyncCatalog(ctx, host, s.p.mesh.Self())
+	number, err := s.syncCatalog(ctx, host)
 	if err != nil {
 		return nil, err
 	}
@@ -126,6 +126,23 @@ func (s *Pass) survey(ctx context.Context, host crypto.DeviceID, expected *expec
 		return found.WentTo, nil // It holds nothing for itself, which is not worth a write.
 	}
 	return found.WentTo, s.p.private.Confirm(host, space.Confirmation{Time: time.Now(), Number: number})
+}
+
+// syncCatalog gives a host the device's catalog, and returns the highest record number that
+// it then has. If it lacked a record that it had confirmed, that counts as a bad copy.
+func (s *Pass) syncCatalog(ctx context.Context, host crypto.DeviceID) (uint64, error) {
+	synced, err := s.p.client.SyncOwnCatalog(ctx, host)
+	if err != nil {
+		return 0, err
+	}
+	confirmations, err := s.p.private.Confirmations()
+	for firstLacking, readErr := range s.p.catalogs.Since(s.p.mesh.Self(), synced.Before) {
+		if readErr == nil && firstLacking.Number <= confirmations[host].Number {
+			s.countBad(host, 1)
+		}
+		break
+	}
+	return synced.Number, err
 }
 
 // reconcile corrects the ledger by a host's list of this device's chunks in some buckets.

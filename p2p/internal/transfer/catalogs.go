@@ -135,7 +135,19 @@ func (h *Host) ApplyReleases(device crypto.DeviceID) error {
 // SyncCatalog brings a host's copy of a device's catalog, and this machine's, to
 // their union. It returns the highest record number that the host now has durably.
 func (c *Client) SyncCatalog(ctx context.Context, host, device crypto.DeviceID) (uint64, error) {
-	return c.syncCatalog(ctx, host, device, true)
+	synced, err := c.syncCatalog(ctx, host, device, true)
+	return synced.Number, err
+}
+
+// A Synced is the outcome of syncing a catalog with a host.
+type Synced struct {
+	Before catalog.Summary // What the host had.
+	Number uint64          // The highest record number that it now has durably.
+}
+
+// SyncOwnCatalog is SyncCatalog for this device, and also says what the host had before.
+func (c *Client) SyncOwnCatalog(ctx context.Context, host crypto.DeviceID) (Synced, error) {
+	return c.syncCatalog(ctx, host, c.mesh.Self(), true)
 }
 
 // FetchCatalog is SyncCatalog without giving the host anything.
@@ -144,14 +156,15 @@ func (c *Client) FetchCatalog(ctx context.Context, host, device crypto.DeviceID)
 	return err
 }
 
-func (c *Client) syncCatalog(ctx context.Context, host, device crypto.DeviceID, give bool) (uint64, error) {
+func (c *Client) syncCatalog(ctx context.Context, host, device crypto.DeviceID, give bool) (Synced, error) {
 	own, err := c.host.catalogs.Summary(device)
 	if err != nil || host == c.mesh.Self() {
-		return own.Number, errors.Join(err, c.host.ApplyReleases(device))
+		return Synced{own, own.Number}, errors.Join(err, c.host.ApplyReleases(device))
 	}
-	var theirs catalog.Summary
+	var before, theirs catalog.Summary
 	err = c.exchange(ctx, host, func(conn *wire.Conn) error {
 		r, err := ask(conn, request{Op: opSummary, Device: device})
+		before = r.Summary
 		theirs = r.Summary
 		// Whoever is ahead sends first, so that in the usual case only news moves.
 		for _, step := range []func() error{
@@ -174,7 +187,7 @@ func (c *Client) syncCatalog(ctx context.Context, host, device crypto.DeviceID, 
 	} else if err == nil && give && theirs != own {
 		err = fmt.Errorf("the catalog of device %.8s still differs after an exchange", device)
 	}
-	return own.Number, err
+	return Synced{before, own.Number}, err
 }
 
 func (c *Client) pullIf(wanted bool, conn *wire.Conn, device crypto.DeviceID, own catalog.Summary) error {

@@ -26,6 +26,15 @@ func NewClient(host *Host) *Client {
 	return &Client{mesh: host.mesh, host: host, pool: pool{idle: map[crypto.DeviceID][]*idleStream{}}}
 }
 
+// HostedForSelf returns what this device's public space holds under its own claim.
+func (c *Client) HostedForSelf() (space.Usage, error) {
+	tally, err := c.host.public.Tally(c.mesh.Self())
+	if err != nil {
+		return space.Usage{}, err
+	}
+	return tally.Usage, nil
+}
+
 func ask(conn *wire.Conn, req request) (reply, error) {
 	if err := wire.Send(conn, req); err != nil {
 		return reply{}, err
