@@ -57,6 +57,9 @@ func (s *State) Examine(ctx context.Context, kept []catalog.Snapshot, open Opene
 			s.Holds = append(s.Holds, e.holds...)
 		} else {
 			s.Pending = append(s.Pending, kept[i].ID.String())
+			if e.made != nil {
+				e.assumeOmitted()
+			}
 		}
 		s.Examined = max(s.Examined, kept[i].Number)
 	}

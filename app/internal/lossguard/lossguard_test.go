@@ -240,3 +240,42 @@ func TestTheLastSnapshotOfAFileIsKeptWhileThatCannotBeRead(t *testing.T) {
 	w.backUp()
 	w.want("")
 }
+
+// omit makes the files of a folder, from one number up to another, seem unreadable to the next backup.
+func (w *watched) omit(folder string, from, to int) {
+	w.omitted = nil
+	for i := from; i < to; i++ {
+		path := filepath.Join(w.dir, folder, fmt.Sprint(i))
+		w.check(os.RemoveAll(path))
+		w.omitted = append(w.omitted, path)
+	}
+}
+
+func TestASnapshotIsKeptForMoreOmittedPathsThanAreNamed(t *testing.T) {
+	w := watch(t)
+	w.write("docs", 3*maxOmitted, "a")
+	whole := w.backUp()
+	w.omit("docs", 0, maxOmitted+1)
+	w.backUp()
+	w.write("docs", maxOmitted, "a")
+	w.omit("docs", maxOmitted, maxOmitted+1)
+	w.backUp()
+	w.want(whole)
+
+	w.write("docs", maxOmitted+1, "a")
+	w.omitted = nil
+	w.backUp()
+	w.want("")
+}
+
+func TestAnOmissionIsKeptThoughItsSnapshotCannotBeExaminedAtOnce(t *testing.T) {
+	w := watch(t)
+	w.write("docs", 3, "a")
+	whole := w.backUp()
+	w.omit("docs", 0, 1)
+	w.unreadable = true
+	w.backUp()
+	w.unreadable = false
+	w.backUp()
+	w.want(whole)
+}
