@@ -82,7 +82,7 @@ func TestHostsEvenOutAndThenRest(t *testing.T) {
 }
 
 func TestEveningOutMovesNoCopyOntoAMachineThatNeedsIt(t *testing.T) {
-	withHosts(t, 2, 3, func(t *testing.T, s *pipedSwarm) {
+	withHosts(t, 2, 3, func(_ *testing.T, s *pipedSwarm) {
 		chunks := s.store(21, s.hosts[0], s.hosts[1])
 		for _, h := range s.hosts[:2] {
 			for _, c := range chunks {
