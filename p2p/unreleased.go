@@ -21,6 +21,12 @@ type unreleased struct{ n *Node }
 
 func (u unreleased) Hosts() ([]swarm.Host, error) { return u.n.pusher.Hosts() }
 
+func (u unreleased) AddressLine() (swarm.AddressLine, error) { return u.n.mesh.AddressLine() }
+
+func (u unreleased) LastingAddresses(member crypto.DeviceID) []string {
+	return u.n.mesh.LastingAddresses(member)
+}
+
 func (u unreleased) Availability() (func(space.Entry) swarm.Availability, error) {
 	return u.n.pusher.Availability()
 }

@@ -34,6 +34,17 @@ type Node interface {
 	// MayDependOn returns the other devices whose last copy of something could be on the
 	// silent hosts, which cannot be asked.
 	MayDependOn(ctx context.Context, silent []crypto.DeviceID) []crypto.DeviceID
+	// AddressLine returns a line that leads a recovering owner to the swarm.
+	AddressLine() (AddressLine, error)
+	// LastingAddresses returns, as HOST:PORT, those of a member's addresses that work from other homes.
+	LastingAddresses(member crypto.DeviceID) []string
+}
+
+// An AddressLine is one line of text that says where some members can be reached.
+type AddressLine struct {
+	Text string
+	// Members are those that it names, this device first.
+	Members []crypto.DeviceID
 }
 
 // A Host is what a device knows of one of its hosts.

@@ -132,7 +132,7 @@ and to add a second machine of your own.`,
 		},
 	}
 	cmd.Flags().StringVar(&phraseFile, "phrase-file", "", "a `file` with the recovery phrase, or - for standard input")
-	cmd.Flags().StringArrayVar(&req.Peers, "peer", nil, "a member's `address`: one from its kith status, HOST[:PORT], or an invitation (default any on the local network)")
+	cmd.Flags().StringArrayVar(&req.Peers, "peer", nil, "a member's `address`: the line from kith address, HOST[:PORT], or an invitation (default any on the local network)")
 	setupFlags(cmd, &req.Setup)
 	return cmd
 }

@@ -170,6 +170,7 @@ func (r router) routeSwarm() {
 	ask(membership, api.PlanRemoval, (*device.Membership).PlanRemoval)
 	act(membership, api.PromoteMember, (*device.Membership).Promote)
 	act(membership, api.RestoreMember, (*device.Membership).Reinstate)
+	ask(membership, api.GetAddress, (*device.Membership).Address)
 	ask(membership, api.ListMembers, (*device.Membership).List)
 
 	elections := forJob(r, func(d *device.Device) *device.Elections { return d.Elections })

@@ -17,7 +17,7 @@ import (
 // An invitation is "kith1-" and then, in lower-case base32: a 2-byte length, this
 // in CBOR, and a 4-byte checksum. The length lets text follow it in a mail.
 type invitation struct {
-	Seed     [20]byte  `cbor:"1,keyasint"`
+	Seed     [20]byte  `cbor:"1,keyasint,omitzero"` // An address line has none.
 	Contacts []contact `cbor:"2,keyasint"`
 }
 

@@ -31,28 +31,35 @@ const (
 // Join enters the swarm that an invitation is for, in place of any that the
 // device was in. If it fails, nothing has changed.
 func Join(ctx context.Context, c Config, text string) error {
-	inv, err := parseInvitation(text)
-	if err != nil {
+	if err := CheckInvitation(text); err != nil {
 		return err
 	}
+	inv, _ := parseInvitation(text) // It has just been checked.
 	admit := roster.NewAdmit(inv.key(), c.Device.Certificate().Owner)
 	return enter(ctx, c, inv.peers(), &admit)
 }
 
 // CheckInvitation returns the error that Join would for text that is not a whole invitation.
 func CheckInvitation(text string) error {
-	_, err := parseInvitation(text)
+	inv, err := parseInvitation(text)
+	if err == nil && !inv.admits() {
+		return errOnlyAnAddress
+	}
 	return err
 }
 
 // Recover enters a swarm that the device's owner is in, by way of any member.
-// Each peer is a multiaddr, a host with or without its port, or an invitation.
+// Each peer is a multiaddr, a host with or without its port, an address line or an invitation.
 // With none, it asks the devices on the local network.
 func Recover(ctx context.Context, c Config, peers []string) error {
 	var targets []peer.AddrInfo
 	for _, text := range peers {
-		if inv, err := parseInvitation(text); err == nil {
-			targets = append(targets, inv.peers()...)
+		line, isLine, err := parseAddressLine(text)
+		if err != nil {
+			return err
+		}
+		if isLine {
+			targets = append(targets, line.peers()...)
 			continue
 		}
 		target, err := address.ParsePeer(text)
@@ -64,7 +71,7 @@ func Recover(ctx context.Context, c Config, peers []string) error {
 	if len(targets) > 0 {
 		return enter(ctx, c, targets, nil)
 	}
-	const givePeer = "give --peer one of the addresses that `kith status` shows on any member's machine, or an invitation"
+	const givePeer = "give --peer the line that `kith address` prints on any member's machine"
 	listenOn, err := address.ParseListen(c.Listen)
 	if err != nil {
 		return err
