@@ -16,15 +16,6 @@ import (
 	"kith/internal/must"
 )
 
-func hasEnded(p *process) bool {
-	select {
-	case <-p.ended:
-		return true
-	default:
-		return false
-	}
-}
-
 func TestRunsFromCronDoNotPileUp(t *testing.T) {
 	t.Parallel()
 	m, files, gate := newMachine(t, "laptop"), makeFiles(t, 60, 2, 1000), filepath.Join(t.TempDir(), "gate")
@@ -41,7 +32,7 @@ func TestRunsFromCronDoNotPileUp(t *testing.T) {
 	eventually(t, "all but one of the others have gone", func() bool {
 		ended := 0
 		for _, p := range runs {
-			if hasEnded(p) {
+			if p.HasEnded() {
 				ended++
 			}
 		}
@@ -52,8 +43,8 @@ func TestRunsFromCronDoNotPileUp(t *testing.T) {
 	m.fails(1, "a backup has been running since", "backup", "--quiet")
 	write(t, gate, nil)
 	for _, p := range runs {
-		if p.expect(t, 0); p.stdout.Len()+p.stderr.Len() > 0 {
-			t.Errorf("not silent: %s%s", &p.stdout, &p.stderr)
+		if p.expect(t, 0); p.Stdout()+p.Stderr() != "" {
+			t.Errorf("not silent: %s%s", p.Stdout(), p.Stderr())
 		}
 	}
 	if snapshots := ask[[]api.Snapshot](m, 0, "snapshots"); len(snapshots) != 2 {
@@ -125,9 +116,9 @@ func TestCommandOutlivesItsDaemon(t *testing.T) {
 	m, files := s.addOwner("laptop"), makeFiles(t, 62, 60, 500<<10)
 	serve(m)
 	backup := slowBackup(m, s.hosts[0], files)
-	m.daemon.kill()
-	if p := backup.expect(t, 1); !strings.Contains(p.stderr.String(), "run it again") {
-		t.Errorf("%s", &p.stderr)
+	m.Kill()
+	if p := backup.expect(t, 1); !strings.Contains(p.Stderr(), "run it again") {
+		t.Errorf("%s", p.Stderr())
 	}
 	m.run("config", "set", "upload_limit", "unlimited")
 	m.backup(files)
@@ -143,7 +134,7 @@ func TestFullDisk(t *testing.T) {
 	t.Cleanup(func() { _ = exec.Command("umount", disk).Run() })
 	m := newMachine(t, "laptop", `undo_window = "0s"`)
 	must.Pass(t, exec.Command("mv", m.home, disk).Run())
-	m.home = filepath.Join(disk, "laptop")
+	m.Home = filepath.Join(disk, "laptop")
 	m.run("config", "set", "min_free", "0")
 	first, second := makeFiles(t, 63, 8, 500<<10), makeFiles(t, 64, 2, 500<<10)
 	ids := []string{m.backup(first).Snapshot, m.backup(second).Snapshot}

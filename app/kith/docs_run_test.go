@@ -97,7 +97,7 @@ func (s *story) user(name string) *reader {
 	u := &reader{machine: newMachine(s.t, name), dir: s.t.TempDir()}
 	s.users[name] = u
 	if lost, ok := strings.CutPrefix(name, "new-"); ok {
-		u.phrase = s.user(lost).phrase
+		u.Phrase = s.user(lost).Phrase
 		destroy(s.user(lost).machine)
 		return u
 	}
@@ -147,7 +147,7 @@ func (s *story) enter(u *reader, place, command string) string {
 	shell := exec.CommandContext(ctx, "sh", "-c", s.fillIn(command))
 	shell.Dir = u.dir
 	shell.Env = append(os.Environ(), "HOME="+u.dir, "KITH_HOME="+u.home)
-	shell.Stdin = strings.NewReader(u.phrase)
+	shell.Stdin = strings.NewReader(u.Phrase)
 	output, err := shell.CombinedOutput()
 	if err != nil {
 		s.t.Fatalf("%s: on %s, %s: %v\n%s", place, u.name, command, err, output)
@@ -157,7 +157,7 @@ func (s *story) enter(u *reader, place, command string) string {
 		s.invitation = string(invitation)
 	}
 	if phrase, err := os.ReadFile(filepath.Join(u.home, "phrase")); err == nil {
-		u.phrase = string(phrase)
+		u.Phrase = string(phrase)
 	}
 	return string(output)
 }

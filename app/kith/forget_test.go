@@ -149,10 +149,10 @@ func TestForgetDuringABackupThatReusesItsChunks(t *testing.T) {
 	m, content := s.addOwner("laptop"), noise(47, 60<<20)
 	serve(m)
 	dump := func(data []byte) (finish func() *process) {
-		p := m.prepare("backup", "--stdin", "--json")
-		input, err := p.StdinPipe()
+		cmd := m.Command("backup", "--stdin", "--json")
+		input, err := cmd.StdinPipe()
 		must.Pass(t, err)
-		m.launch(p)
+		p := &process{m.Launch(cmd)}
 		_, err = input.Write(data) // It returns once most has been read.
 		must.Pass(t, err)
 		return func() *process {
@@ -182,14 +182,14 @@ func TestAbandonedBackupIsCleared(t *testing.T) {
 func abandon(t *testing.T, retire bool) {
 	s := newSwarm(t, 1, 1, noUndo...)
 	m := s.addOwner("laptop")
-	p := m.prepare("backup", "--stdin")
-	input, err := p.StdinPipe()
+	cmd := m.Command("backup", "--stdin")
+	input, err := cmd.StdinPipe()
 	must.Pass(t, err)
-	m.launch(p)
+	p := m.Launch(cmd)
 	_, err = input.Write(noise(48, 60<<20))
 	must.Pass(t, err)
 	eventually(t, "the host has pending claims", func() bool { return len(s.hosts[0].chunks("public")) > 0 })
-	p.kill()
+	p.Kill()
 	if awaitChecks(2, s.hosts...); len(copiesOn(s.hosts...)) == 0 {
 		t.Fatal("claims lapsed because their device was silent")
 	}
@@ -207,8 +207,9 @@ func TestClonedDevice(t *testing.T) {
 	s := newSwarm(t, 1, 1, noUndo...)
 	m, shared := s.addOwner("laptop"), makeFiles(t, 50, 3, 70<<10)
 	first := m.backup(shared).Snapshot
-	clone := &machine{t: t, name: "clone", home: filepath.Join(t.TempDir(), "clone"), phrase: m.phrase}
-	must.Pass(t, exec.Command("cp", "-a", m.home, clone.home).Run())
+	clone := newMachine(t, "clone")
+	clone.Phrase = m.Phrase
+	must.Pass(t, exec.Command("cp", "-a", m.home+"/.", clone.home).Run())
 	stop(s.hosts[0])
 	ours, theirs := makeFiles(t, 51, 3, 70<<10), makeFiles(t, 52, 3, 70<<10)
 	ids := []string{ask[api.BackupResult](m, 4, "backup", ours).Snapshot, ask[api.BackupResult](clone, 4, "backup", theirs).Snapshot}

@@ -102,11 +102,11 @@ func (m *model) change() {
 
 // tolerate waits for a command that may find itself short of hosts.
 func (m *model) tolerate(p *process) (safe bool) {
-	eventually(m.t, "the command has ended", func() bool { return hasEnded(p) })
-	if p.ProcessState.ExitCode() != 4 {
-		p.expect(m.t, 0)
+	if p.Wait() == 4 {
+		return false
 	}
-	return p.ProcessState.Success()
+	p.expect(m.t, 0)
+	return true
 }
 
 func (m *model) backUp(owner *machine) { m.believe(owner, owner.start("backup", m.files, "--json")) }
@@ -127,7 +127,7 @@ func (m *model) forget(owner *machine) {
 }
 
 func (m *model) toggle(host *machine) {
-	if host.daemon == nil {
+	if host.Daemon == nil {
 		serve(host)
 	} else {
 		stop(host)
@@ -137,23 +137,21 @@ func (m *model) toggle(host *machine) {
 // killDuring kills a host, or else the command itself, at a random moment of the command.
 func (m *model) killDuring(p *process, host *machine) {
 	select {
-	case <-p.ended:
+	case <-p.Ended():
 	case <-time.After(time.Duration(m.random.IntN(600)) * time.Millisecond):
 	}
 	if host == nil {
-		p.kill()
+		p.Kill()
 		return
 	}
-	if host.daemon != nil {
-		host.daemon.kill()
-	}
+	host.Kill()
 	serve(host)
 	m.tolerate(p)
 }
 
 // awaitSafe takes kith's word for it. The loss that follows tests that word.
 func (m *model) awaitSafe() {
-	serve(slices.DeleteFunc(m.live(), func(h *machine) bool { return h.daemon != nil })...)
+	serve(slices.DeleteFunc(m.live(), func(h *machine) bool { return h.Daemon != nil })...)
 	for _, owner := range m.owners {
 		eventually(m.t, owner.name+" has its copies online", func() bool {
 			repaired, copies := m.tolerate(owner.start("repair")), owner.status().Copies

@@ -9,9 +9,10 @@ import (
 	"strconv"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"kith/internal/rig"
 )
 
 // TestScripts plays the transcripts in testdata/script. Each starts with $KITH_HOME
@@ -23,8 +24,7 @@ func TestScripts(t *testing.T) {
 		Setup: func(env *testscript.Env) error {
 			env.Setenv("KITH_HOME", filepath.Join(env.WorkDir, "home"))
 			env.Setenv("LOOPBACK", "/ip4/127.0.0.1/tcp/0")
-			write(t, filepath.Join(env.WorkDir, "home", "config.toml"),
-				[]byte("name = \"laptop\"\nlisten = [\"/ip4/127.0.0.1/tcp/0\"]\nmin_free = \"10MB\"\nlow_priority = false\nwait_on_battery = false\n"))
+			rig.Configure(t, filepath.Join(env.WorkDir, "home"), "laptop")
 			return nil
 		},
 		Condition: func(name string) (bool, error) {
@@ -76,10 +76,9 @@ func field(ts *testscript.TestScript, _ bool, args []string) {
 // until PATTERN PROGRAM ARGS... runs a program until its standard output matches.
 func until(ts *testscript.TestScript, _ bool, args []string) {
 	pattern := regexp.MustCompile("(?m)" + args[0])
-	for start := time.Now(); ts.Exec(args[1], args[2:]...) != nil || !pattern.MatchString(ts.ReadFile("stdout")); time.Sleep(100 * time.Millisecond) {
-		if time.Since(start) > patience {
-			ts.Fatalf("gave up waiting")
-		}
+	matches := func() bool { return ts.Exec(args[1], args[2:]...) == nil && pattern.MatchString(ts.ReadFile("stdout")) }
+	if !rig.Await(rig.Patience, matches) {
+		ts.Fatalf("gave up waiting")
 	}
 }
 

@@ -82,8 +82,7 @@ func (s *soak) round() {
 	if time.Sleep(time.Duration(s.random.IntN(500)) * time.Millisecond); s.random.IntN(3) == 0 {
 		stop(victim)
 	} else {
-		victim.daemon.kill()
-		victim.daemon = nil
+		victim.Kill()
 	}
 	if s.random.IntN(2) == 0 { // Otherwise it stays away until the commands have ended.
 		serve(victim)
@@ -93,7 +92,7 @@ func (s *soak) round() {
 	}
 	election.expect(s.t, 0)
 
-	if victim.daemon == nil && s.random.IntN(4) == 0 {
+	if victim.Daemon == nil && s.random.IntN(4) == 0 {
 		write(s.t, filepath.Join(victim.home, "public.db"), noise(1, 1<<16))
 	}
 	if s.random.IntN(25) == 0 {

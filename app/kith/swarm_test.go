@@ -101,11 +101,11 @@ func TestBackupsMadeAloneGetTheirCopiesOnJoining(t *testing.T) {
 	s := newSwarm(t, 3, 3)
 	files, m := makeFiles(t, 3, 4, 100<<10), newMachine(t, "laptop")
 	first := m.run("backup", files)
-	m.phrase = strings.TrimSpace(m.run("phrase"))
-	if !strings.Contains(first, m.phrase) || !strings.Contains(first, "no copy is off this machine") {
+	m.Phrase = strings.TrimSpace(m.run("phrase"))
+	if !strings.Contains(first, m.Phrase) || !strings.Contains(first, "no copy is off this machine") {
 		t.Errorf("the first backup said:\n%s", first)
 	}
-	if second := m.run("backup", files); strings.Contains(second, m.phrase) {
+	if second := m.run("backup", files); strings.Contains(second, m.Phrase) {
 		t.Error("the phrase was shown again")
 	}
 	if status := m.status(); status.Safe || status.Verdict != api.LocalOnly || status.Copies.Least != 0 {
@@ -187,10 +187,10 @@ func TestBackupLargerThanThePrivateLimit(t *testing.T) {
 	backup, most := m.start("backup", files), int64(0)
 	eventually(t, "the backup has ended", func() bool {
 		// The index is in step with the disk, which cannot be read in one instant.
-		if _, err := os.Lstat(m.socket()); err == nil {
+		if _, err := os.Lstat(m.Socket()); err == nil {
 			most = max(most, m.status().Private.Bytes)
 		}
-		return hasEnded(backup)
+		return backup.HasEnded()
 	})
 	backup.expect(t, 0)
 	if left := total(m.chunks("private")); most > limit || left > limit || left == 0 {
@@ -314,7 +314,7 @@ func TestOwnerEndsInMidBackup(t *testing.T) {
 			s := newSwarm(t, 1, 1)
 			m, files := s.addOwner("laptop"), makeFiles(t, 13, 100, 500<<10)
 			backup := slowBackup(m, s.hosts[0], files)
-			must.Pass(t, backup.Process.Signal(c.signal))
+			backup.Signal(c.signal)
 			backup.expect(t, c.code)
 			acknowledged := total(s.hosts[0].chunks("public"))
 			m.run("config", "set", "upload_limit", "unlimited")
@@ -333,7 +333,7 @@ func TestHostKilledInMidBackup(t *testing.T) {
 	host := s.hosts[0]
 	m, files := s.addOwner("laptop"), makeFiles(t, 14, 100, 500<<10)
 	backup := slowBackup(m, host, files)
-	host.daemon.kill()
+	host.Kill()
 	if b := resultOf[api.BackupResult](t, backup, 4); b.Copies != 0 {
 		t.Errorf("%+v", b)
 	}

@@ -144,7 +144,7 @@ func TestNewKeyInTheSameHome(t *testing.T) {
 
 	// A lone device whose key is damaged needs only its phrase.
 	alone := newMachine(t, "alone")
-	alone.phrase = ask[api.BackupResult](alone, 0, "backup", files).Phrase
+	alone.Phrase = ask[api.BackupResult](alone, 0, "backup", files).Phrase
 	flipBit(t, filepath.Join(alone.home, "device.key"))
 	alone.fails(1, "kith recover", "snapshots")
 	alone.run("recover", "--phrase-file", alone.phraseFile())

@@ -61,7 +61,7 @@ func (c *crowd) churn(gap time.Duration) (stop func() (changes int)) {
 				return
 			case <-time.After(gap):
 			}
-			if m := c.flighty[rand.IntN(len(c.flighty))]; m.daemon != nil {
+			if m := c.flighty[rand.IntN(len(c.flighty))]; m.Daemon != nil {
 				m.kill()
 			} else {
 				m.launch()
@@ -127,7 +127,7 @@ func (c *crowd) cost(what string, do func()) {
 func (c *crowd) allKnow(text string) {
 	for _, m := range c.all {
 		within(c.t, 10*time.Minute, m.name+" knows "+text, func() bool {
-			return m.daemon == nil || strings.Contains(string(must.Get(os.ReadFile(filepath.Join(m.home, "swarm")))), text)
+			return m.Daemon == nil || strings.Contains(string(must.Get(os.ReadFile(filepath.Join(m.home, "swarm")))), text)
 		})
 	}
 }
@@ -142,7 +142,7 @@ func TestCrowd(t *testing.T) {
 	c.cost("settling", func() { c.rename("first-new-name") })
 	c.cost("idle", func() { time.Sleep(20 * time.Second) }) // It is measured, not waited for.
 	c.cost("one change of the roster", func() { c.rename("second-new-name") })
-	status := string(must.Get(os.ReadFile(fmt.Sprintf("/proc/%d/status", c.all[len(c.all)/2].daemon.Process.Pid))))
+	status := string(must.Get(os.ReadFile(fmt.Sprintf("/proc/%d/status", c.all[len(c.all)/2].Daemon.Cmd.Process.Pid))))
 	t.Logf("the roster has %d bytes, and a daemon %s", must.Get(os.Stat(filepath.Join(c.all[0].home, "swarm"))).Size(),
 		strings.Join(strings.Fields(regexp.MustCompile(`RssAnon.*`).FindString(status)), " "))
 
@@ -170,7 +170,7 @@ func TestCrowd(t *testing.T) {
 	after, total := copies(c.all...)
 	for chunk, n := range before {
 		if after[chunk] < min(n, 3) {
-			t.Errorf("chunk %.8s went from %d copies to %d", chunk, n, after[chunk])
+			t.Errorf("chunk %.11s went from %d copies to %d", chunk, n, after[chunk])
 		}
 	}
 	if t.Logf("%d chunks had %d copies, and have %d", len(before), surplus, total); total >= surplus {
@@ -200,7 +200,7 @@ func (c *crowd) waitsForHolders(source string, counts map[string]int) {
 	var holders []*machine
 	for chunk, n := range counts {
 		holders = slices.DeleteFunc(slices.Clone(c.all), func(m *machine) bool {
-			info, err := os.Stat(filepath.Join(m.home, "public", chunk[:2], chunk))
+			info, err := os.Stat(filepath.Join(m.home, "public", chunk))
 			return err != nil || info.Size() < 70_000 || info.Size() > 75_000 // A file's, and not a listing.
 		})
 		if len(holders) == n && !slices.Contains(holders, owner) {
@@ -217,7 +217,7 @@ func (c *crowd) waitsForHolders(source string, counts map[string]int) {
 	go func() { ended <- owner.try("restore", "latest", "--target", target, "--wait") }()
 	c.cost("a restore that waits for holders", func() {
 		for _, m := range c.all {
-			if m.daemon == nil {
+			if m.Daemon == nil {
 				m.serve()
 			}
 		}

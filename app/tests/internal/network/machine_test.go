@@ -3,30 +3,25 @@
 package network
 
 import (
-	"bytes"
 	"crypto/sha256"
-	"encoding/json"
 	"fmt"
-	"io/fs"
-	"maps"
 	"math/rand/v2"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
-	"syscall"
 	"testing"
 
 	"kith/app/api"
 	"kith/internal/must"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
-// A machine is a kith home on a box.
+// A machine is a kith home on a box. The methods that set it up return it, so that they can be chained.
 type machine struct {
+	*processes.Machine
 	box
 	name, home, ip string
-	phrase         string
-	daemon         *exec.Cmd
 }
 
 func (s *segment) machine(name string) *machine {
@@ -35,17 +30,12 @@ func (s *segment) machine(name string) *machine {
 	return m
 }
 
+// newMachine leaves listen at its default, which reaches no further than the box.
 func newMachine(b box, name string) *machine {
-	m := &machine{box: b, name: name, home: filepath.Join(b.t.TempDir(), name)}
-	must.Do(os.Mkdir(m.home, 0o700))
-	must.Do(os.WriteFile(filepath.Join(m.home, "config.toml"), fmt.Appendf(nil, "name = %q\nlow_priority = false\nelection_interval = \"never\"\n", name), 0o600))
-	b.t.Cleanup(func() {
-		if m.kill(); b.t.Failed() {
-			log, _ := os.ReadFile(m.home + ".log")
-			b.t.Logf("the end of %s's log:\n%s", name, log[max(0, len(log)-1000):])
-		}
-	})
-	return m
+	m := processes.New(b.t, self, name)
+	rig.WriteSettings(b.t, m.Home, fmt.Sprintf("name = %q", name), `low_priority = false`, `election_interval = "never"`)
+	m.Starter = b.startAsKith
+	return &machine{Machine: m, box: b, name: name, home: m.Home}
 }
 
 type outcome struct {
@@ -53,85 +43,55 @@ type outcome struct {
 	code           int
 }
 
-// try runs a command, whatever comes of it.
+// try runs a command, whatever comes of it and however long it takes.
 func (m *machine) try(args ...string) outcome {
-	var stdout, stderr bytes.Buffer
-	cmd := m.as("kith", append([]string{"--home", m.home}, args...)...)
-	cmd.Stdout, cmd.Stderr = &stdout, &stderr
-	_ = cmd.Run()
-	return outcome{stdout.String(), stderr.String(), cmd.ProcessState.ExitCode()}
+	p := m.Start(args...)
+	<-p.Ended()
+	return outcome{p.Stdout(), p.Stderr(), p.Wait()}
 }
 
 // kith runs a command that must succeed.
 func (m *machine) kith(args ...string) string {
 	m.t.Helper()
-	o := m.try(args...)
-	if o.code != 0 {
-		m.t.Fatalf("%s: kith %.200q exited with %d:\n%s%s", m.name, args, o.code, o.stdout, o.stderr)
-	}
-	return o.stdout
+	return m.Run(args...)
 }
 
-func result[T any](m *machine, args ...string) (v T) {
+func result[Result any](m *machine, args ...string) Result {
 	m.t.Helper()
-	must.Do(json.Unmarshal([]byte(m.kith(append(args, "--json")...)), &v))
-	return v
+	return processes.Ask[Result](m.Machine, 0, args...)
 }
 
 func (m *machine) init(flags ...string) *machine {
 	m.t.Helper()
-	m.phrase = result[api.SetupResult](m, append([]string{"init"}, flags...)...).Phrase
+	m.Init(flags...)
 	return m
-}
-
-func (m *machine) invite() string {
-	m.t.Helper()
-	return result[api.InviteResult](m, "invite", "--uses", "1000").Invite
 }
 
 func (m *machine) join(invitation string, flags ...string) *machine {
 	m.t.Helper()
-	m.phrase = result[api.SetupResult](m, append([]string{"join", invitation}, flags...)...).Phrase
+	m.Join(invitation, flags...)
 	return m
 }
 
 func (m *machine) recover(owner *machine, flags ...string) *machine {
 	m.t.Helper()
-	file := filepath.Join(m.t.TempDir(), "phrase")
-	must.Do(os.WriteFile(file, []byte(owner.phrase), 0o600))
-	m.kith(append([]string{"recover", "--phrase-file", file, "--public", "0"}, flags...)...)
+	m.Recover(owner.Phrase, flags...)
 	return m
-}
-
-// launch starts the daemon, and serve also waits for it.
-func (m *machine) launch() {
-	log := must.Get(os.Create(m.home + ".log"))
-	defer log.Close()
-	m.daemon = m.as("kith", "--home", m.home, "serve", "--log-level", "debug")
-	m.daemon.Stderr = log
-	must.Do(m.daemon.Start())
 }
 
 func (m *machine) serve() *machine {
 	m.t.Helper()
-	m.launch()
-	eventually(m.t, m.name+" serves", func() bool {
-		_, err := os.Stat(filepath.Join(m.home, "run", "api.sock"))
-		return err == nil && bytes.Contains(must.Get(os.ReadFile(m.home+".log")), []byte("msg=serving"))
-	})
+	await := m.launch()
+	await()
 	return m
 }
 
-func (m *machine) stop() { m.end(syscall.SIGTERM) }
-func (m *machine) kill() { m.end(syscall.SIGKILL) }
+// launch starts the daemon, and does not wait for it.
+func (m *machine) launch() (await func()) { return m.StartDaemon("--log-level", "debug") }
 
-func (m *machine) end(signal syscall.Signal) {
-	if m.daemon != nil {
-		_ = m.daemon.Process.Signal(signal)
-		_ = m.daemon.Wait()
-		m.daemon = nil
-	}
-}
+func (m *machine) invite() string { return m.Invite() }
+func (m *machine) stop()          { processes.Stop(m) }
+func (m *machine) kill()          { m.Kill() }
 
 func (m *machine) doctor() api.Diagnosis {
 	m.t.Helper()
@@ -164,29 +124,14 @@ func (m *machine) await(others ...*machine) {
 // restores fails unless the latest snapshot restores to a copy of source.
 func (m *machine) restores(source string, flags ...string) {
 	m.t.Helper()
-	target := m.t.TempDir()
-	m.kith(append([]string{"restore", "latest", "--target", target}, flags...)...)
-	wantCopy(m.t, source, target)
+	m.WantRestores("latest", source, flags...)
 }
 
+// wantCopy compares a restored folder with its source, and then frees its space.
 func wantCopy(t testing.TB, source, target string) {
 	t.Helper()
-	if want, got := hashes(source), hashes(filepath.Join(target, filepath.Base(source))); len(want) == 0 || !maps.Equal(want, got) {
-		t.Fatalf("the %d restored files differ from the %d that were backed up", len(got), len(want))
-	}
+	rig.WantSameTree(t, source, filepath.Join(target, filepath.Base(source)))
 	must.Do(os.RemoveAll(target))
-}
-
-func hashes(dir string) map[string][32]byte {
-	sums := map[string][32]byte{}
-	must.Do(fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && !entry.IsDir() {
-			sums[path] = sha256.Sum256(must.Get(os.ReadFile(filepath.Join(dir, path))))
-		}
-		return err
-	}))
-
-	return sums
 }
 
 // randomFiles makes a folder of files that do not compress, 200 to a subfolder.
@@ -194,24 +139,17 @@ func randomFiles(t testing.TB, count, size int) string {
 	root, data := filepath.Join(t.TempDir(), "photos"), make([]byte, size)
 	random := rand.NewChaCha8(sha256.Sum256([]byte(root)))
 	for i := range count {
-		dir := filepath.Join(root, fmt.Sprint(i/200))
 		must.Get(random.Read(data))
-		must.Do(os.MkdirAll(dir, 0o700))
-		must.Do(os.WriteFile(filepath.Join(dir, fmt.Sprint(i)), data, 0o600))
+		rig.Write(t, filepath.Join(root, fmt.Sprint(i/200), fmt.Sprint(i)), data)
 	}
 	return root
 }
 
-// copies counts the files of each chunk in the machines' public spaces.
+// copies counts the files of each chunk in the machines' public spaces, and of all together.
 func copies(machines ...*machine) (counts map[string]int, total int) {
-	counts = map[string]int{}
-	for _, m := range machines {
-		for _, path := range must.Get(filepath.Glob(filepath.Join(m.home, "public", "??", "*"))) {
-			if name := filepath.Base(path); len(name) == 64 {
-				counts[name]++
-				total++
-			}
-		}
+	counts = processes.Copies(machines...)
+	for _, n := range counts {
+		total += n
 	}
 	return counts, total
 }

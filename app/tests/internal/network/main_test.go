@@ -15,6 +15,7 @@ import (
 	"kith/app/internal/cli"
 	"kith/internal/isolation"
 	"kith/internal/must"
+	"kith/internal/rig"
 )
 
 // The test binary plays every part. This variable says which.
@@ -60,20 +61,7 @@ func receiveZeros(host string, size int64) {
 	fmt.Print(time.Since(start).Seconds())
 }
 
-// within fails unless done comes true in time, and returns how long that took.
-func within(t testing.TB, limit time.Duration, what string, done func() bool) time.Duration {
-	t.Helper()
-	start := time.Now()
-	for gap := 10 * time.Millisecond; !done(); gap = min(2*gap, 500*time.Millisecond) {
-		if time.Since(start) > limit {
-			t.Fatalf("after %s, still waiting until %s", limit, what)
-		}
-		time.Sleep(gap)
-	}
-	return time.Since(start).Round(100 * time.Millisecond)
-}
-
-func eventually(t testing.TB, what string, done func() bool) {
-	t.Helper()
-	within(t, 2*time.Minute, what, done)
-}
+var (
+	within     = rig.Within
+	eventually = rig.Eventually
+)

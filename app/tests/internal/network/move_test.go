@@ -123,11 +123,11 @@ func TestSleep(t *testing.T) {
 	nas, laptop := lan.machine("nas").join(server.invite()).serve(), lan.machine("laptop").join(server.invite()).serve()
 	laptop.await(server, nas)
 
-	must.Do(laptop.daemon.Process.Signal(syscall.SIGSTOP))
+	laptop.Daemon.Signal(syscall.SIGSTOP)
 	heal := partition([]*machine{laptop}, []*machine{server, nas})
 	gone := within(t, time.Minute, "the others see that it is away", func() bool { return !server.sees(laptop) && !nas.sees(laptop) })
 	heal()
-	must.Do(laptop.daemon.Process.Signal(syscall.SIGCONT))
+	laptop.Daemon.Signal(syscall.SIGCONT)
 	back := within(t, time.Minute, "it is back", func() bool { return server.sees(laptop) && nas.sees(laptop) })
 	t.Logf("it was seen to be away after %s, and was back %s after waking", gone, back)
 }

@@ -66,7 +66,7 @@ func BenchmarkLongLink(b *testing.B) {
 			recovered.await(hosts...)
 			restore := recovered.timeRestore(source)
 
-			must.Do(hosts[2].daemon.Process.Signal(syscall.SIGSTOP)) // Its connection stays open.
+			hosts[2].Daemon.Signal(syscall.SIGSTOP) // Its connection stays open.
 			stalled := recovered.timeRestore(source)
 			b.Logf("round trip %.0f ms; up: TCP %.1f s, backup %.1f s; down: TCP %.1f s, restore %.1f s, with a stalled host %.1f s",
 				recovered.contact(hosts[0]).RoundTripMS, up, backup, down, restore, stalled)

@@ -13,6 +13,7 @@ import (
 	"syscall"
 	"testing"
 
+	"kith/internal/isolation"
 	"kith/internal/must"
 )
 
@@ -47,6 +48,17 @@ func (b box) as(role string, args ...string) *exec.Cmd {
 	cmd := b.command(append([]string{self}, args...)...)
 	cmd.Env = append(os.Environ(), roleVariable+"="+role)
 	return cmd
+}
+
+// startAsKith starts the test binary in the box, in the role of kith.
+func (b box) startAsKith(cmd *exec.Cmd) error {
+	network, err := isolation.OpenNetwork(b.name)
+	if err != nil {
+		return err
+	}
+	defer network.Close()
+	cmd.Env = append(cmd.Environ(), roleVariable+"=kith")
+	return network.Start(cmd)
 }
 
 func (b box) finish(cmd *exec.Cmd) string {
