@@ -21,6 +21,8 @@ var Of func(node io.Closer) Node
 
 // A Node is safe for concurrent use.
 type Node interface {
+	Sender
+
 	// Hosts describes the other members that take this device's chunks, or have some.
 	Hosts() ([]Host, error)
 	// Availability returns a function that judges entries of the ledger by what is known now.

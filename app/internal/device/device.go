@@ -20,6 +20,7 @@ import (
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/swarm"
 	"kith/p2p"
 )
 
@@ -122,6 +123,7 @@ func Open(c Config) (_ *Device, err error) {
 	if err != nil {
 		return nil, err
 	}
+	swarm.Of(d.Node).SpareLAN(!c.Settings.LimitLAN)
 	d.Jobs = newJobs(d)
 	return d, nil
 }
@@ -131,7 +133,10 @@ func identity(dir home.Dir, keys *crypto.Device, s *settings.Settings) p2p.Ident
 }
 
 // Apply puts new settings into effect, all but the addresses to listen on.
-func (d *Device) Apply(s *settings.Settings) error { return d.Node.Apply(d.adopt(s)) }
+func (d *Device) Apply(s *settings.Settings) error {
+	swarm.Of(d.Node).SpareLAN(!s.LimitLAN)
+	return d.Node.Apply(d.adopt(s))
+}
 
 // adopt stores the settings, sets the private space's limits, and returns the settings for the node.
 func (d *Device) adopt(s *settings.Settings) p2p.Settings {

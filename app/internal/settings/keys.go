@@ -32,6 +32,7 @@ type Settings struct {
 	Public, Private, MinFree, OwnerCap int64
 	UploadLimit, DownloadLimit         int64
 	UploadHours, DownloadHours         []p2p.Hours
+	LimitLAN                           bool
 
 	ElectionInterval, CheckInterval, AwayGrace, UndoWindow time.Duration
 	ElectionMinSize                                        int64
@@ -81,6 +82,7 @@ var keys = []key[Settings]{
 	single("owner_cap", "unlimited", "The most to keep for any one owner.", parseSize, func(s *Settings) *int64 { return &s.OwnerCap }),
 	limitKey("upload_limit", "Bytes a second to send.", func(s *Settings) (*int64, *[]p2p.Hours) { return &s.UploadLimit, &s.UploadHours }),
 	limitKey("download_limit", "Bytes a second to receive.", func(s *Settings) (*int64, *[]p2p.Hours) { return &s.DownloadLimit, &s.DownloadHours }),
+	single("limit_lan", "true", "Apply those two limits on the local network too.", ParseBool, func(s *Settings) *bool { return &s.LimitLAN }),
 	single("election_interval", "1d", "How often surplus copies are pruned, or never.", parseInterval, func(s *Settings) *time.Duration { return &s.ElectionInterval }),
 	single("election_min_size", "0", "The smallest chunk that this device's elections prune.", parseSize, func(s *Settings) *int64 { return &s.ElectionMinSize }),
 	single("check_interval", "1h", "How often hosts compare their copies and make repairs; first within 5 minutes of starting.", ParsePeriod, func(s *Settings) *time.Duration { return &s.CheckInterval }),

@@ -16,6 +16,7 @@
 //
 //   - listener opens the ports, and localNetworks knows the machine's interfaces.
 //   - connections knows who is online, dialer connects, and streams opens streams.
+//   - pulses notices a member that hangs, and nearness one that is in the same home.
 //   - relayServer relays for others, and reserver finds relays for this device.
 //   - puncher replaces relayed connections by direct ones.
 //   - directory is the DHT, lanFinder is mDNS, and portMapper talks to the router.
@@ -135,6 +136,8 @@ func assemble(c Config, host *node, state *state, listenOn []ma.Multiaddr) (*Mes
 	m.dialer = &dialer{host: host, tasks: m.tasks, members: m.members, conns: m.conns, greet: m.greeter.greet, ensureStarted: m.Start, log: c.Log}
 	m.streams = &streams{host: host, tasks: m.tasks, guard: guard, dialer: m.dialer, throttle: m.Throttle, log: c.Log,
 		opened: time.Now(), heard: map[crypto.DeviceID]*atomic.Int64{}}
+	m.streams.pulses = &pulses{host: host, tasks: m.tasks, members: m.members, dialer: m.dialer, byMember: map[crypto.DeviceID]*pulse{}}
+	m.streams.nearness = &nearness{host: host, networks: m.networks, timed: map[crypto.DeviceID]timing{}}
 
 	m.gossip = &gossip{tasks: m.tasks, members: m.members, streams: m.streams, log: c.Log}
 	m.links = &links{tasks: m.tasks, members: m.members, conns: m.conns, streams: m.streams, gossip: m.gossip,

@@ -18,7 +18,11 @@ func (l *links) catchUp(ctx context.Context) {
 // refresh implements Mesh.Refresh.
 func (l *links) refresh(ctx context.Context) {
 	l.syncAndLink(ctx, func(devices []crypto.DeviceID, do func(context.Context, crypto.DeviceID) error) {
-		fanout.Each(devices, func(device crypto.DeviceID) error { return do(ctx, device) })
+		fanout.Each(devices, func(device crypto.DeviceID) error {
+			ctx, stop := l.streams.pulses.watch(ctx, device)
+			defer stop()
+			return do(ctx, device)
+		})
 	})
 }
 

@@ -27,6 +27,8 @@ type streams struct {
 	guard    *guard
 	dialer   *dialer
 	throttle *wire.Throttle
+	pulses   *pulses
+	nearness *nearness
 	log      *slog.Logger
 
 	opened time.Time
@@ -85,6 +87,8 @@ func (s *streams) wrap(stream network.Stream) *wire.Conn {
 	s.host.ConnManager().Protect(remote, tag)
 	conn := wire.New(s.tasks.ctx, stream, s.throttle, func() { s.host.ConnManager().Unprotect(remote, tag) })
 	conn.Superseded = func() bool { return s.host.superseded(stream.Conn()) }
+	conn.OnLAN = sync.OnceValue(func() bool { return s.nearness.onLAN(stream.Conn()) })
+	s.pulses.noteSigns(stream, conn)
 	return conn
 }
 

@@ -51,6 +51,10 @@ type Conn struct {
 	Budget *semaphore.Weighted
 	// Heard is called whenever bytes arrive.
 	Heard func()
+	// Moved is called whenever bytes arrive, or the other end makes room for a large write.
+	Moved func()
+	// OnLAN reports whether the stream stays on the local network.
+	OnLAN func() bool
 	// Superseded reports whether a new stream would take a better path than this one.
 	Superseded func() bool
 
@@ -66,7 +70,7 @@ type Conn struct {
 func New(ctx context.Context, stream Stream, throttle *Throttle, done func()) *Conn {
 	ctx, cancel := context.WithCancel(ctx)
 	c := &Conn{Patience: DefaultPatience, Limit: MaxMessage, stream: stream, throttle: throttle, ctx: ctx,
-		Heard: func() {}, Superseded: func() bool { return false }}
+		Heard: func() {}, Moved: func() {}, OnLAN: func() bool { return false }, Superseded: func() bool { return false }}
 	stop := context.AfterFunc(ctx, func() { _ = stream.Reset() })
 	c.end = sync.OnceFunc(func() {
 		stop()
@@ -125,7 +129,7 @@ func (c *Conn) SendBytes(data []byte) error {
 }
 
 func (c *Conn) write(data []byte) error {
-	_, err := c.throttle.Write(c.ctx, patientWriter{c}, data)
+	_, err := c.throttle.linkFor(c).Write(c.ctx, patientWriter{c}, data)
 	return err
 }
 
@@ -134,7 +138,11 @@ type patientWriter struct{ *Conn }
 
 func (w patientWriter) Write(data []byte) (int, error) {
 	_ = w.stream.SetWriteDeadline(time.Now().Add(max(w.Patience, DefaultPatience)))
-	return w.stream.Write(data)
+	n, err := w.stream.Write(data)
+	if n == piece { // A smaller write may only have gone into a buffer.
+		w.Moved()
+	}
+	return n, err
 }
 
 // ReceiveBytes reads one raw frame of at most limit bytes into a slice that the
@@ -192,7 +200,7 @@ func noEOF(err error) error {
 func (c *Conn) read(buf []byte) error {
 	r := &patientReader{c, c.Patience + time.Duration(len(buf))*time.Second/slowestPace}
 	for filled := 0; filled < len(buf); {
-		n, err := c.throttle.Read(c.ctx, r, buf[filled:min(len(buf), filled+piece)])
+		n, err := c.throttle.linkFor(c).Read(c.ctx, r, buf[filled:min(len(buf), filled+piece)])
 		filled += n
 		if err != nil && filled == 0 {
 			return err
@@ -221,6 +229,7 @@ func (r *patientReader) Read(buf []byte) (int, error) {
 	r.left -= time.Since(start)
 	if n > 0 {
 		r.Heard()
+		r.Moved()
 	}
 	return n, err
 }

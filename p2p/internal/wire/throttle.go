@@ -28,7 +28,25 @@ func (h Hours) include(t time.Time) bool {
 
 // A Throttle holds all of a device's streams to its bandwidth limits together.
 // The zero value limits nothing.
-type Throttle struct{ up, down direction }
+type Throttle struct {
+	link
+	// lan has no limits. It takes the streams on the local network, if they are spared.
+	lan       link
+	sparesLAN atomic.Bool
+}
+
+// A link paces and counts the traffic in both directions.
+type link struct{ up, down direction }
+
+// SpareLAN says whether streams that stay on the local network are free of the limits.
+func (t *Throttle) SpareLAN(spare bool) { t.sparesLAN.Store(spare) }
+
+func (t *Throttle) linkFor(c *Conn) *link {
+	if t.sparesLAN.Load() && c.OnLAN() {
+		return &t.lan
+	}
+	return &t.link
+}
 
 // Set changes the limits, in bytes a second. Zero means none.
 func (t *Throttle) Set(up, down int64) {
@@ -51,10 +69,12 @@ func (t *Throttle) Download() int64 {
 }
 
 // Moved returns the bytes that have been sent and received.
-func (t *Throttle) Moved() (up, down int64) { return t.up.moved.Load(), t.down.moved.Load() }
+func (t *Throttle) Moved() (up, down int64) {
+	return t.up.moved.Load() + t.lan.up.moved.Load(), t.down.moved.Load() + t.lan.down.moved.Load()
+}
 
 // Read reads once from r, and returns when the download limit allows for what it read.
-func (t *Throttle) Read(ctx context.Context, r io.Reader, buf []byte) (int, error) {
+func (t *link) Read(ctx context.Context, r io.Reader, buf []byte) (int, error) {
 	if limiter := t.down.current(); limiter != nil {
 		buf = buf[:min(len(buf), step(limiter))]
 	}
@@ -69,7 +89,7 @@ func (t *Throttle) Read(ctx context.Context, r io.Reader, buf []byte) (int, erro
 }
 
 // Write writes all of data to w, in pieces and at the pace of the upload limit.
-func (t *Throttle) Write(ctx context.Context, w io.Writer, data []byte) (written int, err error) {
+func (t *link) Write(ctx context.Context, w io.Writer, data []byte) (written int, err error) {
 	for written < len(data) && err == nil {
 		var n int
 		if n, err = t.up.admit(ctx, min(len(data)-written, piece)); err == nil {

@@ -64,3 +64,31 @@ func TestLimitsFollowTheTimeOfDay(t *testing.T) {
 		wantPace(t, at(7, 59, 52), 8e6/48)
 	})
 }
+
+func TestLimitsCanSpareTheLocalNetwork(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var throttle Throttle
+		throttle.Set(1000, 1000)
+		took := func(onLAN bool) time.Duration {
+			from, far := connect(t, &throttle)
+			to := New(t.Context(), pipe{far}, &throttle, func() {})
+			from.OnLAN = func() bool { return onLAN }
+			to.OnLAN = from.OnLAN
+			start := time.Now()
+			go func() { _ = from.SendBytes(make([]byte, 9996)) }() // The receiver sees any failure.
+			if _, err := to.ReceiveBytes(9996); err != nil {
+				t.Fatal(err)
+			}
+			synctest.Wait()
+			return time.Since(start)
+		}
+		limited := took(true)
+		throttle.SpareLAN(true)
+		if spared, distant := took(true), took(false); limited < 9*time.Second || spared != 0 || distant < 9*time.Second {
+			t.Errorf("at home it took %v and, once spared, %v; to a distant member %v", limited, spared, distant)
+		}
+		if up, down := throttle.Moved(); up != 30_000 || down != 30_000 {
+			t.Errorf("it counted %d bytes up and %d down", up, down)
+		}
+	})
+}

@@ -1,0 +1,3 @@
+package p2p
+
+func (u unreleased) SpareLAN(spare bool) { u.n.mesh.Throttle.SpareLAN(spare) }
