@@ -1,5 +1,5 @@
-// Package fetch gets chunks from whichever holders are quickest, and moves on
-// from one that is slow, gone or wrong.
+// Package fetch gets chunks from the holders at home, or else whichever are quickest, and
+// moves on from one that is slow, gone or wrong.
 package fetch
 
 import (
@@ -28,6 +28,8 @@ type Mesh interface {
 	Changed() <-chan struct{}
 	// Reach connects to members, and returns those that answered.
 	Reach(context.Context, []crypto.DeviceID) []crypto.DeviceID
+	// Near reports whether a member is in the same home as this device just now.
+	Near(context.Context, crypto.DeviceID) bool
 	// LastHeard returns when a byte last came from a member.
 	LastHeard(crypto.DeviceID) time.Time
 	// DownloadLimit is in bytes a second, or zero for no limit.

@@ -1,6 +1,7 @@
 package fetch
 
 import (
+	"context"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -16,6 +17,9 @@ const (
 	lateFactor = 4
 	// avoidFor is how long a host that fell silent is passed over, unless it speaks.
 	avoidFor = 30 * time.Second
+	// A holder at home serves alone while it gives a chunk in under homePace. That spares the
+	// uplinks of the others, which could add little.
+	homePace = 250 * time.Millisecond
 )
 
 // A load is what a job knows of one host.
@@ -56,6 +60,22 @@ func (f *Fetcher) inReach(host crypto.DeviceID) (ok bool) {
 // quietSince reports whether a host has said nothing since a recent moment.
 func (f *Fetcher) quietSince(host crypto.DeviceID, moment time.Time) bool {
 	return time.Since(moment) < avoidFor && !f.Mesh.LastHeard(host).After(moment)
+}
+
+// nearest returns the holders at home that are keeping up or, if there is none, all.
+func (f *Fetcher) nearest(ctx context.Context, holders []crypto.DeviceID) []crypto.DeviceID {
+	var near []crypto.DeviceID
+	keepsUp := false
+	for _, host := range holders {
+		if f.Mesh.Near(ctx, host) {
+			near = append(near, host)
+			f.with(host, func(l *load) { keepsUp = keepsUp || l.pace < homePace && !f.quietSince(host, l.silent) })
+		}
+	}
+	if keepsUp {
+		return near
+	}
+	return holders
 }
 
 // quickest returns the holder that should deliver soonest.

@@ -97,7 +97,7 @@ func (s *search) advance(ctx context.Context) bool {
 		swept := s.sweep == nil || s.sweep.isDone()
 		if ready := s.untried(s.holders); len(ready) > 0 {
 			if s.questions == 0 || time.Now().After(s.chooseAt) {
-				s.get(ctx, s.quickest(ready))
+				s.get(ctx, s.quickest(s.nearest(ctx, ready)))
 			}
 			return true
 		}

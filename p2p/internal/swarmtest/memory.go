@@ -30,6 +30,8 @@ type network struct {
 	mu       sync.Mutex
 	roster   *roster.Roster
 	on       map[crypto.DeviceID]bool
+	homes    map[crypto.DeviceID]string
+	apart    map[[2]crypto.DeviceID]bool
 	handlers map[service]wire.Handler
 	streams  []*wire.Conn
 	changed  chan struct{}
@@ -43,7 +45,8 @@ type service struct {
 // InMemory returns a peer for each of the hosts, in the same order. All are switched on.
 func InMemory(t testing.TB, copies int, hosts ...rostertest.Host) []*Peer {
 	r, devices, _ := rostertest.WithKeys(t, copies, hosts...)
-	n := &network{ctx: t.Context(), roster: r, on: map[crypto.DeviceID]bool{}, handlers: map[service]wire.Handler{}, changed: make(chan struct{})}
+	n := &network{ctx: t.Context(), roster: r, on: map[crypto.DeviceID]bool{}, homes: map[crypto.DeviceID]string{},
+		apart: map[[2]crypto.DeviceID]bool{}, handlers: map[service]wire.Handler{}, changed: make(chan struct{})}
 	peers := make([]*Peer, len(devices))
 	for i, device := range devices {
 		peers[i] = &Peer{Disk: newDisk(t, device), device: device, net: n}
@@ -72,6 +75,27 @@ func (p *Peer) SwitchOff() { p.net.change(func() { p.net.on[p.Self()] = false })
 // SwitchOn undoes SwitchOff.
 func (p *Peer) SwitchOn() { p.net.change(func() { p.net.on[p.Self()] = true }) }
 
+// CutOffFrom keeps two peers from reaching each other, for good.
+func (p *Peer) CutOffFrom(other *Peer) {
+	p.net.change(func() {
+		p.net.apart[[2]crypto.DeviceID{p.Self(), other.Self()}] = true
+		p.net.apart[[2]crypto.DeviceID{other.Self(), p.Self()}] = true
+	})
+}
+
+// MoveTo puts the peer in a home. All begin in the same one.
+func (p *Peer) MoveTo(home string) { p.net.change(func() { p.net.homes[p.Self()] = home }) }
+
+// Near reports whether another peer is in the same home.
+func (p *Peer) Near(_ context.Context, device crypto.DeviceID) bool {
+	p.net.mu.Lock()
+	defer p.net.mu.Unlock()
+	return p.net.homes[device] == p.net.homes[p.Self()]
+}
+
+// Device returns the peer's keys.
+func (p *Peer) Device() *crypto.Device { return p.device }
+
 // Leave puts in the roster that the peer has left the swarm, and switches it off.
 func (p *Peer) Leave() {
 	left := must.Get(roster.Sign(p.device.SigningKey, p.Roster().Swarm(), roster.Statement{Presence: &roster.Presence{Sequence: 1, Left: true}}))
@@ -96,11 +120,11 @@ func (p *Peer) Changed() <-chan struct{} {
 	return p.net.changed
 }
 
-// Online reports whether this peer and another are both on.
+// Online reports whether this peer and another are both on, and not cut off from each other.
 func (p *Peer) Online(device crypto.DeviceID) bool {
 	p.net.mu.Lock()
 	defer p.net.mu.Unlock()
-	return device != p.Self() && p.net.on[device] && p.net.on[p.Self()]
+	return device != p.Self() && p.net.on[device] && p.net.on[p.Self()] && !p.net.apart[[2]crypto.DeviceID{p.Self(), device}]
 }
 
 // Reach returns those of the devices that are online.
@@ -148,6 +172,11 @@ func (p *Peer) CatchUp(context.Context) {}
 
 // LastHeard is always now, as a pipe never stalls.
 func (p *Peer) LastHeard(crypto.DeviceID) time.Time { return time.Now() }
+
+// Watch never gives up on a peer, as a pipe never stalls.
+func (p *Peer) Watch(ctx context.Context, _ crypto.DeviceID) (watched context.Context, stop func()) {
+	return ctx, func() {}
+}
 
 // DownloadLimit is zero, for no limit.
 func (p *Peer) DownloadLimit() int64 { return 0 }
