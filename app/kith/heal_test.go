@@ -12,6 +12,7 @@ import (
 
 	"kith/app/api"
 	"kith/internal/must"
+	"kith/internal/rig/processes"
 )
 
 // evenOffers keeps hosts' offers equal, whatever the size of the disk.
@@ -61,20 +62,23 @@ func copiesAtOneMoment(hosts []*machine) map[string]int {
 	return copies
 }
 
+// healingSoFar asks the daemon directly, since the tests ask many times.
+func (m *machine) healingSoFar() api.Healing { return processes.Call(m.Machine, api.GetStatus).Healing }
+
 // awaitChecks returns when each host has finished that many more checks.
 func awaitChecks(n int64, hosts ...*machine) {
 	var targets []int64
 	for _, host := range hosts {
-		targets = append(targets, host.status().Healing.Checks+n)
+		targets = append(targets, host.healingSoFar().Checks+n)
 	}
 	for i, host := range hosts {
-		eventually(host.t, host.name+" has checked", func() bool { return host.status().Healing.Checks >= targets[i] })
+		eventually(host.t, host.name+" has checked", func() bool { return host.healingSoFar().Checks >= targets[i] })
 	}
 }
 
 func sentByHealing(hosts ...*machine) (bytes int64) {
 	for _, host := range hosts {
-		bytes += host.status().Healing.SentBytes
+		bytes += host.healingSoFar().SentBytes
 	}
 	return bytes
 }

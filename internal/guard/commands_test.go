@@ -6,6 +6,9 @@ import (
 	"encoding/json"
 	"path/filepath"
 	"testing"
+
+	"kith/internal/must"
+	"kith/internal/rig"
 )
 
 // TestCommands wants each command and flag to stay, with the flag's shorthand, type and default.
@@ -15,16 +18,16 @@ func TestCommands(t *testing.T) { wantFactsKept(t, commandsOf) }
 // file for that one build, and leaves the source as it is.
 func commandsOf(t *testing.T, v *version) facts {
 	lister, err := filepath.Abs(filepath.Join("testdata", "list_commands.go"))
-	check(t, err)
+	must.Pass(t, err)
 	added := filepath.Join(v.source, "app", "internal", "cli", "list_commands.go")
 	overlay, err := json.Marshal(struct{ Replace map[string]string }{map[string]string{added: lister}})
-	check(t, err)
+	must.Pass(t, err)
 	overlayPath := filepath.Join(t.TempDir(), "overlay.json")
-	write(t, overlayPath, overlay)
+	rig.Write(t, overlayPath, overlay)
 
 	out, err := v.goCommand("run", "-overlay", overlayPath, "./app/kith")
-	check(t, err)
+	must.Pass(t, err)
 	var commands facts
-	check(t, json.Unmarshal(out, &commands))
+	must.Pass(t, json.Unmarshal(out, &commands))
 	return commands
 }

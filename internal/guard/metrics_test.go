@@ -7,6 +7,10 @@ import (
 	"net/http"
 	"regexp"
 	"testing"
+
+	"kith/internal/must"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
 // TestMetrics wants each of kith's own metrics to keep its name, its type and its labels,
@@ -21,12 +25,12 @@ var (
 
 func metricsOf(t *testing.T, v *version) facts {
 	m := newMachine(t, v, "nas", `metrics = "127.0.0.1:0"`)
-	m.run("init")
-	serve(m)
-	eventually(t, "the daemon logs the port of its metrics", func() bool {
-		return loggedAddress.MatchString(m.daemon.stderr())
+	m.Run("init")
+	processes.Serve(m)
+	rig.Eventually(t, "the daemon logs the port of its metrics", func() bool {
+		return loggedAddress.MatchString(rig.Read(m.LogFile()))
 	})
-	site := "http://" + loggedAddress.FindStringSubmatch(m.daemon.stderr())[1]
+	site := "http://" + loggedAddress.FindStringSubmatch(rig.Read(m.LogFile()))[1]
 
 	metrics := get(t, site+"/metrics")
 	found := facts{}
@@ -45,12 +49,12 @@ func metricsOf(t *testing.T, v *version) facts {
 
 func get(t *testing.T, url string) string {
 	t.Helper()
-	client := http.Client{Timeout: patience}
+	client := http.Client{Timeout: rig.Patience}
 	response, err := client.Get(url)
-	check(t, err)
+	must.Pass(t, err)
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	check(t, err)
+	must.Pass(t, err)
 	if response.StatusCode != http.StatusOK {
 		t.Fatalf("%s: %s: %s", url, response.Status, body)
 	}

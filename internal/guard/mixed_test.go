@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
 // TestMixedSwarm takes swarms that mix a release with the current code through the life of a backup.
@@ -35,12 +37,12 @@ func TestMixedSwarm(t *testing.T) {
 				s.forgetAndFreeSpace(owner, chunks)
 
 				// With the owners gone, the hosts must heal by themselves.
-				destroy(owner, otherOwner)
+				processes.Destroy(owner, otherOwner)
 				s.loseHostAndHeal(chunks)
 				s.loseHostAndHeal(chunks)
 
-				s.recoverOwner(owner, mix.owner).wantRestores("latest", photos)
-				s.recoverOwner(owner, mix.otherOwner).wantRestores("latest", photos)
+				s.recoverOwner(owner, mix.owner).WantRestores("latest", photos)
+				s.recoverOwner(owner, mix.otherOwner).WantRestores("latest", photos)
 			})
 		}
 	})
@@ -59,14 +61,14 @@ func (s *swarm) backUpApart(first, second *machine, files string) []string {
 }
 
 func (s *swarm) backUpWithout(absent []*machine, owner *machine, files string) {
-	stop(absent...)
-	if result := owner.backup(files); result.Copies != copies {
+	processes.Stop(absent...)
+	if result := owner.Backup(files); result.Copies != copies {
 		s.t.Fatalf("the backup of %s: %+v", owner, result)
 	}
 	if chunks := owner.chunks("private"); len(chunks) < largeFiles || !s.haveTheirCopies(chunks) {
 		s.t.Fatalf("%s made %d chunks, and the hosts have %v", owner, len(chunks), s.copiesOnDisk())
 	}
-	serve(absent...)
+	processes.Serve(absent...)
 	s.awaitHosts()
 }
 
@@ -81,15 +83,15 @@ func (s *swarm) electDownToK(chunks []string) {
 
 // forgetAndFreeSpace makes another snapshot and forgets it. The hosts must delete its chunks, and no others.
 func (s *swarm) forgetAndFreeSpace(owner *machine, kept []string) {
-	snapshot := owner.backup(makeFiles(s.t, "drafts")).Snapshot
+	snapshot := owner.Backup(makeFiles(s.t, "drafts")).Snapshot
 	added := slices.DeleteFunc(owner.chunks("private"), func(chunk string) bool { return slices.Contains(kept, chunk) })
 	if len(added) < largeFiles || !s.haveTheirCopies(added) {
 		s.t.Fatalf("%s added %d chunks, and the hosts have %v", owner, len(added), s.copiesOnDisk())
 	}
-	owner.run("forget", snapshot)
+	owner.Run("forget", snapshot)
 	s.configureHosts("undo_window", "0s")
 	s.configureHosts("check_interval", "1s")
-	eventually(s.t, "the hosts have deleted the forgotten chunks, and only those", func() bool {
+	rig.Eventually(s.t, "the hosts have deleted the forgotten chunks, and only those", func() bool {
 		return s.countChunks(added, 0, 0) == len(added) && s.haveTheirCopies(kept)
 	})
 }
@@ -100,9 +102,9 @@ func (s *swarm) loseHostAndHeal(chunks []string) {
 	if len(lost.chunks("public")) == 0 {
 		s.t.Fatalf("%s holds nothing, so its loss would test nothing", lost)
 	}
-	destroy(lost)
+	processes.Destroy(lost)
 	s.hosts = s.hosts[1:]
 	s.configureHosts("check_interval", "1s")
 	s.configureHosts("away_grace", "2s")
-	eventually(s.t, "the copies on "+lost.String()+" are replaced", func() bool { return s.haveTheirCopies(chunks) })
+	rig.Eventually(s.t, "the copies on "+lost.String()+" are replaced", func() bool { return s.haveTheirCopies(chunks) })
 }

@@ -7,6 +7,8 @@ import (
 	"regexp"
 	"testing"
 
+	"kith/internal/must"
+
 	"golang.org/x/exp/apidiff"
 	"golang.org/x/tools/go/packages"
 )
@@ -15,9 +17,9 @@ import (
 func TestGoNames(t *testing.T) {
 	forEachRelease(t, func(t *testing.T, release *version) {
 		before, err := release.publicPackages()
-		check(t, err)
+		must.Pass(t, err)
 		after, err := current.publicPackages()
-		check(t, err)
+		must.Pass(t, err)
 		if len(before) == 0 {
 			t.Fatal("the release has no public package")
 		}
@@ -39,9 +41,9 @@ func TestGoNames(t *testing.T) {
 func TestNewGoNames(t *testing.T) {
 	t.Parallel()
 	before, err := releases[len(releases)-1].publicPackages()
-	check(t, err)
+	must.Pass(t, err)
 	after, err := current.publicPackages()
-	check(t, err)
+	must.Pass(t, err)
 	const rule = "only app and app/api may export new names"
 	for path, now := range after {
 		if path == appPath || path == apiPath {

@@ -11,6 +11,9 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/must"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
 // TestOutput runs the same commands with each version. Each must keep its exit code, and
@@ -46,10 +49,10 @@ var incidental = regexp.MustCompile(`\.(advice|round_trip_ms)$|\.(advice|warning
 var enumerated = regexp.MustCompile(`\.(error\.code|verdict)$`)
 
 // record runs a command that must exit with the given code, and notes the shape of its output under a title.
-func (s *script) record(title string, m *machine, code int, args ...string) *process {
+func (s *script) record(title string, m *machine, code int, args ...string) *processes.Process {
 	s.t.Helper()
-	p := m.start(append(args, "--json")...).expect(code)
-	walkJSON(title+": ", resultOf[any](p), func(path string, value any) {
+	p := m.Start(append(args, "--json")...).Expect(s.t, code)
+	walkJSON(title+": ", processes.ResultOf[any](s.t, p), func(path string, value any) {
 		if incidental.MatchString(path) {
 			return
 		}
@@ -65,7 +68,7 @@ func (s *script) record(title string, m *machine, code int, args ...string) *pro
 }
 
 // succeed records a command that must succeed, with its own words as the title.
-func (s *script) succeed(m *machine, command string, args ...string) *process {
+func (s *script) succeed(m *machine, command string, args ...string) *processes.Process {
 	s.t.Helper()
 	return s.record(command, m, 0, append(strings.Fields(command), args...)...)
 }
@@ -82,23 +85,26 @@ func (s *script) beforeSetUp() {
 	// The only systemctl that kith finds is one that does nothing, so the real one is never asked.
 	programs := s.t.TempDir()
 	doNothing, err := exec.LookPath("true")
-	check(s.t, err)
-	check(s.t, os.Symlink(doNothing, filepath.Join(programs, "systemctl")))
-	m.environment = []string{"PATH=" + programs}
+	must.Pass(s.t, err)
+	must.Pass(s.t, os.Symlink(doNothing, filepath.Join(programs, "systemctl")))
+	m.Starter = func(cmd *exec.Cmd) error {
+		cmd.Env = append(cmd.Environ(), "PATH="+programs)
+		return cmd.Start()
+	}
 	s.succeed(m, "service status")
 }
 
 func (s *script) setUp() {
 	s.nas = newMachine(s.t, s.version, "nas")
-	s.nas.phrase = resultOf[api.SetupResult](s.succeed(s.nas, "init --copies 1")).Phrase
-	serve(s.nas)
-	invitation := resultOf[api.InviteResult](s.succeed(s.nas, "invite")).Invite
+	s.nas.Phrase = processes.ResultOf[api.SetupResult](s.t, s.succeed(s.nas, "init --copies 1")).Phrase
+	processes.Serve(s.nas)
+	invitation := processes.ResultOf[api.InviteResult](s.t, s.succeed(s.nas, "invite")).Invite
 	s.laptop = newMachine(s.t, s.version, "laptop")
-	s.laptop.phrase = resultOf[api.SetupResult](s.succeed(s.laptop, "join --public 0", invitation)).Phrase
+	s.laptop.Phrase = processes.ResultOf[api.SetupResult](s.t, s.succeed(s.laptop, "join --public 0", invitation)).Phrase
 
 	m := s.laptop
 	s.succeed(m, "phrase")
-	s.succeed(m, "phrase --confirm --phrase-file", m.phraseFile())
+	s.succeed(m, "phrase --confirm --phrase-file", m.PhraseFile())
 	s.succeed(m, "config get")
 	s.succeed(m, "config get private")
 	s.succeed(m, "config set private 5GB")
@@ -110,9 +116,9 @@ func (s *script) backUpAndBrowse() {
 	m := s.laptop
 	s.succeed(m, "folder add --exclude *.tmp --keep-last 5", s.photos)
 	s.succeed(m, "backup --dry-run")
-	first := resultOf[api.BackupResult](s.succeed(m, "backup")).Snapshot
-	write(s.t, filepath.Join(s.photos, "notes.txt"), []byte("changed"))
-	second := resultOf[api.BackupResult](s.record("backup of a path", m, 0, "backup", s.photos)).Snapshot
+	first := processes.ResultOf[api.BackupResult](s.t, s.succeed(m, "backup")).Snapshot
+	rig.Write(s.t, filepath.Join(s.photos, "notes.txt"), []byte("changed"))
+	second := processes.ResultOf[api.BackupResult](s.t, s.record("backup of a path", m, 0, "backup", s.photos)).Snapshot
 	s.snapshots = []string{first, second}
 
 	s.succeed(m, "status")
@@ -151,8 +157,8 @@ func (s *script) manageSwarm() {
 	s.succeed(s.nas, "elect")
 
 	spare := newMachine(s.t, s.version, "spare")
-	address := s.nas.status().Addresses[0]
-	s.succeed(spare, "recover --public 0 --phrase-file", s.laptop.phraseFile(), "--peer", address)
+	address := s.nas.Status().Addresses[0]
+	s.succeed(spare, "recover --public 0 --phrase-file", s.laptop.PhraseFile(), "--peer", address)
 
 	s.succeed(s.addGuest("visitor"), "leave")
 	s.addGuest("guest")
@@ -160,13 +166,13 @@ func (s *script) manageSwarm() {
 	s.succeed(s.nas, "member restore guest")
 	s.succeed(s.nas, "member promote guest")
 
-	stop(s.nas)
+	processes.Stop(s.nas)
 	s.record("backup with no host on", s.laptop, 4, "backup", makeFiles(s.t, "drafts"))
 }
 
 // addGuest adds a member that hosts nothing and has no backups.
 func (s *script) addGuest(name string) *machine {
 	m := newMachine(s.t, s.version, name)
-	m.run("join", "--public", "0", ask[api.InviteResult](s.nas, "invite").Invite)
+	m.Run("join", "--public", "0", ask[api.InviteResult](s.nas, "invite").Invite)
 	return m
 }

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"kith/internal/must"
+
 	"golang.org/x/tools/go/packages"
 )
 
@@ -48,7 +50,7 @@ func (v *version) loadPublicPackages() (map[string]*packages.Package, error) {
 func (v *version) apiPackage(t *testing.T) *packages.Package {
 	t.Helper()
 	public, err := v.publicPackages()
-	check(t, err)
+	must.Pass(t, err)
 	if public[apiPath] == nil {
 		t.Fatalf("%s has no package %s", v.name, apiPath)
 	}

@@ -3,17 +3,18 @@
 package guard
 
 import (
-	"context"
 	"encoding/json"
 	"go/ast"
 	"go/constant"
 	"go/types"
-	"net"
 	"net/http"
 	"strings"
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/must"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
 // TestRoutes wants each api.Method variable to keep its route.
@@ -23,21 +24,19 @@ func TestRoutes(t *testing.T) { wantFactsKept(t, routesOf) }
 func TestServing(t *testing.T) {
 	forEachRelease(t, func(t *testing.T, release *version) {
 		m := newMachine(t, current, "nas")
-		m.run("init")
-		serve(m)
-		client := &http.Client{Timeout: patience, Transport: &http.Transport{
+		m.Run("init")
+		processes.Serve(m)
+		client := &http.Client{Timeout: rig.Patience, Transport: &http.Transport{
 			DisableKeepAlives: true,
-			DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
-				return new(net.Dialer).DialContext(ctx, "unix", m.socket())
-			},
+			DialContext:       m.DialAPI,
 		}}
 		for _, route := range routesOf(t, release) {
 			// A route that exists refuses this request, so nothing is done to the device.
 			response, err := client.Post("http://kith/v1/"+route, "application/json", strings.NewReader("not JSON\n"))
-			check(t, err)
+			must.Pass(t, err)
 			var frame api.Frame
 			err = json.NewDecoder(response.Body).Decode(&frame)
-			check(t, response.Body.Close())
+			must.Pass(t, response.Body.Close())
 			if err != nil || !frame.End || frame.Error == nil || frame.Error.Code != api.BadRequest {
 				t.Errorf("POST /v1/%s: want a last frame with %s, got %s and %+v", route, api.BadRequest, response.Status, frame)
 			}

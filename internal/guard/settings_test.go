@@ -19,7 +19,7 @@ func TestSettings(t *testing.T) { wantFactsKept(t, settingsOf) }
 func settingsOf(t *testing.T, v *version) facts {
 	m := newMachine(t, v, "laptop")
 	m.writeSettings()
-	m.run("init")
+	m.Run("init")
 	defaults := facts{}
 	for _, setting := range ask[[]api.Setting](m, "config", "get") {
 		defaults["the setting "+setting.Key] = setting.Value
@@ -70,7 +70,7 @@ var listOfKeys = regexp.MustCompile(`there are (\w+(?:, \w+)+)`)
 func folderKeysOf(t *testing.T, release *version) []string {
 	m := newMachine(t, release, "laptop")
 	m.writeSettings("[[folder]]", "unlike_any_real_key = 1")
-	complaint := m.start("folder", "list").expect(1).stderr()
+	complaint := m.Start("folder", "list").Expect(t, 1).Stderr()
 	match := listOfKeys.FindStringSubmatch(complaint)
 	if match == nil {
 		t.Fatalf("no list of keys in: %s", complaint)
@@ -81,7 +81,7 @@ func folderKeysOf(t *testing.T, release *version) []string {
 // foldersAsRead returns what a version makes of some [[folder]] tables.
 func foldersAsRead(t *testing.T, v *version, tables []string) facts {
 	m := newMachine(t, v, "laptop")
-	m.run("init")
+	m.Run("init")
 	m.writeSettings(tables...)
 	read := facts{}
 	for _, folder := range ask[[]map[string]any](m, "folder", "list") {

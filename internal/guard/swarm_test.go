@@ -4,12 +4,13 @@ package guard
 
 import (
 	"fmt"
-	"io/fs"
-	"os"
-	"path/filepath"
+	"maps"
+	"slices"
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
 // copies is k, the number of copies that these swarms keep.
@@ -25,13 +26,10 @@ type swarm struct {
 // newSwarm starts one host of each of the given versions.
 func newSwarm(t *testing.T, versions ...*version) *swarm {
 	founder := newMachine(t, versions[0], "host-1")
-	founder.phrase = ask[api.SetupResult](founder, "init", "--copies", fmt.Sprint(copies)).Phrase
-	serve(founder)
-	s := &swarm{t: t, hosts: []*machine{founder}}
-	s.invitation = ask[api.InviteResult](founder, "invite", "--uses", "100").Invite
+	s := &swarm{t: t, hosts: []*machine{founder}, invitation: founder.Found(copies)}
 	for _, v := range versions[1:] {
 		host := s.join(v, fmt.Sprint("host-", len(s.hosts)+1))
-		serve(host)
+		processes.Serve(host)
 		s.hosts = append(s.hosts, host)
 	}
 	s.awaitHosts()
@@ -41,7 +39,7 @@ func newSwarm(t *testing.T, versions ...*version) *swarm {
 func (s *swarm) join(v *version, name string, args ...string) *machine {
 	s.t.Helper()
 	m := newMachine(s.t, v, name)
-	m.phrase = ask[api.SetupResult](m, append([]string{"join", s.invitation}, args...)...).Phrase
+	m.Join(s.invitation, args...)
 	return m
 }
 
@@ -55,7 +53,7 @@ func (s *swarm) addOwner(v *version, name string) *machine {
 func (s *swarm) awaitHosts() {
 	s.t.Helper()
 	for _, host := range s.hosts {
-		eventually(s.t, host.String()+" sees all the hosts", func() bool {
+		rig.Eventually(s.t, host.String()+" sees all the hosts", func() bool {
 			seen := 0
 			for _, member := range ask[[]api.Member](host, "member", "list") {
 				if member.Online && member.Offered > 0 {
@@ -71,37 +69,25 @@ func (s *swarm) awaitHosts() {
 func (s *swarm) configureHosts(key, value string) {
 	s.t.Helper()
 	for _, host := range s.hosts {
-		host.run("config", "set", key, value)
+		host.Run("config", "set", key, value)
 	}
 }
 
 // recoverOwner makes a new device of a machine's owner, from the phrase and one host's address.
 func (s *swarm) recoverOwner(lost *machine, v *version) *machine {
 	s.t.Helper()
-	m := newMachine(s.t, v, lost.name+"-"+v.name)
-	m.phrase = lost.phrase
-	address := s.hosts[0].status().Addresses[0]
-	m.run("recover", "--phrase-file", m.phraseFile(), "--peer", address, "--public", "0")
+	m := newMachine(s.t, v, lost.Name+"-"+v.name)
+	m.Recover(lost.Phrase, "--peer", s.hosts[0].Status().Addresses[0])
 	return m
 }
 
 // chunks returns the names of the chunk files in the private or the public space.
 func (m *machine) chunks(space string) []string {
-	names, err := fs.Glob(os.DirFS(filepath.Join(m.home, space)), "??/*")
-	check(m.t, err)
-	return names
+	return slices.Sorted(maps.Keys(m.Chunks(space)))
 }
 
 // copiesOnDisk counts the copies of each chunk on the hosts' disks.
-func (s *swarm) copiesOnDisk() map[string]int {
-	counts := map[string]int{}
-	for _, host := range s.hosts {
-		for _, chunk := range host.chunks("public") {
-			counts[chunk]++
-		}
-	}
-	return counts
-}
+func (s *swarm) copiesOnDisk() map[string]int { return processes.Copies(s.hosts...) }
 
 // countChunks returns how many of the chunks have from least to most copies on the hosts' disks.
 func (s *swarm) countChunks(chunks []string, least, most int) int {

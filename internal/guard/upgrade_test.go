@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
 // TestUpgrade has the current code take over the homes that a release made, one machine at a time.
@@ -15,32 +17,32 @@ func TestUpgrade(t *testing.T) {
 		s := newSwarm(t, release, release)
 		owner := s.addOwner(release, "laptop")
 		photos := makeFiles(t, "photos")
-		owner.run("folder", "add", photos)
-		snapshot := owner.backup().Snapshot
-		device := owner.status().Device
+		owner.Run("folder", "add", photos)
+		snapshot := owner.Backup().Snapshot
+		device := owner.Status().Device
 
-		owner.installed = current
-		if status := owner.status(); !status.Safe || status.Device != device || status.Snapshots != 1 {
+		owner.install(current)
+		if status := owner.Status(); !status.Safe || status.Device != device || status.Snapshots != 1 {
 			t.Fatalf("after the owner's upgrade: %+v", status)
 		}
 		for _, host := range s.hosts {
-			stop(host)
-			host.installed = current
-			serve(host)
+			processes.Stop(host)
+			host.install(current)
+			processes.Serve(host)
 			s.awaitHosts()
 			result := ask[api.CheckResult](owner, "check", "--read-data")
 			if result.Read.Chunks < largeFiles || result.BadCopies != 0 || result.Copies != copies || result.SentBytes != 0 {
-				t.Fatalf("after the upgrade of %s: %+v", host.name, result)
+				t.Fatalf("after the upgrade of %s: %+v", host.Name, result)
 			}
 		}
-		owner.wantRestores(snapshot, photos)
-		if again := owner.backup(); again.AddedBytes != 0 || again.Copies != copies {
+		owner.WantRestores(snapshot, photos)
+		if again := owner.Backup(); again.AddedBytes != 0 || again.Copies != copies {
 			t.Errorf("a backup of the same files: %+v", again)
 		}
 
 		s.addOwner(current, "desktop") // The release made the invitation.
-		destroy(owner)
-		s.recoverOwner(owner, current).wantRestores(snapshot, photos)
+		processes.Destroy(owner)
+		s.recoverOwner(owner, current).WantRestores(snapshot, photos)
 	})
 }
 
@@ -56,23 +58,23 @@ func useDaemon(t *testing.T, daemon, command *version) {
 	t.Parallel()
 	s := newSwarm(t, daemon, daemon)
 	m := s.addOwner(daemon, "laptop")
-	serve(m)
-	m.installed = command
+	processes.Serve(m)
+	m.install(command)
 
 	photos := makeFiles(t, "photos")
-	m.run("folder", "add", photos, "--schedule", "manual")
-	first := m.backup().Snapshot
-	write(t, filepath.Join(photos, "notes.txt"), []byte("changed"))
-	second := m.backup().Snapshot
-	if status := m.status(); !status.Serving || !status.Safe || status.Snapshots != 2 {
+	m.Run("folder", "add", photos, "--schedule", "manual")
+	first := m.Backup().Snapshot
+	rig.Write(t, filepath.Join(photos, "notes.txt"), []byte("changed"))
+	second := m.Backup().Snapshot
+	if status := m.Status(); !status.Serving || !status.Safe || status.Snapshots != 2 {
 		t.Errorf("status: %+v", status)
 	}
-	m.wantRestores(second, photos)
-	if notes := m.run("dump", first, "photos/notes.txt"); notes != "about photos" {
+	m.WantRestores(second, photos)
+	if notes := m.Run("dump", first, "photos/notes.txt"); notes != "about photos" {
 		t.Errorf("dump: %q", notes)
 	}
-	m.run("config", "set", "private", "5 GB")
-	if value := m.run("config", "get", "private"); value != "5 GB\n" {
+	m.Run("config", "set", "private", "5 GB")
+	if value := m.Run("config", "get", "private"); value != "5 GB\n" {
 		t.Errorf("config get: %q", value)
 	}
 
@@ -82,12 +84,12 @@ func useDaemon(t *testing.T, daemon, command *version) {
 		{"ls", second}, {"find", "notes"}, {"diff", first, second},
 		{"check"}, {"repair"}, {"backup"}, {"pause"}, {"resume"}, {"forget", first},
 	} {
-		if m.run(args...) == "" {
+		if m.Run(args...) == "" {
 			t.Errorf("%s printed nothing for %v", m, args)
 		}
 	}
 	if forgotten := ask[[]api.Snapshot](m, "snapshots", "--forgotten"); len(forgotten) != 1 || forgotten[0].ID != first {
 		t.Errorf("forgotten: %+v", forgotten)
 	}
-	stop(m)
+	processes.Stop(m)
 }

@@ -100,10 +100,3 @@ func forEachRelease(t *testing.T, test func(t *testing.T, release *version)) {
 		})
 	}
 }
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}

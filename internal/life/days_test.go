@@ -5,6 +5,8 @@ package life
 import (
 	"slices"
 	"time"
+
+	"kith/internal/rig/processes"
 )
 
 // switchOn starts the daemons of those machines that are off, and can serve.
@@ -25,10 +27,10 @@ func (w *world) switchOff(machines ...*machine) {
 		}
 		if w.chance(15) {
 			w.story.tell("off, by a power cut: %s", m)
-			m.kill()
+			m.Kill()
 		} else {
 			w.story.tell("off: %s", m)
-			m.shutDown()
+			processes.Stop(m)
 		}
 	}
 }

@@ -57,7 +57,7 @@ func (w *world) newMachine(p plan) *machine {
 func (w *world) setUp(m *machine, args ...string) {
 	result := resultOf[api.SetupResult](m, m.run(args...))
 	m.device = result.Device
-	m.person = &person{phraseFile: filepath.Join(w.dir, m.name+".phrase"), whole: map[string]bool{}}
+	m.person = &person{phraseFile: filepath.Join(w.dir, m.Name+".phrase"), whole: map[string]bool{}}
 	w.writeFile(m.person.phraseFile, []byte(result.Phrase))
 }
 
@@ -91,7 +91,7 @@ func (w *world) addOwner(v version, th theme) *machine {
 	w.play("an owner joins")
 	m := w.join(p)
 	for _, name := range []string{"documents", "photos"}[:w.between(1, 2)] {
-		f := &folder{path: filepath.Join(w.dir, "files-of-"+m.name, name), schedule: "daily", period: day}
+		f := &folder{path: filepath.Join(w.dir, "files-of-"+m.Name, name), schedule: "daily", period: day}
 		if w.chance(20) {
 			f.schedule = "12h"
 			f.period = 12 * time.Hour

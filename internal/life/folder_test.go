@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 // A person has a phrase, and one machine at a time.
@@ -92,7 +93,7 @@ func (w *world) change(f *folder, alter func(files map[string]file)) {
 	alter(after)
 	for name := range before {
 		if _, kept := after[name]; !kept {
-			w.check(os.Remove(filepath.Join(f.path, name)))
+			must.Pass(w.t, os.Remove(filepath.Join(f.path, name)))
 		}
 	}
 	for name, now := range after {
@@ -106,7 +107,7 @@ func (w *world) change(f *folder, alter func(files map[string]file)) {
 		if now.unreadable {
 			mode = 0
 		}
-		w.check(os.Chmod(path, mode))
+		must.Pass(w.t, os.Chmod(path, mode))
 	}
 	f.record(w.clock.Now(), after)
 }

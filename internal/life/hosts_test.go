@@ -9,13 +9,15 @@ import (
 	"strings"
 
 	"kith/app/api"
+	"kith/internal/must"
+	"kith/internal/rig"
 )
 
 // unpluggedName is where in its home a host's public space is kept while its disk is unplugged.
 const unpluggedName = "unplugged"
 
 func (m *machine) isUnplugged() bool {
-	_, err := os.Stat(m.home(unpluggedName))
+	_, err := os.Stat(m.Path(unpluggedName))
 	return err == nil
 }
 
@@ -23,13 +25,13 @@ func (m *machine) isUnplugged() bool {
 func (m *machine) canServe() bool { return m.isHost() && !m.isUnplugged() }
 
 func (m *machine) plugIn() {
-	m.stage.check(os.Rename(m.home(unpluggedName), m.home("public")))
+	must.Pass(m.T, os.Rename(m.Path(unpluggedName), m.Path("public")))
 }
 
 // unplug takes away the disk with a host's public space, be the host on or off.
 func (w *world) unplug(host *machine) {
 	w.play("the disk of %s is unplugged", host)
-	w.check(os.Rename(host.home("public"), host.home(unpluggedName)))
+	must.Pass(w.t, os.Rename(host.Path("public"), host.Path(unpluggedName)))
 	w.damage(host, diskUnplugged)
 }
 
@@ -42,7 +44,7 @@ func (w *world) plugIn(host *machine) {
 // loseFiles deletes all or some of a host's chunk files, and leaves its index alone.
 func (w *world) loseFiles(host *machine, h harm) {
 	w.settle()
-	files := host.chunkFiles("public")
+	files := rig.ChunkFiles(host.Home, "public")
 	if h == allFilesLost {
 		w.play("%s loses all its chunk files", host)
 	} else {
@@ -50,7 +52,7 @@ func (w *world) loseFiles(host *machine, h harm) {
 		files = files[:(len(files)+2)/3]
 	}
 	for _, path := range files {
-		w.check(os.RemoveAll(path))
+		must.Pass(w.t, os.RemoveAll(path))
 	}
 	w.damage(host, h)
 	w.copiesDestroyed(host)
@@ -79,7 +81,7 @@ func (w *world) destroy(m *machine) {
 }
 
 func (w *world) takeAway(m *machine) {
-	m.kill()
+	m.Kill()
 	if m.isHost() {
 		w.damage(m, hostGone)
 	}
@@ -90,11 +92,11 @@ func (w *world) takeAway(m *machine) {
 func (w *world) retire(by, device *machine) (forced bool) {
 	args := []string{"member", "remove", device.device, "--phrase-file", by.person.phraseFile}
 	o := by.attempt([]int{exitDone, exitFailed}, args...)
-	if o.code == exitDone {
+	if o.Wait() == exitDone {
 		return false
 	}
-	if !strings.Contains(o.stdout, string(api.NeedForce)) {
-		w.t.Fatalf("%s cannot remove %s: %s", by, device, o.stdout)
+	if !strings.Contains(o.Stdout(), string(api.NeedForce)) {
+		w.t.Fatalf("%s cannot remove %s: %s", by, device, o.Stdout())
 	}
 	w.play("%s needs --force to remove %s", by, device)
 	by.run(append(args, "--force")...)
@@ -121,6 +123,7 @@ func (w *world) upgrade(m *machine) {
 	wasOn := m.isOn()
 	w.switchOff(m)
 	m.version = current
+	m.Program = current.program()
 	if wasOn {
 		w.switchOn(m)
 	}

@@ -3,10 +3,7 @@
 package life
 
 import (
-	"bytes"
-	"encoding/json"
 	"fmt"
-	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -16,6 +13,9 @@ import (
 
 	"kith/app/api"
 	"kith/internal/life/clock"
+	"kith/internal/must"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
 // A habit is when a machine runs kith.
@@ -36,52 +36,48 @@ type plan struct {
 	settings []string
 }
 
-// A machine is a home, and perhaps its daemon.
+// A machine is one of the family's.
 type machine struct {
+	*processes.Machine
 	plan
 	stage  *stage
-	name   string
 	port   int
 	person *person
 	device string
-	daemon *process
 	// gone says that the machine has been destroyed, or taken away after its removal.
 	gone bool
 }
 
 // addMachine makes a home that has settings, and is not set up.
 func (s *stage) addMachine(name string, port int, p plan) *machine {
-	m := &machine{plan: p, stage: s, name: name, port: port}
-	settings := append([]string{
-		fmt.Sprintf("name = %q", name),
-		fmt.Sprintf(`listen = ["/ip4/127.0.0.1/tcp/%d"]`, port),
-		`min_free = "10 MB"`,
-		`low_priority = false`,
-		`wait_on_battery = false`,
-	}, p.settings...)
-	s.makeFolder(m.path())
-	s.makeFolder(m.home())
-	s.writeFile(m.home("config.toml"), []byte(strings.Join(settings, "\n")+"\n"))
-	s.machines = append(s.machines, m)
+	m := &machine{plan: p, port: port}
+	s.place(m, name)
+	listen := fmt.Sprintf(`listen = ["/ip4/127.0.0.1/tcp/%d"]`, port)
+	rig.Configure(s.t, m.Home, name, append([]string{listen}, p.settings...)...)
+	must.Pass(s.t, os.Chown(m.Path("config.toml"), nobody, nobody))
 	return m
 }
 
-func (m *machine) String() string { return m.name }
-
-// path returns a path in the machine's own folder, which has its home and its log.
-func (m *machine) path(within ...string) string {
-	return filepath.Join(m.stage.dir, m.name, filepath.Join(within...))
+// place puts a machine on the stage, switched off and with an empty home.
+func (s *stage) place(m *machine, name string) {
+	m.stage = s
+	m.Machine = &processes.Machine{T: s.t, Name: name, Program: m.version.program(), Starter: m.startOnStage}
+	m.Home = m.beside("home")
+	s.makeFolder(m.beside())
+	s.makeFolder(m.Home)
+	s.machines = append(s.machines, m)
 }
 
-func (m *machine) home(within ...string) string { return m.path("home", filepath.Join(within...)) }
-
-func (m *machine) socket() socket { return socket(m.home("run", "api.sock")) }
+// beside returns a path in the machine's own folder, which has its home and its log.
+func (m *machine) beside(within ...string) string {
+	return filepath.Join(m.stage.dir, m.Name, filepath.Join(within...))
+}
 
 func (m *machine) address() string { return fmt.Sprint("127.0.0.1:", m.port) }
 
 func (m *machine) exists() bool { return !m.gone }
 
-func (m *machine) isOn() bool { return m.daemon != nil }
+func (m *machine) isOn() bool { return m.Daemon != nil }
 
 func (m *machine) isOff() bool { return !m.isOn() }
 
@@ -98,34 +94,14 @@ func (m *machine) canWork() bool { return m.isOn() || m.habit == cronOnly }
 
 func (m *machine) isOther(other *machine) bool { return m != other }
 
-func (m *machine) openLog() *os.File {
-	log, err := os.OpenFile(m.path("log"), os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o644)
-	m.stage.check(err)
-	return log
-}
-
-func (m *machine) start(stdout, stderr io.Writer, args ...string) *process {
-	cmd := exec.Command(m.version.program(), append([]string{"--home", m.home()}, args...)...)
-	cmd.Dir = m.path()
+// startOnStage starts a command as the machines' user, with the stage's network and clock.
+func (m *machine) startOnStage(cmd *exec.Cmd) error {
+	cmd.Dir = m.beside()
 	// The many small processes cost less with one processor each, and fewer collections.
-	cmd.Env = []string{"GOMAXPROCS=1", "GOGC=200", "HOME=" + m.path(), "TZ=UTC", clock.Variable + "=" + m.stage.clockFile}
-	cmd.Stdout = stdout
-	cmd.Stderr = stderr
+	cmd.Env = []string{"GOMAXPROCS=1", "GOGC=200", "HOME=" + m.beside(), "TZ=UTC", clock.Variable + "=" + m.stage.clockFile}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
-	m.stage.check(m.stage.network.start(cmd))
-	p := &process{cmd: cmd, ended: make(chan struct{})}
-	go func() {
-		_ = cmd.Wait() // The exit code is in ProcessState.
-		m.stage.processorTime.Add(int64(cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()))
-		close(p.ended)
-	}()
-	return p
-}
-
-// An outcome is how a command ended.
-type outcome struct {
-	code           int
-	stdout, stderr string
+	m.stage.started.add(cmd)
+	return m.stage.network.Start(cmd)
 }
 
 // The exit codes of kith.
@@ -137,43 +113,37 @@ const (
 )
 
 // attempt runs a command with --json, which must end with one of the given codes.
-func (m *machine) attempt(codes []int, args ...string) outcome {
-	m.stage.t.Helper()
-	var stdout, stderr bytes.Buffer
-	code := m.start(&stdout, &stderr, append(args, "--json")...).wait()
-	transcript := fmt.Sprintf("$ kith %s\n%s%sexit code %d\n", strings.Join(args, " "), &stderr, &stdout, code)
-	log := m.openLog()
+func (m *machine) attempt(codes []int, args ...string) *processes.Process {
+	m.T.Helper()
+	p := m.Start(append(args, "--json")...)
+	code := p.Wait()
+	transcript := fmt.Sprintf("$ kith %s\n%s%sexit code %d\n", strings.Join(args, " "), p.Stderr(), p.Stdout(), code)
+	log := m.OpenLog()
 	defer log.Close()
 	_, err := log.WriteString(transcript)
-	m.stage.check(err)
+	must.Pass(m.T, err)
 	if !slices.Contains(codes, code) {
-		m.stage.t.Fatalf("a command failed on %s:\n%s", m, transcript)
+		m.T.Fatalf("a command failed on %s:\n%s", m, transcript)
 	}
-	return outcome{code, stdout.String(), stderr.String()}
+	return p
 }
 
 // run runs a command that must succeed.
-func (m *machine) run(args ...string) outcome {
-	m.stage.t.Helper()
+func (m *machine) run(args ...string) *processes.Process {
+	m.T.Helper()
 	return m.attempt([]int{exitDone}, args...)
 }
 
 // resultOf decodes what a command has printed.
-func resultOf[Result any](m *machine, o outcome) (result Result) {
-	m.stage.t.Helper()
-	m.stage.check(json.Unmarshal([]byte(o.stdout), &result))
-	return result
+func resultOf[Result any](m *machine, p *processes.Process) Result {
+	m.T.Helper()
+	return processes.ResultOf[Result](m.T, p)
 }
 
 // call makes a call, with the default request, that must succeed. The machine must be on.
 func call[Request, Result any](m *machine, method api.Method[Request, Result]) Result {
-	m.stage.t.Helper()
-	var request Request
-	result, err := method.Call(m.stage.t.Context(), m.socket(), request)
-	if err != nil {
-		m.stage.t.Fatalf("%s on %s: %v", method.Route, m, err)
-	}
-	return result
+	m.T.Helper()
+	return processes.Call(m.Machine, method)
 }
 
 func (m *machine) status() api.Status {
@@ -195,8 +165,8 @@ func (m *machine) set(key, value string) {
 		m.run("config", "set", key, value)
 		return
 	}
-	_, err := api.SetSetting.Call(m.stage.t.Context(), m.socket(), api.Setting{Key: key, Value: value})
-	m.stage.check(err)
+	_, err := api.SetSetting.Call(m.T.Context(), m, api.Setting{Key: key, Value: value})
+	must.Pass(m.T, err)
 }
 
 // backUp backs up the configured folders. It may skip files, or be short of copies.
@@ -208,49 +178,18 @@ func (m *machine) backUp() api.BackupResult {
 }
 
 // recoverAs makes the machine a new device of a person, by way of a host.
-func (m *machine) recoverAs(p *person, via *machine) outcome {
+func (m *machine) recoverAs(p *person, via *machine) *processes.Process {
 	m.person = p
 	return m.attempt([]int{exitDone, exitFailed}, "recover", "--phrase-file", p.phraseFile, "--peer", via.address())
 }
 
-// chunkFiles returns the paths of the chunks in the space "public" or "private".
-func (m *machine) chunkFiles(space string) []string {
-	files, err := filepath.Glob(m.home(space, "??", "*"))
-	m.stage.check(err)
-	return files
-}
-
-// serve starts the daemons of machines that are off, and returns when they answer.
+// serve starts the daemons of machines that are off, and returns when they have a status to give.
 func serve(machines ...*machine) {
+	processes.Serve(machines...)
 	for _, m := range machines {
-		log := m.openLog()
-		m.daemon = m.start(log, log, "serve")
-		m.stage.check(log.Close())
-	}
-	for _, m := range machines {
-		m.stage.eventually(m.name+" serves", func() bool {
-			if m.daemon.hasEnded() {
-				m.stage.t.Fatalf("%s did not start: see %s", m, m.path("log"))
-			}
-			_, err := api.GetStatus.Call(m.stage.t.Context(), m.socket(), api.None{})
+		rig.Eventually(m.T, m.Name+" gives its status", func() bool {
+			_, err := api.GetStatus.Call(m.T.Context(), m, api.None{})
 			return err == nil
 		})
-	}
-}
-
-// shutDown stops the daemon in good order.
-func (m *machine) shutDown() {
-	m.daemon.signal(syscall.SIGTERM)
-	if code := m.daemon.wait(); code != exitDone {
-		m.stage.t.Fatalf("%s stopped with exit code %d: see %s", m, code, m.path("log"))
-	}
-	m.daemon = nil
-}
-
-// kill ends the daemon, if there is one, as a power cut would.
-func (m *machine) kill() {
-	if m.isOn() {
-		m.daemon.kill()
-		m.daemon = nil
 	}
 }

@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"syscall"
 	"testing"
-	"time"
 
 	"kith/internal/isolation"
 	"kith/internal/life/program"
@@ -104,7 +103,7 @@ func playSeed(t *testing.T, seed uint64, totals *tally) {
 		if t.Failed() {
 			outcome = "FAILED"
 		}
-		used := time.Duration(w.processorTime.Load())
+		used := w.started.processorTime()
 		fmt.Printf("seed %3d %-6s %3d days, %2d promises kept, %2d surveys, %4.1f s of processor: %s\n",
 			seed, outcome, w.story.days(), w.counts.of(promisesKept), w.counts.of(surveys), used.Seconds(), theme.name)
 		totals.merge(&w.counts)

@@ -52,8 +52,8 @@ func (w *world) replace(old *machine) *machine {
 	via := w.where((*machine).isOn)[0]
 	w.play("%s recovers by the phrase, by way of %s", m, via)
 	o := m.recoverAs(old.person, via)
-	if o.code != exitDone {
-		w.t.Fatalf("%s cannot recover: %s", m, o.stdout)
+	if o.Wait() != exitDone {
+		w.t.Fatalf("%s cannot recover: %s", m, o.Stdout())
 	}
 	m.device = resultOf[api.SetupResult](m, o).Device
 	w.switchOn(m)
@@ -64,9 +64,9 @@ func (w *world) replace(old *machine) *machine {
 // is not the newest of those surveyed, kith must name a host that it could not ask.
 func (w *world) restoreLatest(m *machine, surveyed []api.Snapshot) {
 	w.play("%s restores the latest snapshot", m)
-	o := m.attempt([]int{exitDone, exitSkipped, exitFailed}, "restore", "latest", "--target", m.path("restored"))
-	if o.code == exitFailed {
-		w.story.tell("that fails: %s", strings.Join(strings.Fields(o.stdout), " "))
+	o := m.attempt([]int{exitDone, exitSkipped, exitFailed}, "restore", "latest", "--target", m.beside("restored"))
+	if o.Wait() == exitFailed {
+		w.story.tell("that fails: %s", strings.Join(strings.Fields(o.Stdout()), " "))
 		return
 	}
 	given := resultOf[api.RestoreResult](m, o).Snapshot
@@ -76,14 +76,14 @@ func (w *world) restoreLatest(m *machine, surveyed []api.Snapshot) {
 	}
 	if i < len(surveyed)-1 {
 		silent := w.where((*machine).isHost, (*machine).isOff)
-		if slices.ContainsFunc(silent, func(host *machine) bool { return strings.Contains(o.stderr, host.name) }) {
+		if slices.ContainsFunc(silent, func(host *machine) bool { return strings.Contains(o.Stderr(), host.Name) }) {
 			w.counts.add(silencesNamed, 1)
 		} else {
-			w.broken("%s gave the older snapshot %.8s as latest, and named none of the silent hosts %v: %q", m, given, silent, o.stderr)
+			w.broken("%s gave the older snapshot %.8s as latest, and named none of the silent hosts %v: %q", m, given, silent, o.Stderr())
 		}
 	}
 	for _, f := range m.person.folders {
-		if f.isIn(surveyed[i]) && o.code == exitDone {
+		if f.isIn(surveyed[i]) && o.Wait() == exitDone {
 			w.moveInPlace(m, f, readable(f.filesAt(surveyed[i].Time)))
 		}
 	}
@@ -91,7 +91,7 @@ func (w *world) restoreLatest(m *machine, surveyed []api.Snapshot) {
 
 // moveInPlace puts the files of a restore that has succeeded back in their folder.
 func (w *world) moveInPlace(m *machine, f *folder, want map[string]file) {
-	if err := compare(m.path("restored", f.name()), want); err != nil {
+	if err := compare(m.beside("restored", f.name()), want); err != nil {
 		w.broken("%s reported a whole restore of %s, but: %v", m, f, err)
 	}
 	w.change(f, func(files map[string]file) { maps.Copy(files, want) })

@@ -10,6 +10,7 @@ import (
 	"strconv"
 
 	"kith/app/api"
+	"kith/internal/rig"
 )
 
 // overduePeriods is how many periods of its schedule a backup may be old.
@@ -117,7 +118,7 @@ func (w *world) worstLoss(owner *machine, hosts []*machine, count int) []*machin
 func chunksIn(space string, machines ...*machine) map[string]bool {
 	ids := map[string]bool{}
 	for _, m := range machines {
-		for _, path := range m.chunkFiles(space) {
+		for _, path := range rig.ChunkFiles(m.Home, space) {
 			ids[filepath.Base(path)] = true
 		}
 	}

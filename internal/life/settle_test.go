@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/internal/must"
+	"kith/internal/rig"
 )
 
 const (
@@ -24,12 +26,12 @@ func (w *world) pass(d time.Duration) {
 	on := w.where((*machine).isOn)
 	for _, m := range on {
 		// The daemon's timers have not jumped. News of its settings wakes all of its loops.
-		w.check(os.Chtimes(m.home("config.toml"), arrived, arrived))
+		must.Pass(w.t, os.Chtimes(m.Path("config.toml"), arrived, arrived))
 		call(m, api.GetSettings)
 	}
 	w.awaitRest()
 	for _, m := range on {
-		w.eventually(m.name+" has made its check", func() bool { return m.status().Healing.LastCheck.After(arrived) })
+		rig.Eventually(w.t, m.Name+" has made its check", func() bool { return m.status().Healing.LastCheck.After(arrived) })
 		w.damages.noteCheck(m)
 	}
 	w.settle()
@@ -43,7 +45,7 @@ func (w *world) settle() {
 	w.awaitRest()
 	w.awaitLinks()
 	for _, m := range w.where((*machine).isOn, (*machine).isOwner) {
-		w.eventually(m.name+" has made the backups that are due", func() bool {
+		rig.Eventually(w.t, m.Name+" has made the backups that are due", func() bool {
 			folders := call(m, api.ListFolders)
 			return !slices.ContainsFunc(folders, w.isDue) && !call(m, api.GetState).BackingUp
 		})
@@ -61,7 +63,7 @@ func (s *stage) awaitLinks() {
 	if len(on) < 2 {
 		return
 	}
-	s.eventually("the daemons are connected", func() bool {
+	rig.Eventually(s.t, "the daemons are connected", func() bool {
 		type view struct{ from, to string }
 		online := map[view]bool{}
 		for _, m := range on {
@@ -86,9 +88,9 @@ func (s *stage) awaitLinks() {
 func (s *stage) awaitRest() {
 	on := s.where((*machine).isOn)
 	looks := 0
-	s.eventually("the daemons rest", func() bool {
+	rig.Eventually(s.t, "the daemons rest", func() bool {
 		looks++
-		if slices.ContainsFunc(on, func(m *machine) bool { return m.daemon.isBusy() }) {
+		if slices.ContainsFunc(on, func(m *machine) bool { return m.isBusy() }) {
 			looks = 0
 		}
 		return looks == 2 || len(on) == 0

@@ -8,6 +8,7 @@ import (
 	"syscall"
 
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 // archive is the one file on a disk that is mounted below a folder.
@@ -55,8 +56,8 @@ func unmountedSource(w *world, owner *machine) {
 func (w *world) backUpWithDisk(owner *machine, f *folder) {
 	mountPoint := filepath.Join(f.path, filepath.Dir(archive))
 	w.makeFolder(mountPoint)
-	w.check(syscall.Mount("tmpfs", mountPoint, "tmpfs", 0, ""))
-	defer func() { w.check(syscall.Unmount(mountPoint, syscall.MNT_DETACH)) }()
+	must.Pass(w.t, syscall.Mount("tmpfs", mountPoint, "tmpfs", 0, ""))
+	defer func() { must.Pass(w.t, syscall.Unmount(mountPoint, syscall.MNT_DETACH)) }()
 	w.change(f, func(files map[string]file) { files[archive] = w.newFile(bigSize) })
 	w.backUp(owner)
 	w.settle()

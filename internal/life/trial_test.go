@@ -10,6 +10,9 @@ import (
 	"syscall"
 
 	"kith/app/api"
+	"kith/internal/must"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
 // A trial is a copy of the world in which an owner is gone, and a new machine recovers by the phrase.
@@ -26,27 +29,24 @@ const newcomerPort = 3999
 // freeze copies some hosts, all at one moment. Their daemons are not started.
 func (w *world) freeze(hosts []*machine) *trial {
 	dir, err := os.MkdirTemp(w.dir, "trial-")
-	w.check(err)
+	must.Pass(w.t, err)
 	tr := &trial{
-		stage:        stage{t: w.t, dir: dir, clockFile: w.clockFile, processorTime: w.processorTime},
+		stage:        stage{t: w.t, dir: dir, clockFile: w.clockFile, started: w.started},
 		failedBefore: w.t.Failed(),
 	}
 	tr.open()
 	on := w.where((*machine).isOn)
 	for _, m := range on {
-		m.daemon.signal(syscall.SIGSTOP)
-		defer m.daemon.signal(syscall.SIGCONT)
+		m.Daemon.Signal(syscall.SIGSTOP)
+		defer m.Daemon.Signal(syscall.SIGCONT)
 	}
 	for _, m := range on {
-		w.eventually(m.name+" has stopped", m.daemon.isStopped)
+		rig.Eventually(w.t, m.Name+" has stopped", m.isStopped)
 	}
 	for _, host := range hosts {
 		twin := *host
-		twin.stage = &tr.stage
-		twin.daemon = nil
-		tr.copyDisks(host.home(), twin.home())
-		tr.makeFolder(twin.path())
-		tr.machines = append(tr.machines, &twin)
+		tr.place(&twin, host.Name)
+		tr.copyDisks(host.Home, twin.Home)
 	}
 	return tr
 }
@@ -60,26 +60,26 @@ func (tr *trial) recoverAs(p *person) ([]api.Snapshot, error) {
 	serve(hosts...)
 	tr.awaitLinks()
 	tr.newcomer = tr.addMachine("newcomer", newcomerPort, plan{version: current, settings: []string{hostsNothing}})
-	var last outcome
+	var last *processes.Process
 	for _, via := range hosts { // One that has been off since the person joined does not know the phrase.
 		last = tr.newcomer.recoverAs(p, via)
-		if last.code == exitDone {
+		if last.Wait() == exitDone {
 			serve(tr.newcomer)
 			tr.newcomer.device = tr.newcomer.status().Device
 			tr.awaitLinks()
 			return tr.newcomer.snapshots(), nil
 		}
 	}
-	return nil, fmt.Errorf("recover fails: %s", last.stdout)
+	return nil, fmt.Errorf("recover fails: %s", last.Stdout())
 }
 
 // restore restores a snapshot, and returns the folder in which its sources are.
 func (tr *trial) restore(s api.Snapshot) (target string, err error) {
-	target = tr.newcomer.path("restored", s.ID)
+	target = tr.newcomer.beside("restored", s.ID)
 	if _, err := os.Stat(target); err == nil {
 		return target, nil
 	}
-	_, err = api.Restore.Call(tr.t.Context(), tr.newcomer.socket(), api.RestoreRequest{Snapshot: s.ID, Target: api.Text(target)})
+	_, err = api.Restore.Call(tr.t.Context(), tr.newcomer, api.RestoreRequest{Snapshot: s.ID, Target: api.Text(target)})
 	return target, err
 }
 
@@ -96,6 +96,6 @@ func (tr *trial) comesBack(s api.Snapshot, f *folder, want map[string]file) erro
 func (tr *trial) end() {
 	tr.close()
 	if tr.failedBefore || !tr.t.Failed() {
-		tr.check(os.RemoveAll(tr.dir))
+		must.Pass(tr.t, os.RemoveAll(tr.dir))
 	}
 }

@@ -8,10 +8,10 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"sync/atomic"
 	"testing"
 
 	"kith/internal/life/clock"
+	"kith/internal/must"
 )
 
 // A world is one family's swarm, and what the test knows to be true of it.
@@ -30,18 +30,18 @@ type world struct {
 func newWorld(t *testing.T, seed uint64) *world {
 	dir := filepath.Join(scratch, fmt.Sprint("seed-", seed))
 	w := &world{
-		stage:  stage{t: t, dir: dir, clockFile: filepath.Join(dir, "clock"), processorTime: new(atomic.Int64)},
+		stage:  stage{t: t, dir: dir, clockFile: filepath.Join(dir, "clock"), started: new(commands)},
 		random: rand.New(rand.NewPCG(seed, 0)),
 	}
 	w.open()
 	var err error
 	w.clock, err = clock.Create(w.clockFile)
-	w.check(err)
+	must.Pass(w.t, err)
 	w.story.clock = w.clock
 	w.story.began = w.clock.Now()
 	t.Cleanup(func() {
-		w.check(w.clock.Close())
-		w.check(os.RemoveAll(dir))
+		must.Pass(w.t, w.clock.Close())
+		must.Pass(w.t, os.RemoveAll(dir))
 	})
 	return w
 }
@@ -52,7 +52,7 @@ func (w *world) end() {
 	w.counts.add(daysPlayed, w.story.days())
 	if w.t.Failed() {
 		kept, err := os.MkdirTemp("", "kith-life-"+filepath.Base(w.dir)+"-")
-		w.check(err)
+		must.Pass(w.t, err)
 		w.writeFile(filepath.Join(w.dir, "story"), []byte(w.story.String()))
 		w.copyDisks(w.dir, kept)
 		w.t.Logf("the homes and logs are in %s, and this is the story:\n%s", kept, &w.story)

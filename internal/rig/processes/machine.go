@@ -34,6 +34,8 @@ func New(t testing.TB, program, name string, settings ...string) *Machine {
 	return &Machine{T: t, Name: name, Home: rig.NewHome(t, name, settings...), Program: program}
 }
 
+func (m *Machine) String() string { return m.Name }
+
 // Path returns the path of something in the home.
 func (m *Machine) Path(within ...string) string {
 	return filepath.Join(m.Home, filepath.Join(within...))
