@@ -61,7 +61,7 @@ linters:
         ui:
           list-mode: lax
           files: ["${base-path}/ui/**"]
-          allow: [kith/ui, kith/app]
+          allow: [kith/ui, kith/app, kith/internal/must, kith/internal/rig] # Only its tests use the last two.
           deny:
             - { pkg: kith/, desc: ui imports only app }
         fyne:

@@ -19,7 +19,7 @@ var (
 	copiesOn = processes.Copies[*machine]
 
 	eventually   = rig.Eventually
-	write        = rig.Write
+	write        = rig.Write[[]byte]
 	noise        = rig.Noise
 	describeTree = rig.DescribeTree
 	wantSameTree = rig.WantSameTree

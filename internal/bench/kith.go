@@ -39,7 +39,7 @@ func (b *bench) newDevice(ctx context.Context, dir, name string, setup ...string
 
 // serve returns once the daemon has printed its status.
 func (d *device) serve(ctx context.Context) (err error) {
-	d.daemon, err = d.with("serve", "--json").start(ctx, filepath.Dir(d.home), `"verdict"`)
+	d.daemon, err = d.with("serve", "--json").start(ctx, `"verdict"`)
 	return err
 }
 
@@ -75,12 +75,14 @@ func (b *bench) newSwarm(ctx context.Context, dir string, hosts int) (*swarm, er
 		if err := host.serve(ctx); err != nil {
 			return s, err
 		}
-		if s.hosts = append(s.hosts, host); i == 0 {
+		s.hosts = append(s.hosts, host)
+		if i == 0 {
 			invited, err := ask[api.InviteResult](ctx, host.with("invite", "--uses", "10"))
 			if err != nil {
 				return s, err
 			}
-			s.invitation, setup = invited.Invite, []string{"join", invited.Invite}
+			s.invitation = invited.Invite
+			setup = []string{"join", invited.Invite}
 		}
 	}
 	return s, nil

@@ -9,12 +9,13 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"runtime/debug"
 	"strconv"
 	"strings"
 	"syscall"
 	"time"
+
+	"kith/internal/rig/processes"
 )
 
 // A command is a program with its arguments and its whole environment.
@@ -47,16 +48,19 @@ type outcome struct {
 }
 
 func (c command) run(ctx context.Context) (outcome, error) {
-	cmd := c.prepare(ctx)
-	var stdout, stderr bytes.Buffer
-	cmd.Stdout, cmd.Stderr = &stdout, &stderr
 	start := time.Now()
-	if err := cmd.Run(); err != nil {
-		return outcome{}, fmt.Errorf("%s: %w: %s", strings.Join(c.args, " "), err, &stderr)
+	p, err := processes.Start(c.prepare(ctx))
+	if err != nil {
+		return outcome{}, err
 	}
-	state := cmd.ProcessState
+	<-p.Ended()
+	wall := time.Since(start)
+	state := p.Cmd.ProcessState
+	if !state.Success() {
+		return outcome{}, fmt.Errorf("%s: %s: %s", p, state, p.Stderr())
+	}
 	peak := int64(state.SysUsage().(*syscall.Rusage).Maxrss) << 10 //nolint:unconvert // It has 32 bits on some systems.
-	return outcome{stdout.Bytes(), time.Since(start), state.UserTime() + state.SystemTime(), peak}, nil
+	return outcome{[]byte(p.Stdout()), wall, state.UserTime() + state.SystemTime(), peak}, nil
 }
 
 // measure runs a command with these paths in the page cache, and nothing left for the disk to write.
@@ -85,52 +89,33 @@ func runAll(ctx context.Context, commands ...command) error {
 }
 
 // A daemon is a command that runs until it is stopped.
-type daemon struct {
-	cmd   *exec.Cmd
-	log   string // the file that has its output
-	ended chan struct{}
-}
+type daemon struct{ *processes.Process }
 
 // start returns once the daemon's output contains ready.
-func (c command) start(ctx context.Context, dir, ready string) (*daemon, error) {
-	output, err := os.CreateTemp(dir, "log")
+func (c command) start(ctx context.Context, ready string) (*daemon, error) {
+	p, err := processes.Start(c.prepare(ctx))
 	if err != nil {
 		return nil, err
 	}
-	defer output.Close()
-	d := &daemon{c.prepare(ctx), output.Name(), make(chan struct{})}
-	d.cmd.Stdout, d.cmd.Stderr = output, output
-	if err := d.cmd.Start(); err != nil {
-		return nil, err
-	}
-	go func() {
-		_ = d.cmd.Wait() // Its output says why.
-		close(d.ended)
-	}()
+	d := &daemon{p}
 	for !strings.Contains(d.output(), ready) {
 		select {
-		case <-d.ended:
-			return nil, fmt.Errorf("%s ended: %s", filepath.Base(c.args[0]), d.output())
-		case <-time.After(5 * time.Millisecond):
+		case <-d.Ended():
+			return nil, fmt.Errorf("%s ended: %s", p, d.output())
+		case <-time.After(5 * time.Millisecond): // A start is timed, so this looks often.
 		}
 	}
 	return d, nil
 }
 
-func (d *daemon) output() string {
-	text, _ := os.ReadFile(d.log) // Without it, there is nothing to show.
-	return string(text)
-}
+func (d *daemon) output() string { return d.Stdout() + d.Stderr() }
 
 // stop may be called again.
-func (d *daemon) stop() {
-	_ = d.cmd.Process.Signal(syscall.SIGTERM) // It may have ended.
-	<-d.ended
-}
+func (d *daemon) stop() { d.Stop() }
 
 // memory returns a field of /proc/PID/status, such as VmRSS, in bytes.
 func (d *daemon) memory(field string) (int64, error) {
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", d.cmd.Process.Pid))
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", d.Cmd.Process.Pid))
 	if err != nil {
 		return 0, err
 	}
@@ -142,7 +127,7 @@ func (d *daemon) memory(field string) (int64, error) {
 
 // cpu returns the processor time that the daemon has used, to a hundredth of a second.
 func (d *daemon) cpu() (time.Duration, error) {
-	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", d.cmd.Process.Pid))
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", d.Cmd.Process.Pid))
 	if err != nil {
 		return 0, err
 	}

@@ -41,7 +41,7 @@ func openRestServer(ctx context.Context, dir string) (repository, error) {
 	}
 	server, err := isolated(dir, "rest-server").
 		with("--listen", "127.0.0.1:0", "--path", stored, "--no-auth", "--tls", "--tls-cert", pair, "--tls-key", pair).
-		start(ctx, dir, "start server on")
+		start(ctx, "start server on")
 	if err != nil {
 		return repository{}, err
 	}

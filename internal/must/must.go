@@ -23,3 +23,11 @@ func Pass(t testing.TB, err error) {
 		t.Fatal(err)
 	}
 }
+
+// Succeed is Pass for a step that the test is about. what names that step.
+func Succeed(t testing.TB, what string, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatalf("%s: %v", what, err)
+	}
+}

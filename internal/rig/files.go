@@ -1,6 +1,7 @@
 package rig
 
 import (
+	cryptorand "crypto/rand"
 	"crypto/sha256"
 	"fmt"
 	"io/fs"
@@ -16,10 +17,10 @@ import (
 )
 
 // Write makes a file, and the folders above it.
-func Write(t testing.TB, path string, content []byte) {
+func Write[Content string | []byte](t testing.TB, path string, content Content) {
 	t.Helper()
 	must.Pass(t, os.MkdirAll(filepath.Dir(path), 0o700))
-	must.Pass(t, os.WriteFile(path, content, 0o600))
+	must.Pass(t, os.WriteFile(path, []byte(content), 0o600))
 }
 
 // Read returns a file's content, or "" if it cannot be read.
@@ -33,6 +34,13 @@ func Noise(seed byte, size int) []byte {
 	content := make([]byte, size)
 	must.Get(rand.NewChaCha8([32]byte{seed}).Read(content))
 	return content
+}
+
+// Random returns bytes that neither compress nor repeat.
+func Random(size int) string {
+	content := make([]byte, size)
+	must.Get(cryptorand.Read(content))
+	return string(content)
 }
 
 // DescribeTree returns the mode, time and content of everything in a folder, by path within it.

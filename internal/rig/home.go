@@ -46,7 +46,7 @@ func keyOf(line string) string {
 // device must run in a network namespace.
 func WriteSettings(t testing.TB, home string, lines ...string) {
 	t.Helper()
-	Write(t, filepath.Join(home, "config.toml"), []byte(strings.Join(lines, "\n")+"\n"))
+	Write(t, filepath.Join(home, "config.toml"), strings.Join(lines, "\n")+"\n")
 }
 
 // Chunks returns the size of each chunk file in a home's space, "public" or "private",

@@ -16,7 +16,8 @@ import (
 	"testing"
 	"time"
 
-	"kith/ui/internal/rig"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
 var (
@@ -47,30 +48,23 @@ func newDesktop(t *testing.T) *desktop {
 	return d
 }
 
-// A process is one that the test started, and ends.
-type process struct {
-	*exec.Cmd
-	ended chan struct{}
-}
-
-func (d *desktop) start(stdout io.Writer, name string, args ...string) process {
+// start starts a program, which ends with the test.
+func (d *desktop) start(stdout io.Writer, name string, args ...string) *processes.Process {
 	d.t.Helper()
-	var log bytes.Buffer
-	p := process{exec.Command(name, args...), make(chan struct{})}
-	p.Env, p.Stdout, p.Stderr, p.WaitDelay = d.env, stdout, &log, time.Second
-	p.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	if err := p.Start(); err != nil {
+	cmd := exec.Command(name, args...)
+	cmd.Env = d.env
+	cmd.Stdout = stdout
+	cmd.WaitDelay = time.Second
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	p, err := processes.Start(cmd)
+	if err != nil {
 		d.t.Fatalf("%v: run this test through .ci/desktop", err)
 	}
-	go func() {
-		_ = p.Wait() // ProcessState has the outcome.
-		close(p.ended)
-	}()
 	d.t.Cleanup(func() {
-		_ = p.Process.Signal(syscall.SIGTERM)
-		defer time.AfterFunc(10*time.Second, func() { _ = p.Process.Kill() }).Stop()
-		if <-p.ended; d.t.Failed() && log.Len() > 0 {
-			d.t.Logf("%s said:\n%s", name, &log)
+		defer time.AfterFunc(10*time.Second, p.Kill).Stop()
+		p.Stop()
+		if d.t.Failed() && p.Stderr() != "" {
+			d.t.Logf("%s said:\n%s", name, p.Stderr())
 		}
 	})
 	return p
@@ -103,35 +97,24 @@ func (d *desktop) run(stdin io.Reader, name string, args ...string) []byte {
 	return out
 }
 
-func (d *desktop) launch(home, shade string) process {
+func (d *desktop) launch(home, shade string) *processes.Process {
 	d.env = append(d.env, "FYNE_THEME="+shade)
 	return d.start(nil, filepath.Join(*binaries, "kith-gui"), "--home", home)
 }
 
 func (d *desktop) until(what string, condition func() bool) {
 	d.t.Helper()
-	for deadline := time.Now().Add(rig.Patience); !condition(); time.Sleep(50 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			path := filepath.Join(os.TempDir(), "kith-window-failure.png")
-			_ = os.WriteFile(path, d.capture(), 0o600)
-			d.t.Fatalf("waited in vain for %s. The window, saved as %s, says: %s", what, path, d.look())
-		}
+	if !rig.Await(rig.Patience, condition) {
+		path := filepath.Join(os.TempDir(), "kith-window-failure.png")
+		_ = os.WriteFile(path, d.capture(), 0o600)
+		d.t.Fatalf("waited in vain for %s. The window, saved as %s, says: %s", what, path, d.look())
 	}
 }
 
-func (d *desktop) exits(p process) {
+func (d *desktop) exits(p *processes.Process) {
 	d.t.Helper()
-	d.until("the app to end", func() bool {
-		select {
-		case <-p.ended:
-			return true
-		default:
-			return false
-		}
-	})
-	if !p.ProcessState.Success() {
-		d.t.Fatalf("the app ended with %v", p.ProcessState)
-	}
+	d.until("the app to end", p.HasEnded)
+	p.Expect(d.t, 0)
 }
 
 // title is that of the window, or "" if it is not on show.

@@ -14,15 +14,16 @@ import (
 	"time"
 
 	"kith/app/api"
-	"kith/ui/internal/rig"
+	"kith/internal/rig"
+	"kith/internal/rig/devices"
 )
 
 func (d *desktop) plant() (files map[string]string) {
 	files = map[string]string{
-		"Documents/budget.ods": rig.Noise(48_000), "Documents/letter.odt": rig.Noise(21_000), "Documents/Taxes/return.pdf": rig.Noise(310_000),
-		"Pictures/Garden/roses.jpg": rig.Noise(2_100_000), "Pictures/Holiday/beach.jpg": rig.Noise(3_400_000), "Pictures/Holiday/harbour.jpg": rig.Noise(2_800_000),
-		"Pictures/Holiday/lighthouse.jpg": rig.Noise(4_100_000), "Pictures/Holiday/sunset.jpg": rig.Noise(1_900_000),
-		"Pictures/Holiday/Закат над морем.jpg": rig.Noise(2_300_000), "Pictures/Holiday/京都の朝.jpg": rig.Noise(3_000_000),
+		"Documents/budget.ods": rig.Random(48_000), "Documents/letter.odt": rig.Random(21_000), "Documents/Taxes/return.pdf": rig.Random(310_000),
+		"Pictures/Garden/roses.jpg": rig.Random(2_100_000), "Pictures/Holiday/beach.jpg": rig.Random(3_400_000), "Pictures/Holiday/harbour.jpg": rig.Random(2_800_000),
+		"Pictures/Holiday/lighthouse.jpg": rig.Random(4_100_000), "Pictures/Holiday/sunset.jpg": rig.Random(1_900_000),
+		"Pictures/Holiday/Закат над морем.jpg": rig.Random(2_300_000), "Pictures/Holiday/京都の朝.jpg": rig.Random(3_000_000),
 	}
 	for name, content := range files {
 		rig.Write(d.t, filepath.Join(d.own, name), content)
@@ -64,8 +65,8 @@ func (d *desktop) join(home, invitation string) (phrase []string) {
 	}
 	// The check asks for words at random, and OCR must not decide a test by chance. The shell's tests go through it.
 	d.click("Saved as", "Later")
-	laptop := rig.Open(d.t, home)
-	rig.Must(laptop, api.ConfirmPhrase, api.ConfirmRequest{Phrase: api.Text(strings.Join(phrase, " "))})
+	laptop := devices.Serve(d.t, home)
+	devices.Do(laptop, api.ConfirmPhrase, api.ConfirmRequest{Phrase: api.Text(strings.Join(phrase, " "))})
 	laptop.Stop()
 	d.click("Choose what to keep safe", "Start the backup")
 	return phrase
@@ -74,11 +75,11 @@ func (d *desktop) join(home, invitation string) (phrase []string) {
 func TestFromTheFirstRunToRecovery(t *testing.T) {
 	d := newDesktop(t)
 	panel, files := d.newPanel(), d.plant()
-	nas, _ := rig.Found(t, "nas", 3)
+	nas, _ := devices.Found(t, "nas", 3)
 	attic := nas.Add("attic")
 	nas.Add("study")
 
-	home := rig.NewHome(t, "laptop")
+	home := devices.NewHome(t, "laptop")
 	app := d.launch(home, "light")
 	phrase := d.join(home, nas.Invite())
 	d.sees("Your files are safe", "any 2 others")
@@ -87,7 +88,7 @@ func TestFromTheFirstRunToRecovery(t *testing.T) {
 
 	t.Log("a deleted file is found and restored")
 	d.remove("Pictures/Holiday/lighthouse.jpg")
-	laptop := rig.Open(t, home)
+	laptop := devices.Serve(t, home)
 	d.keys("ctrl+b") // The button stays disabled for a moment after the first backup.
 	d.until("a second backup", func() bool { return laptop.Status().Snapshots == 2 })
 	d.keys("ctrl+f")
@@ -102,7 +103,7 @@ func TestFromTheFirstRunToRecovery(t *testing.T) {
 
 	t.Log("every screen opens by keyboard")
 	music := t.TempDir()
-	rig.Write(t, filepath.Join(music, "song.ogg"), rig.Noise(9_000_000))
+	rig.Write(t, filepath.Join(music, "song.ogg"), rig.Random(9_000_000))
 	attic.BackUp(music)
 	d.keys("ctrl+b")
 	d.until("a third backup", func() bool { s := laptop.Status(); return s.Snapshots == 3 && s.Safe })
@@ -131,7 +132,7 @@ func TestFromTheFirstRunToRecovery(t *testing.T) {
 	d.exits(app)
 
 	t.Log("a new home gets everything back with the phrase")
-	d.launch(rig.NewHome(t, "new laptop"), "dark")
+	d.launch(devices.NewHome(t, "new laptop"), "dark")
 	d.click("Recover my backups")
 	d.sees("The address of any member")
 	d.write(strings.Join(phrase, " ") + "\t" + attic.Status().Addresses[0])
@@ -171,9 +172,9 @@ func TestTheWindowAnswersWithAHugeFolderAndADyingDaemon(t *testing.T) {
 	for i := range 100_000 {
 		rig.Write(t, filepath.Join(mail, fmt.Sprintf("letter %06d", i)), "")
 	}
-	laptop, _ := rig.Found(t, "laptop", 1)
+	laptop, _ := devices.Found(t, "laptop", 1)
 	laptop.Add("nas")
-	rig.Must(laptop, api.PutFolder, api.Folder{Path: api.Text(mail), Schedule: "manual"})
+	devices.Do(laptop, api.PutFolder, api.Folder{Path: api.Text(mail), Schedule: "manual"})
 	laptop.Stop()
 	daemon := d.start(nil, filepath.Join(*binaries, "kith"), "--home", laptop.Home(), "serve")
 	d.until("the daemon", func() bool { _, err := os.Stat(filepath.Join(laptop.Home(), "run", "api.sock")); return err == nil })
@@ -190,14 +191,10 @@ func TestTheWindowAnswersWithAHugeFolderAndADyingDaemon(t *testing.T) {
 	d.sees("100,000 items", "letter 000000")
 	t.Log("with 100,000 items on show, in", d.answers())
 
-	if err := daemon.Process.Signal(syscall.SIGSTOP); err != nil {
-		t.Fatal(err)
-	}
+	daemon.Signal(syscall.SIGSTOP)
 	t.Log("with the daemon frozen, in", d.answers())
 	d.keys("ctrl+1")
 	d.sees("kith keeps trying by itself")
-	if err := daemon.Process.Kill(); err != nil {
-		t.Fatal(err)
-	}
+	daemon.Kill()
 	d.sees("Your files are safe", "Back up now")
 }

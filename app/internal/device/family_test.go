@@ -17,9 +17,11 @@ import (
 	"kith/app/internal/settings"
 	"kith/crypto"
 	"kith/internal/must"
+	"kith/internal/rig"
 )
 
-// A machine is a real device in this process. Nothing on it happens unasked.
+// A machine is a Device with no service round it, so that nothing on it happens unasked.
+// Tests that want the service use kith/internal/rig/devices, which this package cannot import.
 type machine struct {
 	*Device
 	t      *testing.T
@@ -179,7 +181,7 @@ func (m *machine) restores(snapshot string) bool {
 
 // hostedFiles returns the paths of the chunks in the public space.
 func (m *machine) hostedFiles() []string {
-	return must.Get(filepath.Glob(m.dir.Path("public", "??", "*")))
+	return rig.ChunkFiles(string(m.dir), "public")
 }
 
 // wantVerdict checks the verdict, and that the reasons have these among them.

@@ -15,6 +15,7 @@ import (
 	"kith/backup"
 	"kith/backup/catalog"
 	"kith/crypto"
+	"kith/internal/must"
 )
 
 const day = 24 * time.Hour
@@ -54,23 +55,16 @@ func watch(t *testing.T) *watched {
 	return &watched{t: t, dir: resolve(t.TempDir()), now: time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC), mounted: []string{"/"}}
 }
 
-func (w *watched) check(err error) {
-	w.t.Helper()
-	if err != nil {
-		w.t.Fatal(err)
-	}
-}
-
 func (w *watched) write(folder string, files int, content string) {
-	w.check(os.MkdirAll(filepath.Join(w.dir, folder), 0o700))
+	must.Pass(w.t, os.MkdirAll(filepath.Join(w.dir, folder), 0o700))
 	for i := range files {
-		w.check(os.WriteFile(filepath.Join(w.dir, folder, fmt.Sprint(i)), fmt.Append(nil, content, folder, i), 0o600))
+		must.Pass(w.t, os.WriteFile(filepath.Join(w.dir, folder, fmt.Sprint(i)), fmt.Append(nil, content, folder, i), 0o600))
 	}
 }
 
 func (w *watched) open(ctx context.Context, s catalog.Snapshot) (*backup.Snapshot, error) {
 	var root backup.Root
-	if w.check(root.UnmarshalBinary(s.Root)); w.unreadable {
+	if must.Pass(w.t, root.UnmarshalBinary(s.Root)); w.unreadable {
 		return nil, errors.New("its host is away")
 	}
 	return backup.Open(ctx, &w.space, root)
@@ -81,11 +75,11 @@ func (w *watched) backUp() string {
 	w.now = w.now.Add(day)
 	saved, err := backup.Save(w.t.Context(), &w.space, backup.SaveOptions{Paths: []string{w.dir},
 		Secrets: backup.Secrets{Convergence: crypto.Secret{1}, Owner: crypto.Secret{2}}})
-	w.check(err)
+	must.Pass(w.t, err)
 	s := catalog.Snapshot{ID: catalog.RecordID{byte(len(w.kept) + 1)}, Number: uint64(len(w.kept) + 1)}
 	s.UnixNano, s.Paths, s.Files = w.now.UnixNano(), [][]byte{[]byte(w.dir)}, saved.Files
 	s.Root, err = saved.Root.MarshalBinary()
-	w.check(err)
+	must.Pass(w.t, err)
 	w.kept = append(w.kept, s)
 	w.Examine(w.t.Context(), w.kept, w.open, Moment{Now: w.now, Mounted: w.mounted}, &Backup{Snapshot: s.ID, Mounted: w.mounted, Omitted: w.omitted, OmittedInFull: true})
 	return s.ID.String()
@@ -114,7 +108,7 @@ func TestOverHalfAndAtLeastAHundred(t *testing.T) {
 			w.write("removed", c.removed, "")
 			w.write("rewritten", c.rewritten, "")
 			before := w.backUp()
-			w.check(os.RemoveAll(filepath.Join(w.dir, "removed")))
+			must.Pass(w.t, os.RemoveAll(filepath.Join(w.dir, "removed")))
 			w.write("stay", c.stay, "") // A new time alone is no change.
 			w.write("rewritten", c.rewritten, "encrypted")
 			w.write("added", 5, "")
@@ -180,7 +174,7 @@ func TestADiskBelowTheFolder(t *testing.T) {
 	w.mounted = withDisks
 	before := w.backUp()
 
-	w.check(os.RemoveAll(filepath.Join(w.dir, "photos")))
+	must.Pass(w.t, os.RemoveAll(filepath.Join(w.dir, "photos")))
 	w.mounted = withDisks[:1]
 	w.backUp()
 	w.backUp()
@@ -197,7 +191,7 @@ func TestTheDiskThatTheFolderIsOn(t *testing.T) {
 	w.write("photos", 9, "")
 	w.mounted = []string{"/", filepath.Dir(w.dir)}
 	before := w.backUp()
-	w.check(os.RemoveAll(filepath.Join(w.dir, "photos")))
+	must.Pass(w.t, os.RemoveAll(filepath.Join(w.dir, "photos")))
 	w.write("left under the mount point", 1, "")
 	w.mounted = w.mounted[:1]
 	w.backUp()
@@ -210,10 +204,10 @@ func TestAnotherDiskInTheSamePlace(t *testing.T) {
 	w.write("usb/photos", 3, "")
 	w.mounted = []string{"/", filepath.Join(w.dir, "usb")}
 	w.backUp()
-	w.check(os.Remove(filepath.Join(w.dir, "usb/photos/0")))
+	must.Pass(w.t, os.Remove(filepath.Join(w.dir, "usb/photos/0")))
 	before := w.backUp()
 	w.want("")
-	w.check(os.RemoveAll(filepath.Join(w.dir, "usb/photos")))
+	must.Pass(w.t, os.RemoveAll(filepath.Join(w.dir, "usb/photos")))
 	w.write("usb/music", 1, "")
 	w.backUp()
 	w.want(before, api.ReasonSuddenChange)
@@ -228,7 +222,7 @@ func TestTheLastSnapshotOfAFileIsKeptWhileThatCannotBeRead(t *testing.T) {
 	before := w.backUp()
 	w.want("")
 
-	w.check(os.Remove(thesis)) // So it is missing from the snapshots, as a skipped file is.
+	must.Pass(w.t, os.Remove(thesis)) // So it is missing from the snapshots, as a skipped file is.
 	w.omitted = []string{locked, thesis}
 	for range 40 {
 		w.backUp()
@@ -246,7 +240,7 @@ func (w *watched) omit(folder string, from, to int) {
 	w.omitted = nil
 	for i := from; i < to; i++ {
 		path := filepath.Join(w.dir, folder, fmt.Sprint(i))
-		w.check(os.RemoveAll(path))
+		must.Pass(w.t, os.RemoveAll(path))
 		w.omitted = append(w.omitted, path)
 	}
 }

@@ -52,6 +52,6 @@ func (m *Machine) Recover(phrase string, flags ...string) {
 func (m *Machine) PhraseFile() string {
 	m.T.Helper()
 	path := filepath.Join(m.T.TempDir(), "phrase.txt")
-	rig.Write(m.T, path, []byte(m.Phrase))
+	rig.Write(m.T, path, m.Phrase)
 	return path
 }

@@ -7,18 +7,19 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/rig"
+	"kith/internal/rig/devices"
 	"kith/ui/internal/look"
-	"kith/ui/internal/rig"
 )
 
 func TestASuddenChangeIsAmberUntilItIsAccepted(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
 	rig.Write(t, filepath.Join(pictures, "cat.jpg"), "cat")
 	for i := range 120 {
-		rig.Write(t, filepath.Join(pictures, "Holiday", fmt.Sprintf("%d.jpg", i)), rig.Noise(100))
+		rig.Write(t, filepath.Join(pictures, "Holiday", fmt.Sprintf("%d.jpg", i)), rig.Random(100))
 	}
-	me, _ := rig.Found(t, "laptop", 1)
-	rig.Must(me, api.ConfirmPhrase, api.ConfirmRequest{})
+	me, _ := devices.Found(t, "laptop", 1)
+	devices.Do(me, api.ConfirmPhrase, api.ConfirmRequest{})
 	me.Add("nas")
 	me.BackUp(pictures)
 	remove(t, filepath.Join(pictures, "Holiday"))
@@ -36,7 +37,7 @@ func TestASuddenChangeIsAmberUntilItIsAccepted(t *testing.T) {
 	u.until("a green tray", func() bool { return u.icon.Name() == look.Good.TrayIcon().Name() })
 	u.seesNo("I meant that")
 
-	rig.Must(me, api.Drill, api.DrillRequest{})
+	devices.Do(me, api.Drill, api.DrillRequest{})
 	u.sees("Last recovery drill: ", "1 file came back")
 	u.inspect("home-drilled")
 	u.press("Activity")

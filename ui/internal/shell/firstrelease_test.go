@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"kith/app/api"
-	"kith/ui/internal/rig"
+	"kith/internal/rig/devices"
 )
 
 // A firstRelease transport answers as the first release does: it gives a status no
@@ -37,7 +37,7 @@ func (old firstRelease) Send(ctx context.Context, route string, request []byte, 
 
 func TestTheWindowWorksWithADaemonOfTheFirstRelease(t *testing.T) {
 	ownFolder(t)
-	me, _ := rig.Found(t, "laptop", 1)
+	me, _ := devices.Found(t, "laptop", 1)
 	me.Add("nas")
 	u := sitDown(t, firstRelease{me}, me.Home())
 	u.sees("Not all your files are backed up yet", string(me.Status().Summary))

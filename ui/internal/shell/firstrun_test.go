@@ -11,9 +11,10 @@ import (
 	"fyne.io/fyne/v2/storage"
 
 	"kith/app/api"
+	"kith/internal/rig"
+	"kith/internal/rig/devices"
 	"kith/ui/internal/login"
 	"kith/ui/internal/part"
-	"kith/ui/internal/rig"
 )
 
 // readPhrase copies the numbered words off the screen.
@@ -40,11 +41,11 @@ func (u *user) giveWords(phrase []string) {
 
 func TestFiveStepsLeadFromAnInvitationToSafeFiles(t *testing.T) {
 	own := ownFolder(t)
-	rig.Write(t, filepath.Join(own, "Pictures", "cat.jpg"), rig.Noise(100_000))
+	rig.Write(t, filepath.Join(own, "Pictures", "cat.jpg"), rig.Random(100_000))
 	rig.Write(t, filepath.Join(own, "Music", "song.ogg"), "la")
 	rig.Write(t, filepath.Join(own, "仕事", "plan.txt"), "plan")
-	nas, _ := rig.Found(t, "nas", 1)
-	me := rig.Open(t, rig.NewHome(t, "laptop"))
+	nas, _ := devices.Found(t, "nas", 1)
+	me := devices.Serve(t, devices.NewHome(t, "laptop"))
 	u := sitDown(t, me, me.Home())
 
 	u.sees("Welcome to kith")
@@ -74,7 +75,7 @@ func TestFiveStepsLeadFromAnInvitationToSafeFiles(t *testing.T) {
 	u.giveWords(slices.Repeat([]string{"wrongly"}, 24))
 	u.sees("does not match")
 	u.inspect("first-4-check-failing")
-	if stored := rig.Must(me, api.GetPhrase, api.None{}).Phrase; stored != strings.Join(phrase, " ") {
+	if stored := devices.Do(me, api.GetPhrase, api.None{}).Phrase; stored != strings.Join(phrase, " ") {
 		t.Fatalf("after a failed check the device has the phrase %q, and the screen showed %q", stored, phrase)
 	}
 	u.giveWords(phrase)
@@ -89,7 +90,7 @@ func TestFiveStepsLeadFromAnInvitationToSafeFiles(t *testing.T) {
 	if u.press("Settings"); !all[*part.Check](u)[0].Checked {
 		t.Error("Settings does not show that kith starts at login")
 	}
-	status, snapshots := me.Status(), rig.Must(me, api.Snapshots, api.SnapshotsRequest{})
+	status, snapshots := me.Status(), devices.Do(me, api.Snapshots, api.SnapshotsRequest{})
 	if !status.Safe || !status.PhraseConfirmed || status.Public.Limit != 50e9 || !login.Enabled() {
 		t.Errorf("after the first run: %+v, at login: %v", status, login.Enabled())
 	}
@@ -103,7 +104,7 @@ func TestFiveStepsLeadFromAnInvitationToSafeFiles(t *testing.T) {
 
 func TestANewSwarmByKeyboardWithThePhrasePutOff(t *testing.T) {
 	ownFolder(t)
-	me := rig.Open(t, rig.NewHome(t, "laptop"))
+	me := devices.Serve(t, devices.NewHome(t, "laptop"))
 	u := sitDown(t, me, me.Home())
 	u.sees("Welcome to kith")
 	u.key(fyne.KeyReturn)
@@ -142,15 +143,15 @@ func TestANewSwarmByKeyboardWithThePhrasePutOff(t *testing.T) {
 
 func TestRecoveryLeadsToTheOldFiles(t *testing.T) {
 	own := ownFolder(t)
-	photo := rig.Noise(300_000)
+	photo := rig.Random(300_000)
 	rig.Write(t, filepath.Join(own, "Pictures", "cat.jpg"), photo)
-	old, phrase := rig.Found(t, "laptop", 1)
+	old, phrase := devices.Found(t, "laptop", 1)
 	nas := old.Add("nas")
 	old.BackUp(filepath.Join(own, "Pictures"))
 	old.Stop()
 	remove(t, filepath.Join(own, "Pictures"))
 
-	me := rig.Open(t, rig.NewHome(t, "laptop"))
+	me := devices.Serve(t, devices.NewHome(t, "laptop"))
 	u := sitDown(t, me, me.Home())
 	u.press("Recover my backups")
 	u.fill(0, "zoo "+phrase)
@@ -163,7 +164,7 @@ func TestRecoveryLeadsToTheOldFiles(t *testing.T) {
 	u.sees("Pictures")
 
 	// A peer that is slow holds up the restore, and nothing else.
-	rig.Must(me, api.SetSetting, api.Setting{Key: "download_limit", Value: "2 kB"})
+	devices.Do(me, api.SetSetting, api.Setting{Key: "download_limit", Value: "2 kB"})
 	u.press("Restore everything")
 	u.press("Put it back")
 	u.sees("Stop")
@@ -174,7 +175,7 @@ func TestRecoveryLeadsToTheOldFiles(t *testing.T) {
 	u.press("Stop")
 	u.sees("Stopped before it had finished")
 
-	rig.Must(me, api.SetSetting, api.Setting{Key: "download_limit", Value: "unlimited"})
+	devices.Do(me, api.SetSetting, api.Setting{Key: "download_limit", Value: "unlimited"})
 	u.press("Restore everything")
 	u.press("Put it back")
 	u.sees("Restored 1 file.")
@@ -208,19 +209,19 @@ func TestRecoveryLeadsToTheOldFiles(t *testing.T) {
 func TestTheGuideLeavesAConfiguredFolderItsOptions(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
 	rig.Write(t, filepath.Join(pictures, "cat.jpg"), "cat")
-	me := rig.Open(t, rig.NewHome(t, "laptop"))
+	me := devices.Serve(t, devices.NewHome(t, "laptop"))
 	u := sitDown(t, me, me.Home())
 	u.sees("Welcome to kith")
 	u.key(fyne.KeyReturn)
 	u.sees("100 GB")
 	u.press("Continue")
 	u.sees("Step 3")
-	rig.Must(me, api.PutFolder, api.Folder{Path: api.Text(pictures), Schedule: "manual", Unshared: true})
+	devices.Do(me, api.PutFolder, api.Folder{Path: api.Text(pictures), Schedule: "manual", Unshared: true})
 	u.press("Later")
 	u.sees("Step 5", "~/Pictures")
 	u.press("Start the backup")
 	u.seesNo("Step 5")
-	if folders := rig.Must(me, api.ListFolders, api.None{}); len(folders) != 1 || !folders[0].Unshared || folders[0].Schedule != "manual" {
+	if folders := devices.Do(me, api.ListFolders, api.None{}); len(folders) != 1 || !folders[0].Unshared || folders[0].Schedule != "manual" {
 		t.Errorf("the folders are now %+v", folders)
 	}
 }

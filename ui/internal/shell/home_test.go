@@ -11,14 +11,15 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/rig"
+	"kith/internal/rig/devices"
 	"kith/ui/internal/look"
-	"kith/ui/internal/rig"
 )
 
 func TestHomeSaysSafeOnlyWhileThatIsTrue(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
-	rig.Write(t, filepath.Join(pictures, "cat.jpg"), rig.Noise(1000))
-	me, _ := rig.Found(t, "laptop", 1)
+	rig.Write(t, filepath.Join(pictures, "cat.jpg"), rig.Random(1000))
+	me, _ := devices.Found(t, "laptop", 1)
 	me.BackUp(pictures)
 	u := sitDown(t, me, me.Home())
 	u.sees("Your latest backup is only on this computer", "Invite someone")
@@ -29,13 +30,13 @@ func TestHomeSaysSafeOnlyWhileThatIsTrue(t *testing.T) {
 	if u.inspect("home-no-phrase"); u.icon.Name() != look.Warn.TrayIcon().Name() {
 		t.Errorf("with the phrase unconfirmed, the tray shows %s", u.icon.Name())
 	}
-	rig.Must(me, api.ConfirmPhrase, api.ConfirmRequest{})
+	devices.Do(me, api.ConfirmPhrase, api.ConfirmRequest{})
 	if u.trayItem("Your files are safe"); u.icon.Name() != look.Good.TrayIcon().Name() {
 		t.Errorf("the tray shows %s", u.icon.Name())
 	}
 
 	nas.Stop()
-	rig.Write(t, filepath.Join(pictures, "dog.jpg"), rig.Noise(1000))
+	rig.Write(t, filepath.Join(pictures, "dog.jpg"), rig.Random(1000))
 	u.press("Back up now")
 	u.sees("Your latest backup is only on this computer", "nas is offline")
 	if told := u.notifications(); len(told) > 0 {
@@ -63,9 +64,9 @@ func TestHomeSaysSafeOnlyWhileThatIsTrue(t *testing.T) {
 func TestAnOverdueBackupIsToldOnce(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
 	rig.Write(t, filepath.Join(pictures, "cat.jpg"), "cat")
-	me, _ := rig.Found(t, "laptop", 1)
-	rig.Must(me, api.Pause, api.PauseRequest{})
-	rig.Must(me, api.PutFolder, api.Folder{Path: api.Text(pictures), Schedule: "1s"})
+	me, _ := devices.Found(t, "laptop", 1)
+	devices.Do(me, api.Pause, api.PauseRequest{})
+	devices.Do(me, api.PutFolder, api.Folder{Path: api.Text(pictures), Schedule: "1s"})
 	u := sitDown(t, me, me.Home())
 	u.until("the backup to fall overdue", func() bool {
 		u.env.Link.Refresh()
@@ -78,7 +79,7 @@ func TestAnOverdueBackupIsToldOnce(t *testing.T) {
 		return len(u.notifications()) > 0 && u.env.Link.View().Serial > serial
 	})
 	// At a second, a busy machine would fall overdue again. The first backup is due all the same.
-	rig.Must(me, api.PutFolder, api.Folder{Path: api.Text(pictures), Schedule: "daily"})
+	devices.Do(me, api.PutFolder, api.Folder{Path: api.Text(pictures), Schedule: "daily"})
 	u.press("Resume")
 	u.sees("only on this computer")
 	if told := u.notifications(); !slices.Equal(told, []string{"Your backup is overdue"}) {
@@ -89,15 +90,15 @@ func TestAnOverdueBackupIsToldOnce(t *testing.T) {
 func TestASlowBackupShowsItsPaceAndCanBePausedAndCancelled(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
 	for _, name := range strings.Fields("a b c d e f g h i j k l m n o p q r s t u v w x y z") {
-		rig.Write(t, filepath.Join(pictures, name+".jpg"), rig.Noise(300_000))
+		rig.Write(t, filepath.Join(pictures, name+".jpg"), rig.Random(300_000))
 	}
-	me, _ := rig.Found(t, "laptop", 1)
+	me, _ := devices.Found(t, "laptop", 1)
 	me.Add("nas")
-	rig.Must(me, api.SetSetting, api.Setting{Key: "upload_limit", Value: "100 kB"})
+	devices.Do(me, api.SetSetting, api.Setting{Key: "upload_limit", Value: "100 kB"})
 	// The hook stands for a slow disk: it holds the backup for as long as the file is there.
 	hold := filepath.Join(t.TempDir(), "hold")
 	rig.Write(t, hold, "")
-	rig.Must(me, api.PutFolder, api.Folder{Path: api.Text(pictures), Schedule: "manual", Before: "while [ -e '" + hold + "' ]; do sleep 0.05; done"})
+	devices.Do(me, api.PutFolder, api.Folder{Path: api.Text(pictures), Schedule: "manual", Before: "while [ -e '" + hold + "' ]; do sleep 0.05; done"})
 	u := sitDown(t, me, me.Home())
 
 	u.press("Back up now")
@@ -117,17 +118,17 @@ func TestASlowBackupShowsItsPaceAndCanBePausedAndCancelled(t *testing.T) {
 	u.press("Resume")
 	u.sees("Sending copies to your swarm", "B/s", " left")
 	u.inspect("home-busy")
-	rig.Must(me, api.SetSetting, api.Setting{Key: "upload_limit", Value: "unlimited"})
+	devices.Do(me, api.SetSetting, api.Setting{Key: "upload_limit", Value: "unlimited"})
 	u.sees("Your files are safe")
 }
 
 func TestTheWindowTakesOverFromADaemonThatStops(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
 	rig.Write(t, filepath.Join(pictures, "cat.jpg"), "cat")
-	daemon, _ := rig.Found(t, "laptop", 1)
+	daemon, _ := devices.Found(t, "laptop", 1)
 	daemon.Add("nas")
 	daemon.BackUp(pictures)
-	me := rig.Open(t, daemon.Home())
+	me := devices.Serve(t, daemon.Home())
 	u := sitDown(t, me, me.Home())
 	if u.sees("Your files are safe"); me.Hosting() {
 		t.Fatal("the window did not attach to the daemon")
@@ -177,7 +178,7 @@ func (s *stalling) Send(ctx context.Context, route string, request []byte, strea
 func TestNoScreenWaitsForTheService(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
 	rig.Write(t, filepath.Join(pictures, "cat.jpg"), "cat")
-	me, _ := rig.Found(t, "laptop", 1)
+	me, _ := devices.Found(t, "laptop", 1)
 	me.BackUp(pictures)
 	service := &stalling{Transport: me}
 	u := sitDown(t, service, me.Home())
@@ -200,7 +201,7 @@ func TestSkippedFilesAreNamedWithTheReason(t *testing.T) {
 	if err := os.MkdirAll(filepath.Join(documents, strings.Repeat("d/", 1024)), 0o700); err != nil {
 		t.Fatal(err)
 	}
-	me, _ := rig.Found(t, "laptop", 1)
+	me, _ := devices.Found(t, "laptop", 1)
 	me.BackUp(documents)
 	u := sitDown(t, me, me.Home())
 	u.sees("Some files were not backed up")

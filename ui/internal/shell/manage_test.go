@@ -14,9 +14,10 @@ import (
 	"fyne.io/fyne/v2/storage"
 
 	"kith/app/api"
+	"kith/internal/rig"
+	"kith/internal/rig/devices"
 	"kith/ui/internal/login"
 	"kith/ui/internal/part"
-	"kith/ui/internal/rig"
 )
 
 func TestAFolderHasItsOptionsBeforeItsFirstBackup(t *testing.T) {
@@ -25,8 +26,8 @@ func TestAFolderHasItsOptionsBeforeItsFirstBackup(t *testing.T) {
 	rig.Write(t, filepath.Join(diary, "monday.txt"), "dear diary")
 	rig.Write(t, filepath.Join(diary, "scrap.tmp"), "scrap")
 	rig.Write(t, filepath.Join(photos, "cat.jpg"), "cat")
-	me, _ := rig.Found(t, "laptop", 1)
-	folders := func() []api.Folder { return rig.Must(me, api.ListFolders, api.None{}) }
+	me, _ := devices.Found(t, "laptop", 1)
+	folders := func() []api.Folder { return devices.Do(me, api.ListFolders, api.None{}) }
 	u := sitDown(t, me, me.Home())
 	u.sees("Last backup")
 
@@ -49,7 +50,7 @@ func TestAFolderHasItsOptionsBeforeItsFirstBackup(t *testing.T) {
 	if f := folders()[0]; !f.Unshared || f.Schedule != "hourly" || f.Keep.Daily != 30 || f.Keep.Yearly != 0 || !slices.Equal(f.Exclude, []string{"*.tmp"}) {
 		t.Errorf("saved %+v", f)
 	}
-	if s := rig.Must(me, api.Snapshots, api.SnapshotsRequest{}); s[0].Files != 1 {
+	if s := devices.Do(me, api.Snapshots, api.SnapshotsRequest{}); s[0].Files != 1 {
 		t.Errorf("the first backup has %d files", s[0].Files)
 	}
 	u.drop([]fyne.URI{storage.NewFileURI(diary)})
@@ -57,7 +58,7 @@ func TestAFolderHasItsOptionsBeforeItsFirstBackup(t *testing.T) {
 
 	// What the window has no control for survives its Save.
 	custom := api.Folder{Path: api.Text(diary), Schedule: "30 2 * * *", Keep: api.Keep{Hourly: 7}, Before: "true", OneFileSystem: true}
-	rig.Must(me, api.PutFolder, custom)
+	devices.Do(me, api.PutFolder, custom)
 	u.seesNo("unshared")
 	u.press("Options")
 	u.press("Save")
@@ -83,15 +84,15 @@ func TestAFolderHasItsOptionsBeforeItsFirstBackup(t *testing.T) {
 
 func TestInvitingRemovingAndLeaving(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
-	rig.Write(t, filepath.Join(pictures, "cat.jpg"), rig.Noise(250_000))
-	me, _ := rig.Found(t, "laptop", 1)
+	rig.Write(t, filepath.Join(pictures, "cat.jpg"), rig.Random(250_000))
+	me, _ := devices.Found(t, "laptop", 1)
 	u := sitDown(t, me, me.Home())
 	u.press("Swarm")
 	u.press("Invite someone")
 	u.press("Copy invitation")
 	u.inspect("swarm-invite")
-	attic := rig.Open(t, rig.NewHome(t, "attic"))
-	rig.Must(attic, api.Join, api.JoinRequest{Invite: api.Text(u.Clipboard().Content())})
+	attic := devices.Serve(t, devices.NewHome(t, "attic"))
+	devices.Do(attic, api.Join, api.JoinRequest{Invite: api.Text(u.Clipboard().Content())})
 	u.press("Close")
 	me.BackUp(pictures)
 	attic.BackUp(pictures)
@@ -120,7 +121,7 @@ func TestInvitingRemovingAndLeaving(t *testing.T) {
 	u.press("Remove anyway")
 	u.press("Accept the risk")
 	u.sees("Removed " + name)
-	if !slices.ContainsFunc(rig.Must(me, api.ListMembers, api.None{}), func(m api.Member) bool { return m.Name == name && m.Standing == "removed" }) {
+	if !slices.ContainsFunc(devices.Do(me, api.ListMembers, api.None{}), func(m api.Member) bool { return m.Name == name && m.Standing == "removed" }) {
 		t.Error("its owner was not removed")
 	}
 
@@ -136,7 +137,7 @@ func TestInvitingRemovingAndLeaving(t *testing.T) {
 	u.press("Accept the risk")
 	u.sees("You have left the swarm", "on its own")
 
-	nas, _ := rig.Found(t, "nas", 1)
+	nas, _ := devices.Found(t, "nas", 1)
 	u.press("Join another swarm")
 	u.fill(0, strings.ToUpper(nas.Invite())) // As the QR code has it.
 	u.press("Join it")
@@ -145,13 +146,13 @@ func TestInvitingRemovingAndLeaving(t *testing.T) {
 
 func TestAJoinThatWouldStrandBackupsIsExplained(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
-	rig.Write(t, filepath.Join(pictures, "cat.jpg"), rig.Noise(250_000))
-	me, _ := rig.Found(t, "laptop", 1)
+	rig.Write(t, filepath.Join(pictures, "cat.jpg"), rig.Random(250_000))
+	me, _ := devices.Found(t, "laptop", 1)
 	attic := me.Add("attic")
 	attic.BackUp(pictures)
 	attic.Stop()
-	rig.Must(me, api.RemoveMember, api.MemberRequest{Member: "attic", Force: true})
-	nas, _ := rig.Found(t, "nas", 1)
+	devices.Do(me, api.RemoveMember, api.MemberRequest{Member: "attic", Force: true})
+	nas, _ := devices.Found(t, "nas", 1)
 
 	u := sitDown(t, me, me.Home())
 	u.press("Swarm")
@@ -171,13 +172,13 @@ func TestAJoinThatWouldStrandBackupsIsExplained(t *testing.T) {
 
 func TestStorageShowsAndFreesSpareCopies(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
-	rig.Write(t, filepath.Join(pictures, "cat.jpg"), rig.Noise(400_000))
-	me, _ := rig.Found(t, "laptop", 3)
+	rig.Write(t, filepath.Join(pictures, "cat.jpg"), rig.Random(400_000))
+	me, _ := devices.Found(t, "laptop", 3)
 	for _, name := range []string{"nas", "attic", "study"} {
 		me.Add(name)
 	}
 	me.BackUp(pictures)
-	rig.Must(me, api.SetSetting, api.Setting{Key: "copies", Value: "2"})
+	devices.Do(me, api.SetSetting, api.Setting{Key: "copies", Value: "2"})
 	u := sitDown(t, me, me.Home())
 	u.press("Storage")
 	u.sees("100%\n3+", "kB of 20 GB", "0 B in the swarm")
@@ -197,11 +198,11 @@ func TestStorageShowsAndFreesSpareCopies(t *testing.T) {
 
 func TestSettingsCheckingAndUndeleting(t *testing.T) {
 	pictures := filepath.Join(ownFolder(t), "Pictures")
-	rig.Write(t, filepath.Join(pictures, "cat.jpg"), rig.Noise(200_000))
-	me, _ := rig.Found(t, "laptop", 1)
+	rig.Write(t, filepath.Join(pictures, "cat.jpg"), rig.Random(200_000))
+	me, _ := devices.Found(t, "laptop", 1)
 	first := me.BackUp(pictures).Snapshot
 	me.BackUp(pictures)
-	rig.Must(me, api.Forget, api.ForgetRequest{Snapshots: []string{first}})
+	devices.Do(me, api.Forget, api.ForgetRequest{Snapshots: []string{first}})
 	u := sitDown(t, me, me.Home())
 	u.press("Settings")
 	u.sees("No limit")
@@ -262,9 +263,9 @@ func (d *deaf) Send(ctx context.Context, route string, request []byte, stream io
 
 func TestCancellingThePhraseCallsOffARemoval(t *testing.T) {
 	ownFolder(t)
-	me, phrase := rig.Found(t, "laptop", 1)
+	me, phrase := devices.Found(t, "laptop", 1)
 	me.Add("nas")
-	rig.Must(me, api.ConfirmPhrase, api.ConfirmRequest{})
+	devices.Do(me, api.ConfirmPhrase, api.ConfirmRequest{})
 	service := &deaf{Transport: me, route: api.ConfirmPhrase.Route}
 	u := sitDown(t, service, me.Home())
 	u.press("Swarm")
@@ -279,8 +280,8 @@ func TestCancellingThePhraseCallsOffARemoval(t *testing.T) {
 
 func TestABusyScreenDropsNoWorkWithoutAWord(t *testing.T) {
 	own := ownFolder(t)
-	me, _ := rig.Found(t, "laptop", 1)
-	rig.Must(me, api.PutFolder, api.Folder{Path: api.Text(t.TempDir()), Schedule: "manual"})
+	me, _ := devices.Found(t, "laptop", 1)
+	devices.Do(me, api.PutFolder, api.Folder{Path: api.Text(t.TempDir()), Schedule: "manual"})
 	u := sitDown(t, &deaf{Transport: me, route: api.RemoveFolder.Route}, me.Home())
 	u.press("Folders")
 	for range 2 {

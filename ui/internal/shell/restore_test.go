@@ -10,8 +10,9 @@ import (
 	"fyne.io/fyne/v2"
 
 	"kith/app/api"
+	"kith/internal/rig"
+	"kith/internal/rig/devices"
 	"kith/ui/internal/part"
-	"kith/ui/internal/rig"
 )
 
 const longName = "Отпуск на море, август — самые лучшие фотографии всей семьи 家族旅行の写真 (final, final) <b>&.jpg"
@@ -19,7 +20,7 @@ const longName = "Отпуск на море, август — самые луч
 // withHistory backs up Documents three times: notes.txt changes each time, and Taxes grows and then goes.
 func withHistory(t *testing.T) (u *user, documents string) {
 	documents = filepath.Join(ownFolder(t), "Documents")
-	me, _ := rig.Found(t, "laptop", 1)
+	me, _ := devices.Found(t, "laptop", 1)
 	rig.Write(t, filepath.Join(documents, longName), "photo")
 	for i, text := range []string{"first", "second draft", "third and last"} {
 		rig.Write(t, filepath.Join(documents, "notes.txt"), text)
@@ -121,7 +122,7 @@ func TestABigFolderMakesOnlyTheRowsOnShow(t *testing.T) {
 	for i := range 3000 {
 		rig.Write(t, filepath.Join(mail, fmt.Sprintf("%04d.eml", i)), "")
 	}
-	me, _ := rig.Found(t, "laptop", 1)
+	me, _ := devices.Found(t, "laptop", 1)
 	me.BackUp(mail)
 	u := sitDown(t, me, me.Home())
 	u.press("Restore")
@@ -136,16 +137,16 @@ func TestABigFolderMakesOnlyTheRowsOnShow(t *testing.T) {
 }
 
 // recovered backs up cat.jpg to nas, and opens Restore on a new computer that has only the phrase.
-func recovered(t *testing.T, photo string) (u *user, nas *rig.Peer, cat string) {
+func recovered(t *testing.T, photo string) (u *user, nas *devices.Device, cat string) {
 	cat = filepath.Join(ownFolder(t), "Pictures", "cat.jpg")
 	rig.Write(t, cat, photo)
-	old, phrase := rig.Found(t, "laptop", 1)
+	old, phrase := devices.Found(t, "laptop", 1)
 	nas = old.Add("nas")
 	old.BackUp(filepath.Dir(cat))
 	old.Stop()
 	remove(t, filepath.Dir(cat))
-	me := rig.Open(t, rig.NewHome(t, "desk"))
-	rig.Must(me, api.Recover, api.RecoverRequest{Phrase: api.Text(phrase), Peers: nas.Status().Addresses})
+	me := devices.Serve(t, devices.NewHome(t, "desk"))
+	devices.Do(me, api.Recover, api.RecoverRequest{Phrase: api.Text(phrase), Peers: nas.Status().Addresses})
 	u = sitDown(t, me, me.Home())
 	u.press("Restore")
 	u.sees("Pictures")
@@ -153,7 +154,7 @@ func recovered(t *testing.T, photo string) (u *user, nas *rig.Peer, cat string) 
 }
 
 func TestARestoreNamesTheComputerThatItNeedsAndWaitsForIt(t *testing.T) {
-	photo := rig.Noise(200_000)
+	photo := rig.Random(200_000)
 	u, nas, cat := recovered(t, photo)
 	nas.Stop()
 	u.press("Restore everything")
@@ -161,7 +162,7 @@ func TestARestoreNamesTheComputerThatItNeedsAndWaitsForIt(t *testing.T) {
 	u.sees("nas", "Wait for it")
 	u.inspect("restore-failing")
 	u.press("Wait for it")
-	rig.Open(t, nas.Home())
+	devices.Serve(t, nas.Home())
 	u.sees("Restored 1 file.")
 	if rig.Read(cat) != photo {
 		t.Error("the photo did not come back")
@@ -169,7 +170,7 @@ func TestARestoreNamesTheComputerThatItNeedsAndWaitsForIt(t *testing.T) {
 }
 
 func TestWorkDoneWhileARestoreWaitsIsNotReplaced(t *testing.T) {
-	u, nas, cat := recovered(t, rig.Noise(200_000))
+	u, nas, cat := recovered(t, rig.Random(200_000))
 	rig.Write(t, cat, "a bad crop")
 	u.press("Restore everything")
 	u.press("Put it back")
@@ -178,7 +179,7 @@ func TestWorkDoneWhileARestoreWaitsIsNotReplaced(t *testing.T) {
 	u.press("Replace mine")
 	u.press("Wait for it")
 	rig.Write(t, cat, "a week's work")
-	rig.Open(t, nas.Home())
+	devices.Serve(t, nas.Home())
 	u.until("the restore to end", func() bool { return !slices.Contains(u.lines(), "Stop") })
 	if rig.Read(cat) != "a week's work" {
 		t.Fatal("a file that changed after the question was replaced")
@@ -195,12 +196,12 @@ func TestRestoreSaysThatBackupsMayBeMissingWhileHostsAreAway(t *testing.T) {
 
 func TestRestoreNamesTheFoldersThatABackupLacks(t *testing.T) {
 	own := ownFolder(t)
-	me, _ := rig.Found(t, "laptop", 1)
+	me, _ := devices.Found(t, "laptop", 1)
 	for name, keep := range map[string]int{"Music": 1, "Pictures": 2} { // Each policy has its own snapshots.
 		rig.Write(t, filepath.Join(own, name, "file"), name)
-		rig.Must(me, api.PutFolder, api.Folder{Path: api.Text(filepath.Join(own, name)), Schedule: "manual", Keep: api.Keep{Last: keep}})
+		devices.Do(me, api.PutFolder, api.Folder{Path: api.Text(filepath.Join(own, name)), Schedule: "manual", Keep: api.Keep{Last: keep}})
 	}
-	rig.Must(me, api.Backup, api.BackupRequest{})
+	devices.Do(me, api.Backup, api.BackupRequest{})
 	u := sitDown(t, me, me.Home())
 	u.press("Restore")
 	u.sees("This backup does not have Music.")
@@ -215,7 +216,7 @@ func TestASearchTakesOnlyAStarForAPattern(t *testing.T) {
 	for _, name := range []string{"scan [2].pdf", "scan 2.pdf", "scan {3}.txt"} {
 		rig.Write(t, filepath.Join(documents, name), name)
 	}
-	me, _ := rig.Found(t, "laptop", 1)
+	me, _ := devices.Found(t, "laptop", 1)
 	me.BackUp(documents)
 	u := sitDown(t, me, me.Home())
 	u.press("Restore")

@@ -8,16 +8,15 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"time"
 
 	"fyne.io/fyne/v2"
 	"fyne.io/fyne/v2/test"
 	"fyne.io/fyne/v2/widget"
 
 	"kith/app/api"
+	"kith/internal/rig"
 	"kith/ui/internal/look"
 	"kith/ui/internal/part"
-	"kith/ui/internal/rig"
 )
 
 // A desk is Fyne's test app with what that lacks: a tray, a record of what was sent
@@ -114,13 +113,12 @@ func (u *user) standUp() {
 
 func (u *user) until(what string, condition func() bool) {
 	u.t.Helper()
-	for deadline := time.Now().Add(rig.Patience); ; time.Sleep(10 * time.Millisecond) {
-		if u.drain(); condition() {
-			return
-		}
-		if time.Now().After(deadline) {
-			u.t.Fatalf("waited in vain for %s. The window says:\n%s", what, u.text())
-		}
+	holds := func() bool {
+		u.drain()
+		return condition()
+	}
+	if !rig.Await(rig.Patience, holds) {
+		u.t.Fatalf("waited in vain for %s. The window says:\n%s", what, u.text())
 	}
 }
 

@@ -43,11 +43,11 @@ func (s *swarm) audit() {
 	}
 	a := &auditor{swarm: s, owner: &stores{name: owner}}
 	defer a.owner.close()
-	ok(s.t, "opening the owner's home", a.owner.open(s.path(owner)))
+	must.Succeed(s.t, "opening the owner's home", a.owner.open(s.path(owner)))
 	for _, name := range s.hosts {
 		host := &stores{name: name}
 		defer host.close()
-		ok(s.t, "opening the home of "+name, host.open(s.path(name)))
+		must.Succeed(s.t, "opening the home of "+name, host.open(s.path(name)))
 		a.others = append(a.others, host)
 	}
 	if s.phrase != "" && must.Get(crypto.ParsePhrase(s.phrase)).Owner().ID() != a.owner.keys.Certificate().Owner {
@@ -112,7 +112,7 @@ func (m *stores) close() {
 // checkListed wants each host to have every chunk that it would tell others that it has.
 func (a *auditor) checkListed() {
 	for _, host := range a.others {
-		ok(a.t, "listing "+host.name, host.public.Scan(space.Everything(), func(n space.Note) bool {
+		must.Succeed(a.t, "listing "+host.name, host.public.Scan(space.Everything(), func(n space.Note) bool {
 			if _, err := host.public.Get(n.ID); err != nil && n.Claims.Needed() {
 				a.t.Fatalf("%s lists chunk %.8s: %v", host.name, n.ID, err)
 			}
@@ -124,7 +124,7 @@ func (a *auditor) checkListed() {
 // checkLedger holds the hosts to each acknowledgement that the owner has noted. One may
 // have handed a chunk over since, but not so that it has fewer copies than it should.
 func (a *auditor) checkLedger() {
-	ok(a.t, "reading the ledger", a.owner.private.Scan(space.Everything(), func(e space.Entry) bool {
+	must.Succeed(a.t, "reading the ledger", a.owner.private.Scan(space.Everything(), func(e space.Entry) bool {
 		if got, want := len(a.holders(e.ID)), min(len(e.Holders), a.copies); got < want {
 			a.t.Fatalf("chunk %.8s was acknowledged by %d hosts, and is on %d", e.ID, len(e.Holders), got)
 		}
@@ -159,7 +159,7 @@ func (a *auditor) Get(ctx context.Context, id crypto.ID) (crypto.Chunk, error) {
 // checkSnapshots wants every snapshot that is listed to be whole, promised or not.
 func (a *auditor) checkSnapshots() {
 	history, err := a.owner.catalogs.History(must.Get(a.owner.catalogs.Devices()), nil)
-	ok(a.t, "reading the catalogs", err)
+	must.Succeed(a.t, "reading the catalogs", err)
 	found := 0
 	for _, s := range history.Snapshots {
 		if s.Forgotten() {
@@ -174,7 +174,7 @@ func (a *auditor) checkSnapshots() {
 		}
 		var root backup.Root
 		must.Do(root.UnmarshalBinary(s.Root))
-		ok(a.t, "snapshot "+s.ID.String()[:8], backup.Chunks(context.Background(), a, []backup.Root{root}, func(id crypto.ID, _ bool) error {
+		must.Succeed(a.t, "snapshot "+s.ID.String()[:8], backup.Chunks(context.Background(), a, []backup.Root{root}, func(id crypto.ID, _ bool) error {
 			return a.checkChunk(id, s, promised.safe)
 		}))
 	}

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"kith/internal/crashdisk"
+	"kith/internal/must"
 )
 
 // A job is something that a user asks of a swarm, with faults on the victims' disks.
@@ -49,7 +50,7 @@ func newStage(t *testing.T, j job) *stage {
 	g.before = s.promises
 	s = g.boot(t, prepared, crashdisk.Crash{At: prepared.Changes, Kind: crashdisk.Flushed}, g.before)
 	g.start = g.disk.Record()
-	ok(t, "with no fault", g.attempt(s))
+	must.Succeed(t, "with no fault", g.attempt(s))
 	g.reported, g.after = g.disk.Record(), s.promises
 	s.stop()
 	g.end = g.disk.Record()
@@ -81,7 +82,7 @@ func (g *stage) inspect(t *testing.T, from crashdisk.Recording, crash crashdisk.
 // So nothing may be acknowledged that an earlier run left unsynced.
 func (g *stage) finish(t *testing.T, s *swarm) {
 	t.Helper()
-	ok(t, "running it again", g.attempt(s))
+	must.Succeed(t, "running it again", g.attempt(s))
 	done := g.disk.Record()
 	s.wantRestores()
 	s.stop()

@@ -14,6 +14,7 @@ import (
 
 	"kith/app/api"
 	"kith/internal/must"
+	"kith/internal/rig"
 )
 
 const mebibyte = 1 << 20
@@ -110,12 +111,12 @@ func TestFullHost(t *testing.T) {
 	s.wantRestores()
 	s.stop()
 	d.fill()
-	ok(t, "starting on a full disk", s.serve())
+	must.Succeed(t, "starting on a full disk", s.serve())
 	s.wantRestores()
 
 	s.forget(unsafe)
 	s.forget(dropped)
-	ok(t, "checking the full host", s.repair(host1))
+	must.Succeed(t, "checking the full host", s.repair(host1))
 	if left := s.chunks(host1, "public"); len(left) != needed {
 		t.Fatalf("%d chunks are needed, and the host has %q", needed, left)
 	}
@@ -129,7 +130,7 @@ func TestFullTarget(t *testing.T) {
 	s.form()
 	source := photos(t, 4*mebibyte, 1, 2)
 	request := api.RestoreRequest{Snapshot: s.mustBackUp(source), Target: api.Text(d), Overwrite: true}
-	write(s.path("target", "photos", "1.raw"), []byte("the old version"))
+	rig.Write(s.t, s.path("target", "photos", "1.raw"), []byte("the old version"))
 	_, err := try(s, owner, api.Restore, request)
 	wantFailure(t, err, "make room, and restore again")
 	if got := contents(s.path("target", "photos")); got["1.raw"] != "the old version" || got["2.raw"] != "" {

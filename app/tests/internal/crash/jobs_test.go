@@ -11,6 +11,7 @@ import (
 
 	"kith/app/api"
 	"kith/internal/must"
+	"kith/internal/rig"
 )
 
 // chunkSize is just too large to be bundled.
@@ -146,7 +147,7 @@ func handoverJob(s *swarm) steps {
 	s.form()
 	s.close(host3)
 	s.mustBackUp(photos(s.t, chunkSize, 1))
-	ok(s.t, "starting the third host", s.serve())
+	must.Succeed(s.t, "starting the third host", s.serve())
 	return steps{run: func(s *swarm) error {
 		if _, err := try(s, host1, api.SetSetting, api.Setting{Key: "public", Value: "0"}); err != nil {
 			return err
@@ -190,7 +191,7 @@ func repairJob(s *swarm) steps {
 	for machine, space := range map[string]string{owner: "private", host1: "public"} {
 		files := s.chunks(machine, space)
 		must.Do(os.Remove(files[0]))
-		write(files[1], noise(0, int(must.Get(os.Stat(files[1])).Size())))
+		rig.Write(s.t, files[1], rig.Noise(0, int(must.Get(os.Stat(files[1])).Size())))
 	}
 	s.harmed = true
 	return steps{run: func(s *swarm) error {
@@ -240,9 +241,9 @@ func forgetJob(s *swarm) steps {
 func overwriteJob(s *swarm) steps {
 	s.form()
 	source := photos(s.t, chunkSize, 1, 2)
-	id, wanted, old := s.mustBackUp(source), contents(source), string(noise(9, 3000))
+	id, wanted, old := s.mustBackUp(source), contents(source), string(rig.Noise(9, 3000))
 	for path := range wanted {
-		write(s.path("target", "photos", path), []byte(old))
+		rig.Write(s.t, s.path("target", "photos", path), []byte(old))
 	}
 	return steps{
 		run: func(s *swarm) error {

@@ -8,18 +8,16 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"testing"
-	"time"
 
-	"kith/app"
 	"kith/app/api"
 	"kith/internal/must"
+	"kith/internal/rig"
+	"kith/internal/rig/devices"
 )
 
 // The owner hosts nothing and runs no daemon. The hosts are daemons.
@@ -30,15 +28,12 @@ const (
 	host3 = "host3"
 )
 
-// patience is how long a call may take on a loaded machine.
-const patience = 2 * time.Minute
-
 // A swarm is the homes in one folder, whose services run in this process.
 type swarm struct {
 	t       *testing.T
 	dir     string
 	hosts   []string
-	clients map[string]*app.Client
+	clients map[string]*devices.Device
 	promises
 }
 
@@ -67,11 +62,10 @@ func (p promises) clone() promises {
 }
 
 func newSwarm(t *testing.T, dir string, hosts []string, p promises) *swarm {
-	s := &swarm{t, dir, hosts, map[string]*app.Client{}, p.clone()}
+	s := &swarm{t, dir, hosts, map[string]*devices.Device{}, p.clone()}
 	if s.snapshots == nil {
 		s.snapshots = map[string]snapshot{}
 	}
-	t.Cleanup(s.stop)
 	return s
 }
 
@@ -83,9 +77,8 @@ var ports atomic.Int32
 func newAddress() string { return fmt.Sprint("/ip4/127.0.0.1/tcp/", 10000+ports.Add(1)) }
 
 func (s *swarm) configure(machine string, settings ...string) {
-	lines := append([]string{fmt.Sprintf("listen = [%q]", newAddress()), fmt.Sprintf("name = %q", machine),
-		`min_free = "0"`, `low_priority = false`, `election_interval = "never"`, `undo_window = "0s"`}, settings...)
-	write(s.path(machine, "config.toml"), []byte(strings.Join(lines, "\n")))
+	usual := []string{fmt.Sprintf("listen = [%q]", newAddress()), `min_free = "0"`, `election_interval = "never"`, `undo_window = "0s"`}
+	rig.Configure(s.t, s.path(machine), machine, append(usual, settings...)...)
 }
 
 // form sets up the hosts and the owner.
@@ -108,11 +101,12 @@ func (s *swarm) form() {
 
 func (s *swarm) open(machine string) (err error) {
 	if s.clients[machine] == nil {
-		client, err := app.Open(context.Background(), app.Options{Home: s.path(machine), Serve: slices.Contains(s.hosts, machine)})
+		client, err := devices.Open(s.t, s.path(machine), slices.Contains(s.hosts, machine))
 		if err != nil {
 			return err
 		}
 		s.clients[machine] = client
+		s.t.Cleanup(func() { s.close(machine) })
 	}
 	return nil
 }
@@ -143,31 +137,27 @@ func try[Q, R any](s *swarm, machine string, method api.Method[Q, R], request Q)
 	if err := s.open(machine); err != nil {
 		return result, err
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
-	defer cancel()
-	if result, err = method.Call(ctx, s.clients[machine], request); ctx.Err() != nil {
-		s.t.Fatalf("%s on %s hangs", method.Route, machine)
-	}
-	return result, err
+	return devices.Try(s.clients[machine], method, request)
 }
 
 // do makes a call that must succeed.
 func do[Q, R any](s *swarm, machine string, method api.Method[Q, R], request Q) R {
 	s.t.Helper()
 	result, err := try(s, machine, method, request)
-	ok(s.t, method.Route+" on "+machine, err)
+	must.Succeed(s.t, method.Route+" on "+machine, err)
 	return result
 }
 
 // awaitStatus returns when a daemon can say how it is.
 func (s *swarm) awaitStatus(machine string) {
 	s.t.Helper()
-	for start := time.Now(); ; time.Sleep(100 * time.Millisecond) {
-		if _, err := try(s, machine, api.GetStatus, api.None{}); err == nil {
-			return
-		} else if time.Since(start) > patience {
-			s.t.Fatalf("%s stays out of order: %v", machine, err)
-		}
+	var err error
+	answers := func() bool {
+		_, err = try(s, machine, api.GetStatus, api.None{})
+		return err == nil
+	}
+	if !rig.Await(rig.Patience, answers) {
+		s.t.Fatalf("%s stays out of order: %v", machine, err)
 	}
 }
 
@@ -192,7 +182,7 @@ func (s *swarm) backUp(source string) (id string, err error) {
 func (s *swarm) mustBackUp(source string) string {
 	s.t.Helper()
 	id, err := s.backUp(source)
-	ok(s.t, "backing up", err)
+	must.Succeed(s.t, "backing up", err)
 	return id
 }
 
@@ -231,23 +221,13 @@ func (s *swarm) wantRestores() {
 	}
 }
 
-func write(path string, content []byte) {
-	must.Do(errors.Join(os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path, content, 0o600)))
-}
-
-func noise(seed byte, size int) []byte {
-	content := make([]byte, size)
-	_, _ = rand.NewChaCha8([32]byte{seed}).Read(content)
-	return content
-}
-
 // photos makes a folder of that name with, for each seed, a file that is one chunk and
 // one that is bundled.
 func photos(t *testing.T, size int, seeds ...byte) string {
 	dir := filepath.Join(scratch(t), "photos")
 	for _, seed := range seeds {
-		write(filepath.Join(dir, fmt.Sprint(seed, ".raw")), noise(seed, size))
-		write(filepath.Join(dir, "notes", fmt.Sprint(seed, ".txt")), noise(^seed, 700))
+		rig.Write(t, filepath.Join(dir, fmt.Sprint(seed, ".raw")), rig.Noise(seed, size))
+		rig.Write(t, filepath.Join(dir, "notes", fmt.Sprint(seed, ".txt")), rig.Noise(^seed, 700))
 	}
 	return dir
 }

@@ -7,6 +7,7 @@ import (
 
 	"kith/app/api"
 	"kith/internal/crashdisk"
+	"kith/internal/must"
 )
 
 // A loose cable fails reads for a while. The only copy must still be there afterwards.
@@ -24,14 +25,14 @@ func TestUnreadableForAWhile(t *testing.T) {
 				s.mustBackUp(photos(t, chunkSize, 1))
 				return steps{run: func(s *swarm) error {
 					for _, host := range s.hosts {
-						ok(t, "repairing "+host, s.repair(host))
+						must.Succeed(t, "repairing "+host, s.repair(host))
 					}
 					return s.repair(owner)
 				}}
 			}})
 			s := g.boot(t, g.end, crashdisk.Crash{At: g.end.Changes, Kind: crashdisk.Flushed}, g.after)
 			g.disk.Break(crashdisk.Fault{Unreadable: c.unreadable})
-			ok(t, "starting", s.serve())
+			must.Succeed(t, "starting", s.serve())
 			if result, err := try(s, owner, api.Check, api.CheckRequest{Repair: true}); err == nil && len(result.Damage) == 0 {
 				t.Fatalf("nothing was noticed: %+v", result)
 			}

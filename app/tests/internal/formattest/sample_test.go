@@ -2,7 +2,6 @@ package formattest
 
 import (
 	"archive/tar"
-	"context"
 	"crypto/sha256"
 	"encoding/json"
 	"errors"
@@ -19,9 +18,10 @@ import (
 	"github.com/gofrs/flock"
 	"github.com/klauspost/compress/zstd"
 
-	"kith/app"
 	"kith/app/api"
 	"kith/internal/must"
+	"kith/internal/rig"
+	"kith/internal/rig/devices"
 )
 
 // A sample is an archive of these homes and of a manifest.
@@ -52,24 +52,12 @@ type swarm struct {
 	manifest
 }
 
-// A machine is a running service.
-type machine struct {
-	t *testing.T
-	*app.Client
-}
-
-func (s *swarm) open(name string, serve bool) machine {
+func (s *swarm) open(name string, serve bool) *devices.Device {
 	s.t.Helper()
-	client, err := app.Open(s.t.Context(), app.Options{Home: filepath.Join(s.dir, name), Serve: serve})
-	if err != nil {
-		s.t.Fatalf("starting %s: %v", name, err)
-	}
-	m := machine{s.t, client}
-	s.t.Cleanup(m.stop)
-	return m
+	d, err := devices.Open(s.t, filepath.Join(s.dir, name), serve)
+	must.Succeed(s.t, "starting "+name, err)
+	return d
 }
-
-func (m machine) stop() { must.Do(m.Close(context.Background())) }
 
 // takePorts waits for any other run of these tests. The hosts' ports are in the stored rosters.
 func (s *swarm) takePorts() {
@@ -78,7 +66,7 @@ func (s *swarm) takePorts() {
 	s.t.Cleanup(func() { must.Do(lock.Close()) })
 }
 
-func (s *swarm) serveHosts() (running []machine) {
+func (s *swarm) serveHosts() (running []*devices.Device) {
 	s.takePorts()
 	for _, name := range hosts {
 		running = append(running, s.open(name, true))
@@ -86,28 +74,20 @@ func (s *swarm) serveHosts() (running []machine) {
 	return running
 }
 
-func do[Q, R any](m machine, method api.Method[Q, R], request Q) R {
-	m.t.Helper()
-	result, err := method.Call(m.t.Context(), m, request)
-	if err != nil {
-		m.t.Fatalf("%s: %v", method.Route, err)
-	}
-	return result
-}
-
 // restore returns the restored folder, which must be as the manifest says.
-func (m machine) restore(s snapshot) string {
-	m.t.Helper()
-	target := m.t.TempDir()
-	result := do(m, api.Restore, api.RestoreRequest{Snapshot: s.ID, Target: api.Text(target)})
+func restore(m *devices.Device, s snapshot) string {
+	m.T.Helper()
+	target := m.T.TempDir()
+	result := devices.Do(m, api.Restore, api.RestoreRequest{Snapshot: s.ID, Target: api.Text(target)})
 	folder := filepath.Join(target, s.Folder)
 	if got := describe(folder); !maps.Equal(got, s.Tree) {
-		m.t.Fatalf("%s came back as\n%v\nand was\n%v\n%+v", s.Folder, got, s.Tree, result)
+		m.T.Fatalf("%s came back as\n%v\nand was\n%v\n%+v", s.Folder, got, s.Tree, result)
 	}
 	return folder
 }
 
 // describe returns the mode, time and content of everything in a folder, by quoted path.
+// The samples' manifests hold its output, so its form must not change.
 func describe(dir string) map[string]string {
 	tree := map[string]string{}
 	must.Do(filepath.Walk(dir, func(path string, info fs.FileInfo, err error) error {
@@ -151,13 +131,9 @@ func unpack(t *testing.T, sample string) *swarm {
 		if path := filepath.Join(s.dir, header.Name); header.Typeflag == tar.TypeDir {
 			must.Do(os.Mkdir(path, 0o700))
 		} else {
-			write(path, must.Get(io.ReadAll(archive)))
+			rig.Write(t, path, must.Get(io.ReadAll(archive)))
 		}
 	}
 	must.Do(json.Unmarshal(must.Get(os.ReadFile(filepath.Join(s.dir, manifestFile))), &s.manifest))
 	return s
-}
-
-func write(path string, content []byte) {
-	must.Do(errors.Join(os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, content, 0o600)))
 }

@@ -12,6 +12,7 @@ import (
 	"kith/backup/space"
 	"kith/crypto"
 	"kith/internal/must"
+	"kith/internal/rig/devices"
 )
 
 func eachSample(t *testing.T, test func(*testing.T, *swarm)) {
@@ -22,16 +23,16 @@ func eachSample(t *testing.T, test func(*testing.T, *swarm)) {
 
 // restoreKept wants the machine to list just the snapshots that were not forgotten,
 // and returns them by the folder that each was restored to.
-func (s *swarm) restoreKept(m machine) map[string]snapshot {
+func (s *swarm) restoreKept(m *devices.Device) map[string]snapshot {
 	s.t.Helper()
 	restored := map[string]snapshot{}
 	var want, got []string
 	for _, kept := range s.Snapshots {
 		if !kept.Forgotten {
-			restored[m.restore(kept)], want = kept, append(want, kept.ID)
+			restored[restore(m, kept)], want = kept, append(want, kept.ID)
 		}
 	}
-	for _, listed := range do(m, api.Snapshots, api.SnapshotsRequest{}) {
+	for _, listed := range devices.Do(m, api.Snapshots, api.SnapshotsRequest{}) {
 		got = append(got, listed.ID)
 	}
 	if len(want) == 0 || !slices.Equal(got, want) {
@@ -44,7 +45,7 @@ func TestRestoreFromTheOwnersHomeAlone(t *testing.T) {
 	eachSample(t, func(t *testing.T, s *swarm) {
 		s.takePorts() // So that no host answers.
 		laptop := s.open(owner, false)
-		if len(do(laptop, api.Activity, api.None{})) == 0 {
+		if len(devices.Do(laptop, api.Activity, api.None{})) == 0 {
 			t.Error("the journal was not read")
 		}
 		s.restoreKept(laptop)
@@ -53,12 +54,12 @@ func TestRestoreFromTheOwnersHomeAlone(t *testing.T) {
 
 func TestRecoverFromTheHosts(t *testing.T) {
 	eachSample(t, func(t *testing.T, s *swarm) {
-		status := do(s.serveHosts()[0], api.GetStatus, api.None{})
+		status := devices.Do(s.serveHosts()[0], api.GetStatus, api.None{})
 		if len(status.Elections) == 0 {
 			t.Error("the history of elections was not read")
 		}
 		successor := s.open("successor", false)
-		do(successor, api.Recover, api.RecoverRequest{Phrase: api.Text(s.Phrase), Peers: status.Addresses,
+		devices.Do(successor, api.Recover, api.RecoverRequest{Phrase: api.Text(s.Phrase), Peers: status.Addresses,
 			Setup: api.Setup{Name: "successor", Public: "0", Listen: []string{"/ip4/127.0.0.1/tcp/0"}}})
 		s.restoreKept(successor)
 	})
@@ -71,17 +72,17 @@ func TestBackUpOnTop(t *testing.T) {
 		s.serveHosts()
 		laptop := s.open(owner, false)
 		for folder, old := range s.restoreKept(laptop) {
-			result := do(laptop, api.Backup, api.BackupRequest{Paths: []api.Text{api.Text(folder)}, Unshared: old.Unshared})
+			result := devices.Do(laptop, api.Backup, api.BackupRequest{Paths: []api.Text{api.Text(folder)}, Unshared: old.Unshared})
 			if result.Copies != len(hosts) || result.SentBytes > result.AddedBytes*int64(len(hosts)) {
 				t.Errorf("%s: %+v", old.Folder, result)
 			}
 			old.ID = result.Snapshot
-			laptop.restore(old)
+			restore(laptop, old)
 		}
-		if result := do(laptop, api.Check, api.CheckRequest{ReadData: true}); result.BadCopies > 0 || len(result.Damage) > 0 || result.Short {
+		if result := devices.Do(laptop, api.Check, api.CheckRequest{ReadData: true}); result.BadCopies > 0 || len(result.Damage) > 0 || result.Short {
 			t.Errorf("%+v", result)
 		}
-		laptop.stop()
+		laptop.Stop()
 		if after := s.dataChunks(); len(before) == 0 || !maps.Equal(before, after) {
 			t.Errorf("the same files took %d chunks, and now take %d", len(before), len(after))
 		}
@@ -111,7 +112,7 @@ func TestUndelete(t *testing.T) {
 		s.serveHosts()
 		laptop := s.open(owner, false)
 		forgotten := s.Snapshots[slices.IndexFunc(s.Snapshots, func(s snapshot) bool { return s.Forgotten })]
-		do(laptop, api.Undelete, api.UndeleteRequest{Snapshots: []string{forgotten.ID}})
-		laptop.restore(forgotten)
+		devices.Do(laptop, api.Undelete, api.UndeleteRequest{Snapshots: []string{forgotten.ID}})
+		restore(laptop, forgotten)
 	})
 }

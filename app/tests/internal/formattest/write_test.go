@@ -8,7 +8,6 @@ import (
 	"flag"
 	"fmt"
 	"io/fs"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"testing"
@@ -18,6 +17,8 @@ import (
 
 	"kith/app/api"
 	"kith/internal/must"
+	"kith/internal/rig"
+	"kith/internal/rig/devices"
 )
 
 var release = flag.String("sample.write", "", "add a sample to testdata, named after this `release`")
@@ -46,58 +47,58 @@ func TestWriteSample(t *testing.T) {
 		return api.Setup{Name: name, Public: public, Listen: []string{fmt.Sprint("/ip4/127.0.0.1/tcp/", port)}}
 	}
 	first, second, laptop := s.open(hosts[0], true), s.open(hosts[1], true), s.open(owner, false)
-	do(first, api.Init, api.InitRequest{Setup: setup(hosts[0], "1 GB", firstPort), Copies: len(hosts)})
-	invitation := api.Text(do(first, api.Invite, api.InviteRequest{Uses: 2}).Invite)
-	do(second, api.Join, api.JoinRequest{Setup: setup(hosts[1], "1 GB", firstPort+1), Invite: invitation})
-	s.Phrase = do(laptop, api.Join, api.JoinRequest{Setup: setup(owner, "0", 0), Invite: invitation}).Phrase
-	for _, m := range []machine{first, second, laptop} {
-		do(m, api.SetSetting, api.Setting{Key: "min_free", Value: "10 MB"})
-		do(m, api.ConfirmPhrase, api.ConfirmRequest{})
+	devices.Do(first, api.Init, api.InitRequest{Setup: setup(hosts[0], "1 GB", firstPort), Copies: len(hosts)})
+	invitation := api.Text(devices.Do(first, api.Invite, api.InviteRequest{Uses: 2}).Invite)
+	devices.Do(second, api.Join, api.JoinRequest{Setup: setup(hosts[1], "1 GB", firstPort+1), Invite: invitation})
+	s.Phrase = devices.Do(laptop, api.Join, api.JoinRequest{Setup: setup(owner, "0", 0), Invite: invitation}).Phrase
+	for _, m := range []*devices.Device{first, second, laptop} {
+		devices.Do(m, api.SetSetting, api.Setting{Key: "min_free", Value: "10 MB"})
+		devices.Do(m, api.ConfirmPhrase, api.ConfirmRequest{})
 	}
 	s.takeSnapshots(laptop)
-	laptop.stop()
-	do(first, api.Elect, api.ElectRequest{})
-	second.stop()
-	do(first, api.Check, api.CheckRequest{Repair: true}) // It notes that its fellow is away.
-	first.stop()
-	write(filepath.Join(s.dir, manifestFile), must.Get(json.MarshalIndent(s.manifest, "", "\t")))
+	laptop.Stop()
+	devices.Do(first, api.Elect, api.ElectRequest{})
+	second.Stop()
+	devices.Do(first, api.Check, api.CheckRequest{Repair: true}) // It notes that its fellow is away.
+	first.Stop()
+	rig.Write(t, filepath.Join(s.dir, manifestFile), must.Get(json.MarshalIndent(s.manifest, "", "\t")))
 	must.Do(os.WriteFile(path, pack(s.dir), 0o644))
 }
 
-func (s *swarm) takeSnapshots(m machine) {
+func (s *swarm) takeSnapshots(m *devices.Device) {
 	take := func(taken snapshot) {
 		dir := filepath.Join(source, taken.Folder)
-		result := do(m, api.Backup, api.BackupRequest{Paths: []api.Text{api.Text(dir)}, Unshared: taken.Unshared})
+		result := devices.Do(m, api.Backup, api.BackupRequest{Paths: []api.Text{api.Text(dir)}, Unshared: taken.Unshared})
 		if result.Copies != len(hosts) {
 			s.t.Fatalf("%+v", result)
 		}
 		if taken.ID, taken.Tree = result.Snapshot, describe(dir); taken.Forgotten {
-			do(m, api.Forget, api.ForgetRequest{Snapshots: []string{taken.ID}})
+			devices.Do(m, api.Forget, api.ForgetRequest{Snapshots: []string{taken.ID}})
 		}
 		s.Snapshots = append(s.Snapshots, taken)
 	}
-	makePhotos(filepath.Join(source, "photos"))
+	makePhotos(s.t, filepath.Join(source, "photos"))
 	take(snapshot{Folder: "photos"})
-	write(filepath.Join(source, "photos", "added later.txt"), noise(1, 900))
+	rig.Write(s.t, filepath.Join(source, "photos", "added later.txt"), rig.Noise(1, 900))
 	take(snapshot{Folder: "photos"})
-	write(filepath.Join(source, "letters", "short.txt"), noise(2, 900))
-	write(filepath.Join(source, "letters", "long.txt"), repeating(3, 100<<10))
+	rig.Write(s.t, filepath.Join(source, "letters", "short.txt"), rig.Noise(2, 900))
+	rig.Write(s.t, filepath.Join(source, "letters", "long.txt"), repeating(3, 100<<10))
 	take(snapshot{Folder: "letters", Unshared: true})
-	write(filepath.Join(source, "drafts", "draft.txt"), noise(4, 900))
+	rig.Write(s.t, filepath.Join(source, "drafts", "draft.txt"), rig.Noise(4, 900))
 	take(snapshot{Folder: "drafts", Forgotten: true})
 }
 
-func makePhotos(dir string) {
+func makePhotos(t *testing.T, dir string) {
 	in := func(name string) string { return filepath.Join(dir, name) }
 	for i := range 40 {
-		write(in(fmt.Sprintf("small/%d/%02d.txt", i%3, i)), noise(byte(100+i), 10*i))
+		rig.Write(t, in(fmt.Sprintf("small/%d/%02d.txt", i%3, i)), rig.Noise(byte(100+i), 10*i))
 	}
 	for i, name := range []string{"new\nline", "not \xff\xfe UTF-8", "caf\u00e9", "cafe\u0301", "Case", "case", " -*?\\ "} {
-		write(in("names/"+name), noise(byte(200+i), 50))
+		rig.Write(t, in("names/"+name), rig.Noise(byte(200+i), 50))
 	}
-	write(in("incompressible.jpg"), noise(5, 66<<10))
-	write(in("several chunks.raw"), repeating(6, 9<<20))
-	write(in("sparse.img"), noise(7, 5000))
+	rig.Write(t, in("incompressible.jpg"), rig.Noise(5, 66<<10))
+	rig.Write(t, in("several chunks.raw"), repeating(6, 9<<20))
+	rig.Write(t, in("sparse.img"), rig.Noise(7, 5000))
 	long := time.Date(1961, 4, 12, 6, 7, 0, 123456789, time.UTC)
 	must.Do(errors.Join(os.Truncate(in("sparse.img"), 3<<20), os.Mkdir(in("empty"), 0o750),
 		os.Symlink("incompressible.jpg", in("link")), os.Symlink("../nowhere", in("dangling")),
@@ -106,15 +107,9 @@ func makePhotos(dir string) {
 
 }
 
-func noise(seed byte, size int) []byte {
-	content := make([]byte, size)
-	_, _ = rand.NewChaCha8([32]byte{seed}).Read(content)
-	return content
-}
-
 // repeating returns content that compresses well, and is never the same for long.
 func repeating(seed byte, size int) (content []byte) {
-	for block := noise(seed, 2000); len(content) < size; {
+	for block := rig.Noise(seed, 2000); len(content) < size; {
 		content = append(fmt.Appendf(content, "%d", len(content)), block...)
 	}
 	return content[:size]
