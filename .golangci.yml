@@ -38,7 +38,7 @@ linters:
         election:
           list-mode: lax
           files: ["${base-path}/election/**"]
-          allow: [kith/election, kith/internal/redundancy]
+          allow: [kith/election, kith/internal/redundancy, kith/internal/long] # Only its tests use the last.
           deny:
             - { pkg: kith/, desc: election imports only the rule for redundancy }
             - { pkg: net, desc: election has no network }
@@ -61,7 +61,7 @@ linters:
         ui:
           list-mode: lax
           files: ["${base-path}/ui/**"]
-          allow: [kith/ui, kith/app, kith/internal/must, kith/internal/rig] # Only its tests use the last two.
+          allow: [kith/ui, kith/app, kith/internal/long, kith/internal/must, kith/internal/rig] # Only its tests use the last three.
           deny:
             - { pkg: kith/, desc: ui imports only app }
         fyne:

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/internal/long"
 	"kith/internal/must"
 )
 
@@ -112,6 +113,7 @@ func TestHomeWithALongPath(t *testing.T) {
 }
 
 func TestCommandOutlivesItsDaemon(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 1, 1)
 	m, files := s.addOwner("laptop"), makeFiles(t, 62, 60, 500<<10)
 	serve(m)

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/long"
 	"kith/internal/must"
 )
 
@@ -24,6 +25,7 @@ func (m *machine) forgetAll() api.ForgetResult {
 }
 
 func TestSharedChunkGoesWithItsLastClaim(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 6, 3, `undo_window = "0s"`)
 	files := makeFiles(t, 40, 12, 70<<10)
 	first, second := s.backUpApart(files)
@@ -145,6 +147,7 @@ func TestUnknownIsNotEmpty(t *testing.T) {
 }
 
 func TestForgetDuringABackupThatReusesItsChunks(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 1, 1, noUndo...)
 	m, content := s.addOwner("laptop"), noise(47, 60<<20)
 	serve(m)
@@ -175,6 +178,7 @@ func TestForgetDuringABackupThatReusesItsChunks(t *testing.T) {
 }
 
 func TestAbandonedBackupIsCleared(t *testing.T) {
+	long.Only(t)
 	t.Run("by its device", func(t *testing.T) { abandon(t, false) })
 	t.Run("by its successor", func(t *testing.T) { abandon(t, true) })
 }

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/long"
 	"kith/internal/must"
 	"kith/internal/rig/processes"
 )
@@ -84,6 +85,7 @@ func sentByHealing(hosts ...*machine) (bytes int64) {
 }
 
 func TestAwayIsNotGone(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 4, 3, `check_interval = "1s"`, evenOffers)
 	s.addOwner("laptop").backup(makeFiles(t, 21, 30, 70<<10))
 	settle(s.hosts...)
@@ -104,6 +106,7 @@ func settle(hosts ...*machine) {
 }
 
 func TestReplacingALostHostThatReturns(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 4, 3, append(healing, evenOffers)...)
 	m := s.addOwner("laptop")
 	m.backup(makeFiles(t, 23, 60, 70<<10))
@@ -206,6 +209,7 @@ func wantEven(t *testing.T, chunks int, hosts ...*machine) {
 }
 
 func TestEqualHostsEvenOut(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 3, 2, `check_interval = "1s"`, evenOffers)
 	m, files := s.addOwner("laptop"), makeFiles(t, 26, 150, 70<<10)
 	b := m.backup(files)

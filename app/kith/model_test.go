@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/internal/long"
 )
 
 var (
@@ -46,6 +47,7 @@ func newModel(s *swarm, seed uint64) *model {
 
 // Two copies and no undo window leave no room for a mistake to hide in.
 func TestModel(t *testing.T) {
+	long.Only(t)
 	t.Parallel()
 	for seed := range uint64(*modelSeeds) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/internal/long"
 	"kith/internal/must"
 )
 
@@ -37,6 +38,7 @@ func newSoak(t testing.TB) *soak {
 }
 
 func TestSoak(t *testing.T) {
+	long.Only(t)
 	t.Parallel()
 	s := newSoak(t)
 	for range 3 {

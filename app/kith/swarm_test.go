@@ -13,6 +13,7 @@ import (
 
 	"kith/app/api"
 	"kith/app/internal/demo"
+	"kith/internal/long"
 	"kith/internal/must"
 )
 
@@ -181,6 +182,7 @@ func TestMembersMeetAgainWithTheFounderOff(t *testing.T) {
 }
 
 func TestBackupLargerThanThePrivateLimit(t *testing.T) {
+	long.Only(t)
 	const limit = 12_000_000
 	s := newSwarm(t, 2, 2)
 	m, files := s.addOwner("laptop", "--private", "12MB"), makeFiles(t, 6, 120, 500<<10)
@@ -306,6 +308,7 @@ func slowBackup(m, host *machine, files string) *process {
 }
 
 func TestOwnerEndsInMidBackup(t *testing.T) {
+	long.Only(t)
 	for name, c := range map[string]struct {
 		signal os.Signal
 		code   int
@@ -329,6 +332,7 @@ func TestOwnerEndsInMidBackup(t *testing.T) {
 }
 
 func TestHostKilledInMidBackup(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 1, 1)
 	host := s.hosts[0]
 	m, files := s.addOwner("laptop"), makeFiles(t, 14, 100, 500<<10)
@@ -348,6 +352,7 @@ func TestHostKilledInMidBackup(t *testing.T) {
 }
 
 func TestASlowHostKeepsNoOtherWaiting(t *testing.T) {
+	long.Only(t)
 	const count, size = 200, 500 << 10
 	s := newSwarm(t, 2, 2)
 	quick, slow := s.hosts[0], s.hosts[1]
@@ -363,6 +368,7 @@ func TestASlowHostKeepsNoOtherWaiting(t *testing.T) {
 }
 
 func TestNextHostTakesOverFromOneThatDies(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 2, 1)
 	m, files := s.addOwner("laptop"), makeFiles(t, 17, 100, 500<<10)
 	backup := slowBackup(m, s.hosts[0], files)

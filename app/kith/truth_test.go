@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/long"
 	"kith/internal/must"
 )
 
@@ -110,6 +111,7 @@ func TestOnlyCopyIsOnAHostThatIsOff(t *testing.T) {
 }
 
 func TestHostsWithDifferentUndoWindows(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 3, 2, `check_interval = "1s"`, `undo_window = "4s"`)
 	m := s.addOwner("laptop")
 	m.backup(makeFiles(t, 75, 12, 70<<10))

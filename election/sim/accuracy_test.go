@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"kith/election"
+	"kith/internal/long"
 )
 
 var protocols = []election.Protocol{election.RE, election.PQ}
@@ -64,6 +65,9 @@ func TestOneElectionLeavesExactlyKAtAnySize(t *testing.T) {
 	} {
 		for _, o.Protocol = range protocols {
 			t.Run(fmt.Sprintf("%s/%d of %d/k=%d", o.Protocol, o.Holders, o.Peers, o.Copies), func(t *testing.T) {
+				if o.Peers > 150 {
+					long.Only(t)
+				}
 				if sum := run(t, o); sum.BelowK > 0 || sum.Exact*100 < sum.Runs*99 {
 					t.Errorf("%d below k, %d exact, %d above", sum.BelowK, sum.Exact, sum.AboveK)
 				}
@@ -93,6 +97,7 @@ func TestKnockedOutHoldersPlayOffForEmptyPlaces(t *testing.T) {
 }
 
 func TestTheTournamentSavesNineTenthsOfTheRequests(t *testing.T) {
+	long.Only(t)
 	o := Options{Peers: 3000, Holders: 1500, Copies: 6, Runs: 1} // the paper's case, to scale
 	re := run(t, o)
 	o.Protocol = election.PQ
