@@ -130,7 +130,7 @@ func (m *Machine) dispatch(from Peer, msg Message) {
 	case message.KindRound, message.KindQuorum:
 		m.send(from, m.mediator.answer(from, msg))
 	case message.KindVouch:
-		m.handover().Vouch(msg, func(reply Message) { m.send(from, reply) })
+		m.handover().Vouch(from, msg, func(reply Message) { m.send(from, reply) })
 	case message.KindCall:
 		m.called(from, msg)
 	case message.KindHint, message.KindEnter, message.KindPlayOff, message.KindWinners:

@@ -14,8 +14,8 @@ import (
 type rank uint64
 
 const (
-	// A holder that claims the chunk itself ranks behind all that do not: its
-	// copy would burn with the original.
+	// A holder that claims the chunk itself, or lives with a device that does,
+	// ranks behind all others: its copy would burn with the original.
 	claimsBit rank = 1 << 63
 	// When places are given out, a knocked-out holder ranks behind the finalists.
 	knockedOutBit rank = 1 << 62
@@ -55,7 +55,7 @@ func (c contender) beats(d contender) bool { return c.compare(d) < 0 }
 // place is a winner's entry in its leader's list.
 type place struct {
 	contender
-	owner uint64
+	holder handover.Holder
 }
 
 // admit returns the winners once one more holder has asked for a place. The
@@ -78,7 +78,7 @@ func admit(winners []place, p place, k int) []place {
 func holdersOf(places []place) []handover.Holder {
 	holders := make([]handover.Holder, len(places))
 	for i, p := range places {
-		holders[i] = handover.Holder{Device: p.peer, Owner: p.owner}
+		holders[i] = p.holder
 	}
 	return holders
 }

@@ -84,7 +84,7 @@ type Disk interface {
 type Holding struct {
 	Chunk  ChunkID
 	Size   int64
-	Claims bool // the host claims the chunk itself
+	Claims bool // the host claims the chunk itself or, where k is 1, lives at the site of a device that does
 }
 
 // Job is disk work that a Machine wants done.

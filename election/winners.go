@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"kith/election/internal/exchange"
+	"kith/election/internal/handover"
 	"kith/election/internal/message"
 	"kith/internal/redundancy"
 )
@@ -52,18 +53,18 @@ func toAhead(en *entry) []Peer {
 
 // enter has this holder, as the chunk's leader, consider c for a place among the winners.
 func (h *holder) enter(en *entry, c contender, knockedOut bool) {
-	owner, member := h.e.m.cfg.Swarm.Owner(c.peer)
+	asking, member := handover.HolderOf(h.e.m.cfg.Swarm, c.peer)
 	if !member || h.e.call.Phase > message.Gather {
 		return // every loser must be given the same list
 	}
 	if en.winners == nil {
-		mine, _ := h.e.m.cfg.Swarm.Owner(en.self.peer)
-		en.winners = []place{{en.self, mine}}
+		self, _ := handover.HolderOf(h.e.m.cfg.Swarm, en.self.peer)
+		en.winners = []place{{en.self, self}}
 	}
 	if knockedOut {
 		c.rank |= knockedOutBit
 	}
-	en.winners = admit(en.winners, place{c, owner}, h.plan.copies)
+	en.winners = admit(en.winners, place{c, asking}, h.plan.copies)
 }
 
 // winnersAgainst returns the winners, or none if peer is one of them.

@@ -36,19 +36,20 @@ type Identity struct {
 }
 
 func (id Identity) mesh(log *slog.Logger) mesh.Config {
-	return mesh.Config{Path: SwarmFile(id.Home), Device: id.Device, Listen: id.Listen, Log: log}
+	return mesh.Config{Path: SwarmFile(id.Home), DiaryPath: filepath.Join(id.Home, networksFile), Device: id.Device, Listen: id.Listen, Log: log}
 }
 
 // SwarmFile returns the file that makes a home part of a swarm.
 func SwarmFile(home string) string { return filepath.Join(home, "swarm") }
 
 // The other files that a node keeps in its home.
-const healingFile, electionsFile, doubtsFile = "healing", "elections", "doubts"
+const healingFile, electionsFile, doubtsFile, networksFile = "healing", "elections", "doubts", "networks"
 
 // CheckFormats refuses a home in which a later release has written any of a node's files.
 // Open would start some of them afresh.
 func CheckFormats(home string) error {
 	return cmp.Or(statefile.CheckVersion(SwarmFile(home)), statefile.CheckVersion(filepath.Join(home, doubtsFile)),
+		statefile.CheckVersion(filepath.Join(home, networksFile)),
 		statefile.CheckVersion(filepath.Join(home, healingFile)), statefile.CheckVersion(filepath.Join(home, electionsFile)))
 }
 

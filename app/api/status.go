@@ -66,6 +66,10 @@ type Status struct {
 
 	Name   Text   `json:"name"`
 	Device string `json:"device"`
+	// Site is where this device lives, or empty if that is not known. SiteGuess says what kith
+	// has guessed, unless the user has named the site.
+	Site      Text    `json:"site"`
+	SiteGuess *Reason `json:"site_guess,omitempty"`
 	// Addresses can each be given to recover.
 	Addresses []string `json:"addresses"`
 	Serving   bool     `json:"serving"`
@@ -125,6 +129,10 @@ type Copies struct {
 	Survives int `json:"survives"`
 	// SpareHosts is how many hosts, whichever they are, can be lost together with this machine.
 	SpareHosts int `json:"spare_hosts"`
+	// Sites is the fewest sites, known to be apart, at which anything has a copy. OffSite says
+	// that everything has one outside this device's site.
+	Sites   int  `json:"sites"`
+	OffSite bool `json:"off_site"`
 	// Chunks counts the chunks that have 0, 1, 2, … copies.
 	Chunks []int64 `json:"chunks"`
 }

@@ -5,6 +5,7 @@ import "time"
 // Setup is the settings that a new device starts with. Empty ones keep their value.
 type Setup struct {
 	Name    string   `json:"name,omitempty"`
+	Site    string   `json:"site,omitempty"`
 	Public  string   `json:"public,omitempty"`
 	Private string   `json:"private,omitempty"`
 	Listen  []string `json:"listen,omitempty"`
@@ -39,6 +40,9 @@ type SetupResult struct {
 	Phrase string `json:"phrase,omitempty"`
 	Device string `json:"device"`
 	Name   Text   `json:"name"`
+	// Site and SiteGuess are as in Status.
+	Site      Text    `json:"site"`
+	SiteGuess *Reason `json:"site_guess,omitempty"`
 	// Members counts the swarm's devices, and Snapshots the owner's snapshots.
 	Members   int `json:"members"`
 	Snapshots int `json:"snapshots"`
@@ -78,6 +82,8 @@ type Member struct {
 	Device string `json:"device"`
 	Owner  string `json:"owner"`
 	Online bool   `json:"online"`
+	// Site is where it lives, or empty if that is not known.
+	Site Text `json:"site"`
 	// Standing is active, left, retired or removed.
 	Standing string `json:"standing"`
 	Admin    bool   `json:"admin"`

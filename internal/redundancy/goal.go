@@ -8,6 +8,25 @@ type Goal[D, O comparable] struct {
 	// HostsOwn says that the claimant's public space has some of its own chunks. Another host
 	// may just have handed any of them over, and still be listed among the holders.
 	HostsOwn bool
+
+	Site *Site // The claimant's.
+	// Reach is the distance from there to the farthest of the other hosts.
+	Reach Distance
+}
+
+// Spread returns what the sites of a chunk's copies are judged against.
+func (g Goal[D, O]) Spread() Spread { return Spread{Copies: g.Copies, Claimants: []*Site{g.Site}} }
+
+// OffSite reports whether a copy is as far from the claimant as any host is. With all hosts
+// at the claimant's site, there is no such copy.
+func (g Goal[D, O]) OffSite(holders []Holder[D, O]) bool {
+	return Farthest(g.Site, holders) >= max(g.Reach, MaybeApart)
+}
+
+// LacksOffSite reports whether a chunk would be lost with the claimant's site, although
+// some host is known to be at another. Such a chunk is not safe.
+func (g Goal[D, O]) LacksOffSite(holders []Holder[D, O]) bool {
+	return g.Reach == Apart && !g.OffSite(holders)
 }
 
 // elsewhere counts the holders other than the claimant.
@@ -32,9 +51,17 @@ func (g Goal[D, O]) Missing(holders []Holder[D, O]) int {
 }
 
 // MayEvict reports whether the claimant may delete the copy in its private space, given
-// the holders that have just confirmed theirs.
-func (g Goal[D, O]) MayEvict(holders []Holder[D, O]) bool {
-	return g.Recoverable(holders) && g.Missing(holders) == 0
+// the holders that have just confirmed theirs. takers are the hosts that could take another.
+//
+// If all the holders are at one other site, the claimant's copy is the only one that would
+// outlast it, and so stays until a taker has one. If they are all at the claimant's own site,
+// its copy adds nothing to the spread, and an off-site copy can be made from theirs.
+func (g Goal[D, O]) MayEvict(holders, takers []Holder[D, O]) bool {
+	if !g.Recoverable(holders) || g.Missing(holders) > 0 {
+		return false
+	}
+	allAtOneOtherSite := width(holders) == Together && g.OffSite(holders)
+	return g.Copies == 1 || !allAtOneOtherSite || Farthest(holders[0].Site, takers) == Together
 }
 
 // Survival is what a chunk can be counted on to come through.
@@ -45,6 +72,8 @@ type Survival struct {
 	Elsewhere int
 	// Machines is how many machines, whichever they are, can be lost at once.
 	Machines int
+	// Sites is how many sites, known to be apart, have a copy. It too stops at k.
+	Sites int
 }
 
 // Survives says what a chunk with these holders comes through. local says that the
@@ -55,7 +84,7 @@ func (g Goal[D, O]) Survives(holders []Holder[D, O], local bool) Survival {
 	if g.HostsOwn && g.Copies > 1 && len(holders) >= g.Copies { // No host hands over with fewer.
 		own = 1
 	}
-	s := Survival{Copies: min(len(holders), g.Copies)}
+	s := Survival{Copies: min(len(holders), g.Copies), Sites: min(countSites(holders, Apart), g.Copies)}
 	// An election may leave the claimant's own copy as one of the k, but never as the only one.
 	s.Elsewhere = max(s.Copies-own, min(elsewhere, 1))
 	s.Machines = s.Elsewhere

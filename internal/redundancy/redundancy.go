@@ -12,13 +12,11 @@ import "slices"
 type Holder[D, O comparable] struct {
 	Device D
 	Owner  O
-	// Site names the machines that one fire would take together. It is empty where that
-	// is not known. No device reports one yet, so no rule here depends on it.
-	Site string
+	Site   *Site
 }
 
-// Devices makes holders of devices whose owners are not known. They will do for
-// Readable, Lacking and a Goal, which do not look at owners.
+// Devices makes holders of devices whose owners and sites are not known. They will do for
+// Readable and Lacking, which only count.
 func Devices[D comparable](devices []D) []Holder[D, struct{}] {
 	holders := make([]Holder[D, struct{}], len(devices))
 	for i, device := range devices {

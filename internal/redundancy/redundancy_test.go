@@ -44,8 +44,8 @@ func TestGoal(t *testing.T) {
 		{"a small swarm: its own does not help", 4, 2, "m1 a1", 1, true, false},
 	} {
 		goal, held := Goal[string, byte]{Claimant: "m1", Copies: c.k, Others: c.others}, holders(c.holders)
-		if goal.Missing(held) != c.missing || goal.Recoverable(held) != c.recoverable || goal.MayEvict(held) != c.mayEvict {
-			t.Errorf("%s: missing %d, recoverable %t, may evict %t", c.name, goal.Missing(held), goal.Recoverable(held), goal.MayEvict(held))
+		if goal.Missing(held) != c.missing || goal.Recoverable(held) != c.recoverable || goal.MayEvict(held, nil) != c.mayEvict {
+			t.Errorf("%s: missing %d, recoverable %t, may evict %t", c.name, goal.Missing(held), goal.Recoverable(held), goal.MayEvict(held, nil))
 		}
 	}
 }
@@ -58,13 +58,13 @@ func TestSurvives(t *testing.T) {
 		want    Survival
 	}{
 		{3, "", true, Survival{}},
-		{3, "m1", true, Survival{1, 0, 0}},
-		{3, "a1 b1 c1", true, Survival{3, 3, 3}},
-		{3, "a1 b1 c1", false, Survival{3, 3, 2}},
-		{3, "a1 b1 c1 d1 e1", true, Survival{3, 3, 3}},
-		{3, "m1 a1 b1 c1", false, Survival{3, 2, 2}},
-		{1, "a1", false, Survival{1, 1, 0}},
-		{1, "m1 a1", false, Survival{1, 1, 1}},
+		{3, "m1", true, Survival{1, 0, 0, 1}},
+		{3, "a1 b1 c1", true, Survival{3, 3, 3, 1}},
+		{3, "a1 b1 c1", false, Survival{3, 3, 2, 1}},
+		{3, "a1 b1 c1 d1 e1", true, Survival{3, 3, 3, 1}},
+		{3, "m1 a1 b1 c1", false, Survival{3, 2, 2, 1}},
+		{1, "a1", false, Survival{1, 1, 0, 1}},
+		{1, "m1 a1", false, Survival{1, 1, 1, 1}},
 	} {
 		if got := (Goal[string, byte]{Claimant: "m1", Copies: c.k}).Survives(holders(c.holders), c.local); got != c.want {
 			t.Errorf("k = %d on %q, local %t: got %+v, want %+v", c.k, c.holders, c.local, got, c.want)
@@ -78,10 +78,10 @@ func TestACopyMayJustHaveMovedToTheClaimant(t *testing.T) {
 		holders string
 		want    Survival
 	}{
-		{3, "a1 b1 c1", Survival{3, 2, 2}},
-		{3, "a1 b1", Survival{2, 2, 2}},
-		{2, "a1 b1", Survival{2, 1, 1}},
-		{1, "a1", Survival{1, 1, 1}},
+		{3, "a1 b1 c1", Survival{3, 2, 2, 1}},
+		{3, "a1 b1", Survival{2, 2, 2, 1}},
+		{2, "a1 b1", Survival{2, 1, 1, 1}},
+		{1, "a1", Survival{1, 1, 1, 1}},
 	} {
 		goal := Goal[string, byte]{Claimant: "m1", Copies: c.k, HostsOwn: true}
 		if got := goal.Survives(holders(c.holders), true); got != c.want {
@@ -105,7 +105,7 @@ func TestPick(t *testing.T) {
 		{"a1", "a2", 3, "a2"},
 		{"a1 a2", "b1", 0, ""},
 	} {
-		if got := written(Pick(holders(c.holders), holders(c.ranked), c.n)); got != c.want {
+		if got := written(Pick(Spread{}, holders(c.holders), holders(c.ranked), c.n)); got != c.want {
 			t.Errorf("%d of %q beside %q: got %q, want %q", c.n, c.ranked, c.holders, got, c.want)
 		}
 	}
@@ -149,7 +149,7 @@ func TestMayDrop(t *testing.T) {
 		{2, "a2 a3", true},
 		{1, "b1 b2", true},
 	} {
-		if got := MayDrop(c.k, holders("a1")[0], holders(c.vouchers), []string{"m1"}); got != c.want {
+		if got := MayDrop(c.k, holders("a1")[0], holders(c.vouchers), holders("m1")); got != c.want {
 			t.Errorf("k = %d with %q vouching: got %t", c.k, c.vouchers, got)
 		}
 	}

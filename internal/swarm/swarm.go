@@ -36,6 +36,22 @@ type Node interface {
 	// MayDependOn returns the other devices whose last copy of something could be on the
 	// silent hosts, which cannot be asked.
 	MayDependOn(ctx context.Context, silent []crypto.DeviceID) []crypto.DeviceID
+
+	// CensusBySite is the node's Census, with the figures for sites.
+	CensusBySite() (Census, SiteCensus, error)
+	// SetSite publishes the user's name for this device's site. With none, the site is guessed.
+	SetSite(name string)
+	// Locate finds out now what it can of the sites of the members that are online.
+	Locate(ctx context.Context)
+	// AtSite returns the active members at the site of that name.
+	AtSite(name string) []crypto.DeviceID
+	// PlaceOf says where a member lives.
+	PlaceOf(crypto.DeviceID) Place
+	// SetContents must be called before the first pass.
+	SetContents(Contents)
+	// Shortage returns what did not fit at the other sites in the last pass. It reports false
+	// if that pass could not ask any host there.
+	Shortage() (Shortage, bool)
 	// AddressLine returns a line that leads a recovering owner to the swarm.
 	AddressLine() (AddressLine, error)
 	// LastingAddresses returns, as HOST:PORT, those of a member's addresses that work from other homes.
@@ -86,6 +102,10 @@ const (
 	FromSomewhere
 	// WithAllCopies: on as many hosts that count as the swarm asks for.
 	WithAllCopies
+	// FromOtherSite: on a host that counts, and is as far from this device's site as any.
+	FromOtherSite
+	// FromAnyOtherSite: on such a host that once confirmed it, however long ago.
+	FromAnyOtherSite
 )
 
 // Answers says who answered a request for catalogs.

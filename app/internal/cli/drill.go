@@ -18,14 +18,14 @@ this every week.
 It exits with 1 if files would not come back, and names them. It exits with 4 if it found bad
 copies, or needs a host that is away. After damage, kith repairs what it can, and is not
 "Safe" until another drill has passed.`,
-		Example: "  kith drill\n  kith drill --all\n  kith drill --without nas",
+		Example: "  kith drill\n  kith drill --all\n  kith drill --without nas\n  kith drill --without home",
 		RunE: c.connected(lengthy, func(s session, _ []string) error {
 			req.Without = api.Texts(without)
 			return s.runDrill(req)
 		}),
 	}
 	cmd.Flags().BoolVar(&req.All, "all", false, "read every file of every snapshot")
-	cmd.Flags().StringArrayVar(&without, "without", nil, "do without this `host`, by name or device ID; the verdict stays as it is")
+	cmd.Flags().StringArrayVar(&without, "without", nil, "do without this `site or host`, by name or device ID; the verdict stays as it is")
 	_ = cmd.RegisterFlagCompletionFunc("without", c.completeMembers())
 	return cmd
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -147,7 +148,7 @@ func role(m api.Member) string {
 }
 
 func printMembers(members []api.Member) {
-	rows := [][]string{{"MEMBER", "DEVICE", "STATE", "OFFERS", "KEEPS FOR ME", "KEPT HERE"}}
+	rows := [][]string{{"MEMBER", "DEVICE", "SITE", "STATE", "OFFERS", "KEEPS FOR ME", "KEPT HERE"}}
 	for _, m := range members {
 		state := m.Standing
 		switch {
@@ -157,7 +158,7 @@ func printMembers(members []api.Member) {
 			state = map[bool]string{true: "online", false: "offline"}[m.Online]
 		}
 		notes := map[[2]bool]string{{true, true}: "yours, admin", {true, false}: "yours", {false, true}: "admin"}[[2]bool{m.Mine && !m.Self, m.Admin}]
-		rows = append(rows, []string{m.Name.String(), short(m.Device), state, size(m.Offered), size(m.HoldsForMe), size(m.HeldHere), notes})
+		rows = append(rows, []string{m.Name.String(), short(m.Device), cmp.Or(m.Site, "unknown").String(), state, size(m.Offered), size(m.HoldsForMe), size(m.HeldHere), notes})
 	}
 	table(rows...)
 }

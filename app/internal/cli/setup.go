@@ -15,6 +15,7 @@ import (
 func setupFlags(cmd *cobra.Command, setup *api.Setup) {
 	flags := cmd.Flags()
 	flags.StringVar(&setup.Name, "name", "", "what other members call this device (default the machine's name)")
+	flags.StringVar(&setup.Site, "site", "", "the `name` of the home in which this machine lives (default guessed)")
 	flags.StringVar(&setup.Public, "public", "", "the most to keep for others, as a `size`; 0 hosts nothing (default 100GB)")
 	flags.StringVar(&setup.Private, "private", "", "the most of your own well-copied backups to keep here, as a `size` (default 20GB)")
 	flags.StringArrayVar(&setup.Listen, "listen", nil, "a `multiaddr` to listen on, such as /ip4/0.0.0.0/tcp/5484 (default every interface)")
@@ -78,6 +79,9 @@ func (s session) runJoin(req api.JoinRequest) error {
 	}
 	err = show(s.cli, joined, func(r api.SetupResult) {
 		s.say("Joined as %s (device %s). The swarm has %s.", r.Name, short(r.Device), plural(r.Members, "device"))
+		if r.SiteGuess != nil {
+			s.say("%s", r.SiteGuess.Text)
+		}
 		if r.Phrase != "" {
 			s.say("")
 			printPhrase(os.Stdout, r.Phrase)

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -40,6 +41,7 @@ func (c *cli) printStatus(s api.Status) {
 			rows = append(rows, []string{label, fmt.Sprintf(format, args...)})
 		}
 	}
+	add(s.Site != "" || s.SiteGuess != nil, "Site", "%s%s", cmp.Or(s.Site, "unknown"), map[bool]string{true: " (guessed)"}[s.Site != "" && s.SiteGuess != nil])
 	add(!s.LastBackup.IsZero(), "Last backup", "%s (%s), %s in all", when(s.LastBackup), humanize.Time(s.LastBackup), plural(s.Snapshots, "snapshot"))
 	add(!s.NextBackup.IsZero(), "Next backup", "%s", when(s.NextBackup))
 	if d := s.LastDrill; d != nil {
@@ -60,6 +62,9 @@ func (c *cli) printStatus(s api.Status) {
 	if len(s.Members) > 1 {
 		fmt.Println()
 		printMembers(s.Members)
+	}
+	if s.SiteGuess != nil {
+		fmt.Printf("\n%s\n", s.SiteGuess.Text)
 	}
 }
 

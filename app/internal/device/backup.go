@@ -45,6 +45,7 @@ type Backups struct {
 	history  *histories
 	releaser *releaser
 	passes   *passes
+	contents *contents
 	retainer *retainer
 	judge    *judge
 	drills   *Drills
@@ -192,13 +193,17 @@ func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) er
 		options.Changed = func(path string, bytes int64) {
 			j.report.tell(api.Reason{Code: api.ReasonWouldRead, Path: api.Text(path), Bytes: bytes})
 		}
-		run := j.private.Begin(func(e space.Entry) bool { return redundancy.Readable(redundancy.Devices(e.Holders)) })
-		defer run.Close()
-		saved, err := backup.Save(ctx, runSpace{run, j.node.Source(nil)}, options)
+		saved, err := j.count(ctx, options)
 		j.add(saved, 0)
 		return err
 	}
 
+	j.contents.weigh.Store(new(func(ctx context.Context) (backup.Saved, error) {
+		quiet := options
+		quiet.Progress = nil
+		return j.count(ctx, quiet)
+	}))
+	defer j.contents.weigh.Store(nil)
 	made := lossguard.Backup{Mounted: lossguard.Mounted(), AllowEmpty: j.req.AllowEmpty}
 	run := j.private.Begin(j.pass.Reliable)
 	defer run.Close()
@@ -230,6 +235,14 @@ func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) er
 		_ = pushing.Wait() // sendOwed tries again, and reports a failure that lasts.
 	}
 	return ctx.Err()
+}
+
+// count finds out what a backup would read, and saves nothing.
+func (b *Backups) count(ctx context.Context, options backup.SaveOptions) (backup.Saved, error) {
+	options.DryRun = true
+	run := b.private.Begin(func(e space.Entry) bool { return redundancy.Readable(redundancy.Devices(e.Holders)) })
+	defer run.Close()
+	return backup.Save(ctx, runSpace{run, b.node.Source(nil)}, options)
 }
 
 func sourceNames(options backup.SaveOptions) (names [][]byte) {

@@ -124,6 +124,7 @@ func Open(c Config) (_ *Device, err error) {
 		return nil, err
 	}
 	swarm.Of(d.Node).SpareLAN(!c.Settings.LimitLAN)
+	swarm.Of(d.Node).SetSite(c.Settings.Site)
 	d.Jobs = newJobs(d)
 	return d, nil
 }
@@ -135,6 +136,7 @@ func identity(dir home.Dir, keys *crypto.Device, s *settings.Settings) p2p.Ident
 // Apply puts new settings into effect, all but the addresses to listen on.
 func (d *Device) Apply(s *settings.Settings) error {
 	swarm.Of(d.Node).SpareLAN(!s.LimitLAN)
+	swarm.Of(d.Node).SetSite(s.Site)
 	return d.Node.Apply(d.adopt(s))
 }
 

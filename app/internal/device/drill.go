@@ -81,15 +81,11 @@ func (d *Drills) snapshots() (snapshots []catalog.Snapshot, own bool, err error)
 
 func (d *Drills) run(ctx context.Context, req api.DrillRequest, report Reporter) (api.DrillResult, error) {
 	result := api.DrillResult{All: req.All}
-	var without []crypto.DeviceID
-	for _, name := range req.Without {
-		member, _, err := d.members.lookUp(name, p2p.Active)
-		if err != nil {
-			return result, err
-		}
-		without = append(without, member.Device)
-		result.Without = append(result.Without, api.Text(member.Name))
+	without, err := d.leftOut(req.Without)
+	if err != nil {
+		return result, err
 	}
+	result.Without = api.Texts(d.members.namesOf(without))
 	snapshots, own, err := d.snapshots()
 	if err == nil && len(snapshots) == 0 {
 		err = wording.Error(api.NotFound, api.Reason{Code: api.ReasonNothingToDrill})
@@ -117,6 +113,25 @@ func (d *Drills) run(ctx context.Context, req api.DrillRequest, report Reporter)
 		d.record(result, own)
 	}
 	return result, nil
+}
+
+// leftOut returns the members that names stand for. Each is that of a site, or else of a host.
+func (d *Drills) leftOut(names []api.Text) (devices []crypto.DeviceID, err error) {
+	for _, name := range names {
+		named := d.swarm.AtSite(string(name))
+		// A host may have the name of a site that it is not at. Then both are left out.
+		if member, _, err := d.members.lookUp(name, p2p.Active); err == nil {
+			named = append(named, member.Device)
+		} else if len(named) == 0 {
+			return nil, err
+		}
+		for _, device := range named {
+			if !slices.Contains(devices, device) {
+				devices = append(devices, device)
+			}
+		}
+	}
+	return devices, nil
 }
 
 func (d *Drills) failedPaths() (paths []string) {

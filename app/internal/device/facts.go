@@ -47,6 +47,7 @@ type assessment struct {
 	verdict.Judgement
 	facts   verdict.Facts
 	census  p2p.Census
+	sites   int // The fewest at which anything has a copy.
 	folders []api.Folder
 	words   wording.Status
 }
@@ -55,7 +56,7 @@ type assessment struct {
 // refused chunks in the last pass.
 func (j *judge) assess(failures map[crypto.DeviceID]error) (a assessment, err error) {
 	g := gatherer{judge: j}
-	if g.census, err = j.node.Census(); err != nil {
+	if g.census, g.siteCensus, err = j.swarm.CensusBySite(); err != nil {
 		return a, err
 	}
 	if g.catalog, err = j.history.local(); err != nil {
@@ -69,6 +70,7 @@ func (j *judge) assess(failures map[crypto.DeviceID]error) (a assessment, err er
 		return a, err
 	}
 	a.Judgement, a.census, a.folders = verdict.Judge(a.facts), g.census, g.configured
+	a.sites = g.siteCensus.Least
 	for i, reason := range a.Reasons {
 		a.Reasons[i] = *wording.Filled(reason)
 	}
@@ -79,6 +81,7 @@ func (j *judge) assess(failures map[crypto.DeviceID]error) (a assessment, err er
 func (a assessment) copies() api.Copies {
 	c := a.census
 	return api.Copies{Wanted: c.Wanted, Least: c.Least, Online: c.Online, Survives: c.Survives, SpareHosts: a.SpareHosts,
+		Sites: a.sites, OffSite: a.facts.Snapshots > 0 && a.facts.Sites.Other && !a.facts.Sites.Lacking && !a.facts.Copies.Rebuilding,
 		Chunks: append([]int64{}, c.ByCopies...)}
 }
 
@@ -86,6 +89,7 @@ func (a assessment) copies() api.Copies {
 type gatherer struct {
 	*judge
 	census     p2p.Census
+	siteCensus swarm.SiteCensus
 	catalog    catalog.History
 	kept       []catalog.Snapshot // By this device, oldest first.
 	configured []api.Folder
@@ -101,7 +105,7 @@ func (g gatherer) gather(failures map[crypto.DeviceID]error) (verdict.Facts, err
 		OtherSnapshots: len(live(g.catalog)) - len(g.kept),
 		OtherMembers:   max(len(g.members.active())-1, 0),
 		Copies: verdict.Copies{Wanted: c.Wanted, Hosts: c.Hosts, Least: c.Least, Elsewhere: c.Elsewhere, Online: c.Online,
-			Survives: c.Survives, Complete: c.Safe(), Missing: c.Missing.Chunks},
+			Survives: c.Survives, Complete: g.siteCensus.Counted, Missing: c.Missing.Chunks},
 		Losses:   g.remembered.Guard.Losses(g.kept, time.Now()),
 		BadDrill: g.remembered.Drills.Bad,
 	}
@@ -109,15 +113,16 @@ func (g gatherer) gather(failures map[crypto.DeviceID]error) (verdict.Facts, err
 		f.LastBackup = g.kept[len(g.kept)-1].Time()
 	}
 	f.Folders, f.Skipped = g.folderFacts()
-	var partialErr, hostsErr, machineErr error
+	var partialErr, machineErr error
 	f.Copies.Rebuilding, partialErr = g.private.Partial()
-	f.Hosts, hostsErr = g.hostFacts(failures)
+	hosts, hostsErr := g.swarm.Hosts()
+	f.Hosts = g.hostFacts(hosts, failures)
+	f.Sites = g.siteFacts(hosts)
 	f.Machine, machineErr = g.machineFacts()
 	return f, errors.Join(partialErr, hostsErr, machineErr)
 }
 
-func (g gatherer) hostFacts(failures map[crypto.DeviceID]error) (facts []verdict.Host, err error) {
-	hosts, err := g.swarm.Hosts()
+func (g gatherer) hostFacts(hosts []swarm.Host, failures map[crypto.DeviceID]error) (facts []verdict.Host) {
 	online := g.members.online()
 	for _, h := range hosts {
 		if h.Expected || h.Doubt != swarm.NoDoubt {
@@ -126,7 +131,7 @@ func (g gatherer) hostFacts(failures map[crypto.DeviceID]error) (facts []verdict
 				Full: slices.Contains(g.remembered.Full, h.Device.String()), Failure: cause.Of(failures[h.Device])})
 		}
 	}
-	return facts, err
+	return facts
 }
 
 // folderFacts covers the configured folders, those of the last backup, and those that were

@@ -15,7 +15,6 @@ import (
 // groups puts together the folders that have the same schedule and retention. Each
 // group is one snapshot, so that with the defaults "latest" is everything.
 func groups(folders []settings.Folder) (all [][]settings.Folder) {
-	folders = slices.SortedFunc(slices.Values(folders), func(a, b settings.Folder) int { return strings.Compare(a.Path, b.Path) })
 	for _, f := range folders {
 		i := slices.IndexFunc(all, func(group []settings.Folder) bool {
 			return group[0].Schedule.Text == f.Schedule.Text && group[0].Kept() == f.Kept()
@@ -25,6 +24,10 @@ func groups(folders []settings.Folder) (all [][]settings.Folder) {
 			all = append(all, nil)
 		}
 		all[i] = append(all[i], f)
+	}
+	// The groups stay in the user's order, since the first gets the first use of scarce room.
+	for _, group := range all {
+		slices.SortFunc(group, func(a, b settings.Folder) int { return strings.Compare(a.Path, b.Path) })
 	}
 	return all
 }

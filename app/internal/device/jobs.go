@@ -36,6 +36,8 @@ func newJobs(d *Device) (j Jobs) {
 	network := &connector{settings: d.Settings, serving: d.serving, node: d.Node}
 	retirements := &retirements{swarm: swarmNode, journal: d.journal, members: members}
 	history := &histories{keys: d.keys, catalogs: d.catalogs, node: d.Node, members: members, network: network, retirements: retirements}
+	contents := &contents{keys: d.keys, settings: d.Settings, node: d.Node, history: history}
+	swarmNode.SetContents(contents)
 	ledger := &ledger{keys: d.keys, catalogs: d.catalogs, private: d.private, node: d.Node, deciding: deciding, history: history}
 	releaser := &releaser{keys: d.keys, settings: d.Settings, catalogs: d.catalogs, private: d.private, node: d.Node, deciding: deciding,
 		journal: d.journal, members: members, network: network, retirements: retirements, history: history}
@@ -53,9 +55,9 @@ func newJobs(d *Device) (j Jobs) {
 		journal: d.journal, members: members, retirements: retirements, history: history, folders: j.Folders, hosting: j.Hosting}
 	j.Drills = &Drills{keys: d.keys, serving: d.serving, private: d.private, node: d.Node, swarm: swarmNode, turns: turns,
 		journal: d.journal, members: members, network: network, history: history, passes: passes}
-	j.Sender = &Sender{settings: d.Settings, private: d.private, journal: d.journal, passes: passes, judge: judge, drills: j.Drills}
+	j.Sender = &Sender{settings: d.Settings, swarm: swarmNode, private: d.private, journal: d.journal, passes: passes, judge: judge, drills: j.Drills}
 	j.Backups = &Backups{home: d.home, keys: d.keys, settings: d.Settings, catalogs: d.catalogs, private: d.private, node: d.Node, deciding: deciding,
-		journal: d.journal, history: history, releaser: releaser, passes: passes, retainer: retainer, judge: judge, drills: j.Drills, sender: j.Sender}
+		journal: d.journal, history: history, releaser: releaser, passes: passes, contents: contents, retainer: retainer, judge: judge, drills: j.Drills, sender: j.Sender}
 	j.Browser = &Browser{node: d.Node, history: history}
 	j.Restorer = &Restorer{keys: d.keys, node: d.Node, journal: d.journal, members: members, history: history}
 	j.Checker = &Checker{keys: d.keys, node: d.Node,

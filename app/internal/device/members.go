@@ -57,7 +57,7 @@ func (m *Membership) describe(census p2p.Census, former bool) ([]api.Member, err
 			return nil, err
 		}
 		described = append(described, api.Member{Name: api.Text(member.Name), Device: member.Device.String(), Owner: member.Owner.String(),
-			Online: member.Online, Standing: standings[member.Standing], Admin: member.Admin,
+			Site: api.Text(m.swarm.PlaceOf(member.Device).Site), Online: member.Online, Standing: standings[member.Standing], Admin: member.Admin,
 			Self: member.Device == m.keys.ID(), Mine: member.Owner == m.keys.Certificate().Owner, Offered: member.Offered,
 			HoldsForMe: census.ByHost[member.Device].Bytes, Confirmed: census.ByHost[member.Device].Confirmed, HeldHere: tally.Bytes})
 	}
@@ -169,8 +169,10 @@ func (m *Membership) Introduce(ctx context.Context) (api.SetupResult, error) {
 	if err := m.network.connect(ctx); err != nil {
 		return api.SetupResult{}, err
 	}
+	m.swarm.Locate(ctx)
 	history, silent, err := m.history.current(ctx)
-	return api.SetupResult{HostsAway: len(silent) > 0 && len(m.node.OwnDevices()) > 1,
+	return api.SetupResult{Site: api.Text(m.swarm.PlaceOf(m.keys.ID()).Site), SiteGuess: m.siteGuess(),
+		HostsAway:      len(silent) > 0 && len(m.node.OwnDevices()) > 1,
 		RecordsMissing: len(m.history.withGaps(history)) > 0,
 		Device:         m.keys.ID().String(), Name: api.Text(m.settings().Name),
 		Members: len(m.members.active()), Snapshots: len(live(history))}, err

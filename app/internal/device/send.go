@@ -10,6 +10,7 @@ import (
 	"kith/app/internal/settings"
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/swarm"
 	"kith/p2p"
 )
 
@@ -17,6 +18,7 @@ import (
 type Sender struct {
 	settings func() *settings.Settings
 	private  *space.Private
+	swarm    swarm.Node
 
 	journal *recorder
 	passes  *passes
@@ -32,7 +34,7 @@ func (s *Sender) finish(ctx context.Context, pass *p2p.Pass) (api.PushResult, er
 	return s.judge.pushResult(pass)
 }
 
-// sendOwed sends the copies that chunks still lack, and notes which hosts were full. If the last
+// sendOwed sends the copies that chunks still lack, and notes what lacked room. If the last
 // drill found a fault that may now be repaired, it drills again.
 func (s *Sender) sendOwed(ctx context.Context, pass *p2p.Pass) error {
 	if err := pass.Finish(ctx); err != nil {
@@ -45,7 +47,13 @@ func (s *Sender) sendOwed(ctx context.Context, pass *p2p.Pass) error {
 		}
 	}
 	slices.Sort(full)
-	s.journal.remember(func(c *journal.Contents) { c.Full = full })
+	shortage, asked := s.swarm.Shortage()
+	s.journal.remember(func(c *journal.Contents) {
+		c.Full = full
+		if asked {
+			c.Shortage = journal.Shortage{Folders: api.Texts(shortage.Folders), Bytes: shortage.Bytes}
+		}
+	})
 	return s.drills.repeatIfMended(ctx, func(api.Frame) {})
 }
 

@@ -48,6 +48,7 @@ func (m *Monitor) Status(ctx context.Context, _ api.None, report Reporter) (api.
 		Safe: a.Verdict == api.Safe, Verdict: a.Verdict, Reasons: a.Reasons,
 		Summary: a.words.Summary, Advice: a.words.Advice, Warnings: a.words.Warnings,
 		Name: api.Text(config.Name), Device: m.keys.ID().String(), Addresses: m.node.Addresses(),
+		Site: api.Text(m.membership.swarm.PlaceOf(m.keys.ID()).Site), SiteGuess: m.membership.siteGuess(),
 		Serving: m.serving, Paused: facts.Machine.Paused, PhraseConfirmed: !facts.Machine.PhraseUnconfirmed,
 		Revoked: facts.Revoked, Cloned: facts.Machine.Cloned,
 		Snapshots: facts.Snapshots + facts.OtherSnapshots, LastBackup: facts.LastBackup, Skipped: facts.Skipped,

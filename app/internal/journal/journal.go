@@ -41,11 +41,19 @@ type Contents struct {
 
 	// Full are the hosts, by device ID, that had no room when this device last sent chunks.
 	Full []string `json:"full,omitempty"`
+	// Shortage is what did not fit at the other sites when a host there was last asked.
+	Shortage Shortage `json:"shortage,omitzero"`
 
 	Guard  lossguard.State `json:"guard,omitzero"`
 	Drills Drills          `json:"drills,omitzero"`
 	// Retired is, by device ID, what is known of the owner's retired devices.
 	Retired map[string]Retirement `json:"retired,omitempty"`
+}
+
+// A Shortage names the folders that are not whole off-site, and says how much more room everything would take.
+type Shortage struct {
+	Folders []api.Text `json:"folders,omitempty"`
+	Bytes   int64      `json:"bytes,omitempty"`
 }
 
 // Drills is what drills have found.

@@ -1,7 +1,8 @@
 // Package keeping decides which snapshots retention keeps.
 //
 // It goes by folder: a snapshot stays while any folder in it wants it. Besides what its
-// policy keeps, each folder keeps the newest snapshot that other machines can give back.
+// policy keeps, each folder keeps the newest snapshot that other machines can give back,
+// and the newest that other sites can.
 // That is judged from what the hosts hold, so it is the same on a device that took the
 // snapshots over. Whatever is not known keeps a snapshot.
 //
@@ -58,6 +59,7 @@ type Rules struct {
 const (
 	keptHeld      = "held"
 	keptCopied    = "newest with copies"
+	keptOffSite = "newest off-site"
 	keptWhole     = "newest whole"
 	keptUncertain = "copies unknown"
 )
@@ -184,6 +186,9 @@ func (d *decision) keepRestorable(s *series) {
 	d.keepNewest(s, swarm.FromSomewhere, keptWhole)
 	for _, way := range []swarm.Availability{swarm.WithAllCopies, swarm.FromOnline, swarm.FromTrusted} {
 		d.keepNewest(s, way, keptCopied)
+	}
+	for _, way := range []swarm.Availability{swarm.FromOtherSite, swarm.FromAnyOtherSite} {
+		d.keepNewest(s, way, keptOffSite)
 	}
 	if !d.keepNewest(s, swarm.FromAnyHolder, keptCopied) && d.Evidence.Unheard() {
 		for _, i := range s.members { // Any of them may be whole on the host that has not been heard.

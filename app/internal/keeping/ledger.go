@@ -34,7 +34,7 @@ type Ledger struct {
 // snapshot's listing.
 type question struct {
 	snapshot catalog.RecordID
-	lacking  uint64 // A bit for each of the kinds that lack the way.
+	lacking  [256]bool // The kinds that lack the way.
 }
 
 // ReadLedger takes the ledger as it is, so the hosts should just have been surveyed.
@@ -63,7 +63,7 @@ func (l *Ledger) Restorable(snapshot catalog.Snapshot, folder string, way swarm.
 	q, someHaveIt := question{snapshot: snapshot.ID}, false
 	for kind := range l.kinds {
 		if kind&way == 0 {
-			q.lacking |= 1 << kind
+			q.lacking[kind] = true
 		} else {
 			someHaveIt = true
 		}
@@ -71,7 +71,7 @@ func (l *Ledger) Restorable(snapshot catalog.Snapshot, folder string, way swarm.
 	switch {
 	case !someHaveIt:
 		return No
-	case q.lacking == 0:
+	case q.lacking == [256]bool{}:
 		return Yes
 	case l.judged[q] == nil:
 		l.judged[q] = l.judge(snapshot, way)

@@ -26,7 +26,7 @@ func (s *Service) setUp(ctx context.Context, setup api.Setup, change func(*setti
 		return result, err
 	}
 	before := file
-	for _, given := range [][2]string{{"name", setup.Name}, {"public", setup.Public}, {"private", setup.Private}, {"listen", strings.Join(setup.Listen, " ")}} {
+	for _, given := range [][2]string{{"name", setup.Name}, {"site", setup.Site}, {"public", setup.Public}, {"private", setup.Private}, {"listen", strings.Join(setup.Listen, " ")}} {
 		if given[1] != "" {
 			if file, err = file.Set(given[0], given[1]); err != nil {
 				return result, api.Errorf(api.BadRequest, "%w", err)

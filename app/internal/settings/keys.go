@@ -24,6 +24,7 @@ import (
 // Settings are a device's choices. Sizes are in bytes, and rates in bytes a second.
 type Settings struct {
 	Name   string
+	Site   string // Empty if it is to be guessed.
 	Listen []string
 
 	Announce    []string
@@ -65,6 +66,7 @@ func single[S, V any](name, standard, help string, parse func(string) (V, error)
 
 var keys = []key[Settings]{
 	single("name", hostName(), "What other members call this device.", parseName, func(s *Settings) *string { return &s.Name }),
+	single("site", "auto", "The home in which this device lives, by any name; auto guesses it. A copy of everything goes to another site.", parseSite, func(s *Settings) *string { return &s.Site }),
 	{name: "listen", list: true, help: "Addresses to listen on. None means every interface, on port 5484 if it is free.",
 		set: func(s *Settings, values []string) error {
 			s.Listen = values
@@ -107,6 +109,14 @@ func parseName(text string) (string, error) {
 		return "", wording.Error(api.Failed, api.Reason{Code: api.ReasonBadName, Names: []api.Text{api.Text(text)}, Total: p2p.MaxName})
 	}
 	return name, nil
+}
+
+// parseSite returns "" for a site that is to be guessed.
+func parseSite(text string) (string, error) {
+	if guessed := tidy(text); guessed == "auto" || guessed == "" {
+		return "", nil
+	}
+	return parseName(text)
 }
 
 func parseFloor(text string) (int64, error) {

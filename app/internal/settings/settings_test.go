@@ -68,7 +68,7 @@ func TestHoweverItWasSaved(t *testing.T) {
 func TestErrorsNameTheLineAndTheRemedy(t *testing.T) {
 	for content, want := range map[string]string{
 		"\npubic = \"1G\"":                      `line 2: there is no setting "pubic"; did you mean public?`,
-		"colour = 1":                            "there are name, listen",
+		"colour = 1":                            "there are name, site, listen",
 		"# x\npublic = 500M":                    `line 2: `,
 		"public = “500M”":                       "straight quotes",
 		`public = "1,500 MB"`:                   "read two ways",

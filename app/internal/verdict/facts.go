@@ -19,6 +19,7 @@ type Facts struct {
 	OtherMembers int
 
 	Copies  Copies
+	Sites   Sites
 	Hosts   []Host
 	Folders []Folder
 	// Skipped counts the paths that the last backups could not read.
@@ -42,10 +43,23 @@ type Copies struct {
 	Least, Elsewhere, Online int
 	// Survives is how many machines, whichever they are, can be lost at once.
 	Survives int
-	// Complete says that everything has all the copies that the swarm can give it.
+	// Complete says that everything has as many copies as the swarm can give it.
 	Complete bool
 	// Missing counts the chunks that are neither here nor on any such host.
 	Missing int64
+}
+
+// Sites says where the copies are. A site that is not known counts as the device's own.
+type Sites struct {
+	// Other says that Hosts are known to be at another site. MaybeOther says that none is, but that Hosts may be.
+	Other, MaybeOther bool
+	Hosts             []api.Text
+	// Lacking says that something has no copy on those hosts, and LackingBytes how much.
+	Lacking      bool
+	LackingBytes int64
+	// RoomNeeded is how much more room they needed when last asked, and Unfit the folders that they did not get whole.
+	RoomNeeded int64
+	Unfit      []api.Text
 }
 
 // A Host is a member that should have copies.

@@ -1,7 +1,8 @@
 // Package verdict answers "am I safe?" from facts alone. Safe means:
 //
-//	If this machine were destroyed now, a new one with the phrase would get back all that
-//	the user chose to keep, as of a backup that is not overdue.
+//	If this machine were destroyed now, with all of its site where the swarm has another, a
+//	new one with the phrase would get back all that the user chose to keep, as of a backup
+//	that is not overdue.
 //
 // Enough copies are only evidence for that. Anything else that makes the sentence false also rules
 // out Safe. The package has no clock, disk, network or English.
@@ -28,6 +29,7 @@ func Judge(f Facts) Judgement {
 	j := Judgement{Verdict: api.Safe, SpareHosts: max(f.Copies.Elsewhere-1, 0)}
 	var all reasons
 	all.judgeCopies(f)
+	all.judgeSites(f)
 	all.judgeDrill(f.BadDrill)
 	j.Short = slices.ContainsFunc(all, func(r api.Reason) bool {
 		return r.Verdict == api.AtRisk || r.Verdict != api.NoBackup && f.Copies.Hosts > 0
@@ -80,6 +82,24 @@ func (all *reasons) judgeCopies(f Facts) {
 		all.addUnsafe(api.LocalOnly, api.Reason{Code: api.ReasonNotCopied})
 	case !c.Complete:
 		all.addUnsafe(api.Short, api.Reason{Code: api.ReasonTooFewCopies, Count: int64(c.Least), Total: int64(min(c.Wanted, c.Hosts))})
+	}
+}
+
+// judgeSites finds what would be lost with the device's site. That is graver than a copy too
+// few, and so goes before it.
+func (all *reasons) judgeSites(f Facts) {
+	s := f.Sites
+	if !s.Other || !s.Lacking || f.Revoked || f.Snapshots == 0 || f.Copies.Rebuilding {
+		return
+	}
+	r := api.Reason{Code: api.ReasonNotOffSite, Verdict: api.Short, Names: s.Hosts, Bytes: s.LackingBytes}
+	if s.RoomNeeded > 0 {
+		r = api.Reason{Code: api.ReasonNoRoomOffSite, Verdict: api.Short, Names: s.Unfit, Bytes: s.RoomNeeded}
+	}
+	if len(*all) == 0 || (*all)[0].Verdict == api.Short {
+		*all = slices.Insert(*all, 0, r)
+	} else if s.RoomNeeded > 0 { // Unlike the other, this will not mend along with the graver reason.
+		*all = append(*all, r)
 	}
 }
 
@@ -156,6 +176,8 @@ func (all *reasons) qualifySafe(f Facts) {
 	c := f.Copies
 	scheduled := slices.ContainsFunc(f.Folders, func(folder Folder) bool { return folder.Scheduled })
 	all.add(c.Survives == 0, api.Reason{Code: api.ReasonSingleCopy})
+	all.add(!f.Sites.Other && !f.Sites.MaybeOther, api.Reason{Code: api.ReasonOneSite})
+	all.add(f.Sites.MaybeOther, api.Reason{Code: api.ReasonSitesUnknown, Names: f.Sites.Hosts})
 	all.add(c.Least < c.Wanted, api.Reason{Code: api.ReasonFewHosts, Count: int64(c.Hosts), Total: int64(c.Wanted)})
 	all.add(!scheduled, api.Reason{Code: api.ReasonUnscheduled, Time: f.LastBackup})
 	all.add(c.Online == 0, api.Reason{Code: api.ReasonCopiesOffline})

@@ -14,6 +14,7 @@ func wellKept() Facts {
 	return Facts{
 		Snapshots: 5, LastBackup: yesterday, OtherMembers: 3,
 		Copies:  Copies{Wanted: 3, Hosts: 3, Least: 3, Elsewhere: 3, Online: 3, Survives: 3, Complete: true},
+		Sites:   Sites{Other: true, Hosts: []api.Text{"nas"}},
 		Hosts:   []Host{{Name: "nas", Met: true, Online: true}},
 		Folders: []Folder{{Path: "/photos", LastBackup: yesterday, Configured: true, Scheduled: true}},
 	}
@@ -38,6 +39,15 @@ func TestJudge(t *testing.T) {
 		"no host":       {func(f *Facts) { f.Copies = Copies{Wanted: 3, Complete: true} }, api.LocalOnly, false, codes{api.ReasonNoHost}},
 		"not sent yet":  {func(f *Facts) { f.Copies.Elsewhere = 0 }, api.LocalOnly, true, codes{api.ReasonNotCopied}},
 		"a copy short":  {lackACopy, api.Short, true, codes{api.ReasonTooFewCopies}},
+
+		"all in one home":                  {func(f *Facts) { f.Sites = Sites{Lacking: true} }, api.Safe, false, codes{api.ReasonOneSite}},
+		"an unknown site promises nothing": {func(f *Facts) { f.Sites = Sites{MaybeOther: true} }, api.Safe, false, codes{api.ReasonSitesUnknown}},
+		"k copies, none at the other site": {func(f *Facts) { f.Sites.Lacking = true }, api.Short, true, codes{api.ReasonNotOffSite}},
+		"no room there": {func(f *Facts) { lackACopy(f); f.Sites.Lacking, f.Sites.RoomNeeded = true, 1 },
+			api.Short, true, codes{api.ReasonNoRoomOffSite, api.ReasonTooFewCopies}},
+		"no room on the only host": {func(f *Facts) { f.Copies.Elsewhere, f.Sites.Lacking, f.Sites.RoomNeeded = 0, true, 1 },
+			api.LocalOnly, true, codes{api.ReasonNotCopied, api.ReasonNoRoomOffSite}},
+		"room that was lacking once": {func(f *Facts) { f.Sites.RoomNeeded = 1 }, api.Safe, false, nil},
 
 		"a failed drill overrules the counts": {func(f *Facts) { f.BadDrill = failedDrill }, api.AtRisk, true, codes{api.ReasonDrillFailed}},
 		"also where they are short": {func(f *Facts) { lackACopy(f); f.BadDrill = failedDrill },

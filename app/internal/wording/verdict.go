@@ -21,7 +21,7 @@ type Status struct {
 
 // The reasons that go into the advice, and not into the warnings, of these verdicts.
 var (
-	safeAdvice = []api.ReasonCode{api.ReasonSingleCopy, api.ReasonFewHosts, api.ReasonUnscheduled}
+	safeAdvice = []api.ReasonCode{api.ReasonSingleCopy, api.ReasonOneSite, api.ReasonSitesUnknown, api.ReasonFewHosts, api.ReasonUnscheduled}
 	hostAdvice = []api.ReasonCode{api.ReasonHostDiskMissing, api.ReasonHostInDoubt, api.ReasonHostsAway, api.ReasonNoWayIn,
 		api.ReasonHostsFull, api.ReasonHostFailing}
 )
@@ -37,7 +37,7 @@ func OfVerdict(verdict api.Verdict, reasons []api.Reason, copies api.Copies, ser
 		finding, step := verdictParts(reasons[0])
 		status.Summary, lastStep = api.Text(finding), step
 		switch reasons[0].Code {
-		case api.ReasonNotCopied, api.ReasonTooFewCopies:
+		case api.ReasonNotCopied, api.ReasonTooFewCopies, api.ReasonNotOffSite:
 			inAdvice, lastStep = hostAdvice, whoSendsTheRest(serving)
 		case api.ReasonDataMissing:
 			inAdvice = hostAdvice
@@ -62,6 +62,11 @@ func safeSummary(copies api.Copies) api.Text {
 	if copies.SpareHosts > 0 {
 		lost += " and any " + plural(int64(copies.SpareHosts), "host")
 	}
+	if copies.OffSite && copies.SpareHosts > 0 {
+		lost = "this whole home, or of " + lost
+	} else if copies.OffSite {
+		lost = "this whole home"
+	}
 	return api.Text(fmt.Sprintf("Safe: your backups have %s, and survive the loss of %s.", plural(int64(copies.Least), "copy"), lost))
 }
 
@@ -79,7 +84,7 @@ func verdictText(r api.Reason) string {
 
 // verdictParts returns what was found, and what to do about it.
 func verdictParts(r api.Reason) (finding, step string) {
-	for _, group := range []func(api.Reason) (string, string){copyParts, folderParts, hostParts, reminderParts} {
+	for _, group := range []func(api.Reason) (string, string){copyParts, siteParts, folderParts, hostParts, reminderParts} {
 		finding, step = group(r)
 		if finding != "" {
 			break
@@ -228,7 +233,8 @@ func reminderParts(r api.Reason) (finding, step string) {
 		return "Scheduled backups and sending are paused:", "`kith resume` ends that."
 	case api.ReasonOverLimit:
 		return fmt.Sprintf("The public space is %s over its limit.", size(r.Bytes)),
-			fmt.Sprintf("Chunks leave it once enough other hosts have them; that needs %s with room, and `kith serve` running here.", plural(r.Total, "other host"))
+			fmt.Sprintf("Chunks leave it once enough other hosts have them; that needs %s with room, and `kith serve` running here. "+
+				"The only copy outside its owner's home stays until a host outside that home can take it.", plural(r.Total, "other host"))
 	case api.ReasonNotServing:
 		return "Others can store here only while `kith serve` runs.", "If it never will again, run `kith config set public 0`."
 	case api.ReasonOldSwarmData:

@@ -16,6 +16,12 @@
 // after that moment. Any of them that went on to delete would have set its
 // mark later still, so none does, and k copies remain. No clock is involved.
 //
+// The same argument keeps the copy outside a claimant's site. A host there
+// deletes only if a voucher is outside that site too, so the last of those
+// hosts to set its mark leaves one. Likewise a host deletes only if its
+// vouchers are at two sites, or all at its own. So of the hosts outside any
+// one site, the last to set its mark leaves a copy outside that site.
+//
 // The marks live in memory. A crash forgets them together with the vouchers
 // that they stood for, which is the same as giving up.
 package handover
@@ -66,6 +72,31 @@ type Roster interface {
 	Copies() int
 	// Owner returns a short name for peer's owner, if peer is a member.
 	Owner(peer message.Peer) (owner uint64, member bool)
+}
+
+// Sites is a Roster that also knows where the members live. With any other, sites play no part.
+type Sites interface {
+	Site(peer message.Peer) *redundancy.Site
+}
+
+// HolderOf looks a peer up, and reports whether it is a member.
+func HolderOf(r Roster, peer message.Peer) (Holder, bool) {
+	owner, member := r.Owner(peer)
+	h := Holder{Device: peer, Owner: owner}
+	if sites, ok := r.(Sites); ok {
+		h.Site = sites.Site(peer)
+	}
+	return h, member
+}
+
+// holdersOf looks peers up. It leaves out those that are no members if membersOnly is set.
+func holdersOf(r Roster, peers []message.Peer, membersOnly bool) (holders []Holder) {
+	for _, peer := range peers {
+		if h, member := HolderOf(r, peer); member || !membersOnly {
+			holders = append(holders, h)
+		}
+	}
+	return holders
 }
 
 // Config connects a Host to its surroundings.
@@ -205,12 +236,7 @@ func (d *departure) decide() {
 
 // mayDrop reports whether the vouchers in p.To make this host's copy surplus.
 func (d *departure) mayDrop(p Parcel) bool {
-	var vouchers []Holder
-	for _, peer := range p.To {
-		if owner, member := d.Roster.Owner(peer); member {
-			vouchers = append(vouchers, Holder{Device: peer, Owner: owner})
-		}
-	}
-	mine, _ := d.Roster.Owner(d.Self)
-	return redundancy.MayDrop(max(d.copies, d.Roster.Copies()), Holder{Device: d.Self, Owner: mine}, vouchers, p.Claimants)
+	self, _ := HolderOf(d.Roster, d.Self)
+	// A retired device is no member, but its claims and its site still count.
+	return redundancy.MayDrop(max(d.copies, d.Roster.Copies()), self, holdersOf(d.Roster, p.To, true), holdersOf(d.Roster, p.Claimants, false))
 }

@@ -107,7 +107,7 @@ func TestRequestsThatWaitForTheDiskAreBounded(t *testing.T) {
 	deposits := []message.Deposit{{Claims: make([]byte, message.MaxClaimBytes)}}
 	for i := range 200 {
 		body := &message.Vouch{Nonce: message.Nonce{byte(i / 2)}, Deposits: deposits} // each comes twice
-		h.Vouch(message.Message{Kind: message.KindVouch, Vouch: body}, func(m message.Message) {
+		h.Vouch(1, message.Message{Kind: message.KindVouch, Vouch: body}, func(m message.Message) {
 			if m.Kind == message.KindBusy {
 				busy++
 			}

@@ -174,7 +174,7 @@ func (h *holder) ask(to message.Peer, request message.Message, ended func(messag
 func (h *holder) serve(in input) {
 	nonce := message.Nonce{1, byte(in.peer)}
 	body := &message.Vouch{Nonce: nonce, Deposits: []message.Deposit{{Claims: []byte{in.claims}}}}
-	h.voice.Vouch(message.Message{Kind: message.KindVouch, Vouch: body}, func(answer message.Message) {
+	h.voice.Vouch(in.peer, message.Message{Kind: message.KindVouch, Vouch: body}, func(answer message.Message) {
 		h.reply, h.replyTo = &input{verb: answered, peer: h.self}, in.peer
 		if answer.Vouch != nil && answer.Vouch.Proofs[0] == message.Proof(nonce) {
 			h.reply.claims = 1

@@ -1,6 +1,11 @@
 package handover
 
-import "kith/election/internal/message"
+import (
+	"slices"
+
+	"kith/election/internal/message"
+	"kith/internal/redundancy"
+)
 
 const (
 	// maxVouchingBytes bounds the requests that wait for the disk.
@@ -14,7 +19,7 @@ const (
 // It looks at the marks both before and after the disk work. The first look is
 // the one that safety rests on: a chunk that is leaving now could be proved,
 // dropped and unmarked before the second.
-func (h *Host) Vouch(request message.Message, send func(message.Message)) {
+func (h *Host) Vouch(loser message.Peer, request message.Message, send func(message.Message)) {
 	nonce, asked := request.Vouch.Nonce, request.Vouch.Deposits
 	cost := request.Vouch.ClaimBytes() + overheadBytes*(1+len(asked))
 	if h.vouching[nonce] || h.vouchingBytes+cost > maxVouchingBytes {
@@ -24,7 +29,7 @@ func (h *Host) Vouch(request message.Message, send func(message.Message)) {
 	var staying []message.Deposit
 	var places []int
 	for i, d := range asked {
-		if !h.leaving[d.Chunk] {
+		if !h.leaving[d.Chunk] && h.keepsSites(loser, d) {
 			staying = append(staying, d)
 			places = append(places, i)
 		}
@@ -48,4 +53,24 @@ func (h *Host) Vouch(request message.Message, send func(message.Message)) {
 		}
 		send(answer)
 	})
+}
+
+// Deposits is a Roster that can also read a deposit's claims, which are in the disk's own encoding.
+type Deposits interface {
+	// Parties returns the hosts that the loser has asked to vouch, and the devices that claim the chunk.
+	Parties(message.Deposit) (winners, claimants []message.Peer)
+}
+
+// keepsSites reports whether the winners of a handover would keep the chunk's sites. A loser
+// on the first release does not look at sites, but it cannot delete without its vouchers.
+func (h *Host) keepsSites(loser message.Peer, d message.Deposit) bool {
+	reader, ok := h.Roster.(Deposits)
+	if !ok {
+		return true
+	}
+	winners, claimants := reader.Parties(d)
+	winners = slices.DeleteFunc(winners, func(w message.Peer) bool { return w == loser })
+	leaver, _ := HolderOf(h.Roster, loser)
+	spread := redundancy.SpreadFor(h.Roster.Copies(), holdersOf(h.Roster, claimants, false))
+	return redundancy.KeepsSites(spread, leaver, holdersOf(h.Roster, winners, true))
 }

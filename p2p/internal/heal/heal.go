@@ -39,6 +39,8 @@ type Mesh interface {
 	fetch.Mesh
 	// Neighbours returns the members with which this device keeps a connection open.
 	Neighbours() []crypto.DeviceID
+	// Locate finds out what it can of the sites of those members that are online.
+	Locate(context.Context, []crypto.DeviceID)
 	// AnnounceHosting lets an owner's devices find out that this host has their chunks.
 	AnnounceHosting(context.Context, crypto.OwnerID) error
 }
@@ -105,6 +107,7 @@ type check struct {
 	sent   atomic.Int64
 	// thorough has it read everything, and repair without waiting for its turn.
 	thorough bool
+	offSite  offSite
 
 	mu   sync.Mutex
 	info map[crypto.DeviceID]transfer.Info
@@ -123,7 +126,7 @@ func (h *Healer) Check(ctx context.Context, thorough bool) (Report, error) {
 	defer c.end()
 	// A failed step, say on a full disk, must not keep the others from running.
 	var errs []error
-	for _, step := range []func(context.Context) error{c.scrub, c.scrubCatalogs, c.compare, c.expire, c.mend, c.repair, c.finishMoves, c.shed, c.announce} {
+	for _, step := range []func(context.Context) error{c.scrub, c.scrubCatalogs, c.compare, c.weighSites, c.expire, c.mend, c.repair, c.finishMoves, c.shed, c.announce} {
 		if ctx.Err() == nil {
 			errs = append(errs, step(ctx))
 		}
@@ -199,6 +202,8 @@ func (c *check) compare(ctx context.Context) error {
 		c.contact(ctx, slices.Concat(fellows, others))
 	}
 	present := c.placer.Hosts()
+	c.Mesh.Locate(ctx, present)
+	c.roster = c.Mesh.Roster()
 	if ctx.Err() == nil {
 		c.memory.rollCall(c.roster, fellows, present, len(present)+len(c.Mesh.Neighbours()) > 0)
 	}

@@ -43,12 +43,12 @@ func (c *check) withKnownClaims(n space.Note) space.Note {
 	return n
 }
 
-// job is for bringing a chunk to k holders, not counting those in except.
+// job is for bringing a chunk to k holders and its sites, not counting those in except.
 func (c *check) job(n space.Note, except ...crypto.DeviceID) *placement.Job {
 	k, _ := c.roster.Copies()
 	n = c.withKnownClaims(n)
 	n.Holders = c.live(n.Holders)
-	job := &placement.Job{Note: n, Avoid: slices.Clone(except), Missing: func(holders []crypto.DeviceID) int {
+	job := &placement.Job{Note: n, Spread: c.spreadOf(n), Leaving: except, Avoid: slices.Concat(except, c.leftToClaimants(n)), Missing: func(holders []crypto.DeviceID) int {
 		staying := slices.DeleteFunc(slices.Clone(holders), func(d crypto.DeviceID) bool { return slices.Contains(except, d) })
 		return redundancy.Lacking(k, redundancy.Devices(staying))
 	}}
@@ -62,13 +62,11 @@ func (c *check) job(n space.Note, except ...crypto.DeviceID) *placement.Job {
 	return job
 }
 
-// placeable reports whether a job is short and some host has room for it.
-func (c *check) placeable(job *placement.Job) bool {
-	return job.Missing(job.Holders) > 0 &&
-		slices.ContainsFunc(c.placer.Candidates(job), func(host crypto.DeviceID) bool { return c.info[host].Room >= job.Size })
-}
+// placeable reports whether a chunk needs another copy, and some host has room for it.
+func (c *check) placeable(job *placement.Job) bool { return len(c.picksWithRoom(job)) > 0 }
 
-// repair copies the chunks that have fewer than k holders, those with the fewest first.
+// repair copies the chunks that have fewer than k holders, those with the fewest first. It
+// then copies some of those that have k, but none at another site.
 func (c *check) repair(ctx context.Context) error {
 	online := append(c.placer.Hosts(), c.self)
 	due := func(n space.Note) (holders int, ok bool) {
@@ -89,14 +87,21 @@ func (c *check) repair(ctx context.Context) error {
 		}
 		return true
 	})
+	k, _ := c.roster.Copies()
+	var spreadBytes int64
 	for _, level := range slices.Sorted(maps.Keys(levels)) {
 		if err != nil {
 			break
 		}
 		err = c.inBatches([]space.Range{space.Everything()}, transfer.MaxOffer, batchBytes,
 			func(n space.Note) bool {
-				holders, ok := due(n)
-				return ok && holders == level
+				if holders, ok := due(n); !ok || holders != level {
+					return false
+				}
+				if level >= k && !c.thorough {
+					spreadBytes += n.Size
+				}
+				return spreadBytes <= maxBalanceBytes
 			},
 			func(notes []space.Note) error {
 				jobs := make([]*placement.Job, len(notes))

@@ -17,7 +17,7 @@ const (
 	// A host moves chunks to one that has filled less of its offered space, by this fraction.
 	// The gap is wide enough that hosts which are about even move nothing.
 	minImbalance = 0.08
-	// maxBalanceBytes is the most that one check moves for evenness alone.
+	// maxBalanceBytes is the most that one check moves for evenness alone, or copies for sites alone.
 	maxBalanceBytes = 1 << 30
 	// Up to maxUnfinished failed handovers are tried again, in unfinishedChecks checks.
 	maxUnfinished    = 1 << 14
@@ -55,7 +55,7 @@ func (c *check) shed(ctx context.Context) error {
 		}
 		// A chunk larger than the imbalance could be sent straight back. Any other moves
 		// only if its new copy replaces exactly this one.
-		if n.Size > bytes || n.HeldBy(to) || job.Missing(job.Holders) != 1 || c.leavesOneOwner(job.Holders, to) {
+		if n.Size > bytes || n.HeldBy(to) || job.Missing(job.Holders) != 1 || c.narrows(job, to) {
 			return nil
 		}
 		return job
@@ -97,10 +97,9 @@ func (c *check) emptier(used int64) (to crypto.DeviceID, bytes int64) {
 	return to, min(max(part(givers), min(part(1), crypto.MaxSealed/2)), c.info[to].Room, maxBalanceBytes)
 }
 
-// leavesOneOwner reports whether replacing this host by another would leave one owner with every copy.
-func (c *check) leavesOneOwner(holders []crypto.DeviceID, to crypto.DeviceID) bool {
-	after := slices.DeleteFunc(append(slices.Clone(holders), to), func(d crypto.DeviceID) bool { return d == c.self })
-	return redundancy.Narrows(placement.Holders(c.roster, holders), placement.Holders(c.roster, after))
+// narrows reports whether replacing this host by another would cost a chunk a site or its second owner.
+func (c *check) narrows(job *placement.Job, to crypto.DeviceID) bool {
+	return redundancy.Narrows(job.Spread, placement.Holders(c.roster, job.Holders), placement.Holders(c.roster, append(job.Staying(), to)))
 }
 
 // mayHandOver leaves out a chunk that is waiting out its undo window, one whose claims were
@@ -128,7 +127,7 @@ func (c *check) move(ctx context.Context, bytes int64, plan func(space.Note) *pl
 			return false
 		}
 		missing := job.Missing(job.Holders)
-		if missing > len(c.placer.Candidates(job)) || missing > 0 && !c.placeable(job) {
+		if missing > len(c.placer.Candidates(job)) || missing > 0 && !c.placeable(job) || !c.keepsSites(job) {
 			return false
 		}
 		picked += n.Size

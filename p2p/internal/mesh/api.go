@@ -52,6 +52,14 @@ func (m *Mesh) SetProfile(p Profile) error { return m.presence.setProfile(p) }
 // a DNS name, or a port that a router forwards.
 func (m *Mesh) SetAnnounce(texts []string) error { return m.presence.setAnnounced(texts) }
 
+// SetSite publishes the user's name for this device's site. With none, the site is guessed.
+func (m *Mesh) SetSite(name string) { m.locator.residence.setName(name) }
+
+// Locate finds out what it can of the sites of those members that are online, and puts it in the roster.
+func (m *Mesh) Locate(ctx context.Context, devices []crypto.DeviceID) {
+	m.locator.locate(ctx, devices, false)
+}
+
 // SetPortMapping says whether a daemon asks its router to forward its ports.
 func (m *Mesh) SetPortMapping(on bool) { m.portMapper.setEnabled(on) }
 

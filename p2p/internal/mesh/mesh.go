@@ -11,6 +11,7 @@
 //   - guard turns strangers away from every protocol but joining.
 //   - greeter speaks the join protocol, and inviter makes invitations.
 //   - presence publishes this device's own entry.
+//   - residence knows whether the device is at home, and locator who lives with it.
 //
 // Reaching a member:
 //
@@ -48,10 +49,11 @@ import (
 
 // Config says who a device is and where it keeps and offers its side of the swarm.
 type Config struct {
-	Path   string // The file that holds the convergence secret and the roster.
-	Device *crypto.Device
-	Listen []string // Multiaddrs. None means every interface.
-	Log    *slog.Logger
+	Path      string // The file that holds the convergence secret and the roster.
+	DiaryPath string // The file that says on which networks the machine has been.
+	Device    *crypto.Device
+	Listen    []string // Multiaddrs. None means every interface.
+	Log       *slog.Logger
 }
 
 // A Mesh is one device's place in its swarm. It is safe for concurrent use.
@@ -66,6 +68,7 @@ type Mesh struct {
 	members  *membership
 	greeter  *greeter
 	presence *presence
+	locator  *locator
 
 	networks   *localNetworks
 	listener   *listener
@@ -112,6 +115,7 @@ func Open(c Config) (*Mesh, error) {
 	host.Network().Notify(&network.NotifyBundle{ConnectedF: m.conns.connected, DisconnectedF: m.conns.disconnected})
 	host.SetStreamHandler(joinProtocol, m.greeter.answerHello)
 	m.Handle(rosterProtocol, m.gossip.answerSync)
+	m.Handle(siteProtocol, m.locator.answer)
 	m.Handle(linkProtocol, m.links.accept)
 	return m, nil
 }
@@ -139,6 +143,9 @@ func assemble(c Config, host *node, state *state, listenOn []ma.Multiaddr) (*Mes
 	m.streams.pulses = &pulses{host: host, tasks: m.tasks, members: m.members, dialer: m.dialer, byMember: map[crypto.DeviceID]*pulse{}}
 	m.streams.nearness = &nearness{host: host, networks: m.networks, timed: map[crypto.DeviceID]timing{}}
 
+	m.locator = &locator{host: host, tasks: m.tasks, members: m.members, conns: m.conns, streams: m.streams, presence: m.presence,
+		changes: m.changes, tried: map[crypto.DeviceID]attempt{},
+		residence: &residence{networks: m.networks, conns: m.conns, presence: m.presence, path: c.DiaryPath, log: c.Log}}
 	m.gossip = &gossip{tasks: m.tasks, members: m.members, streams: m.streams, log: c.Log}
 	m.links = &links{tasks: m.tasks, members: m.members, conns: m.conns, streams: m.streams, gossip: m.gossip,
 		directory: m.directory, changes: m.changes, lookUps: rate.NewLimiter(rate.Every(lookUpEvery), 1),
@@ -173,6 +180,7 @@ func (m *Mesh) Start() error {
 	m.tasks.spawn(func() { m.members.keepSaved(m.tasks) })
 	m.tasks.spawn(m.links.run)
 	m.tasks.spawn(watcher.run)
+	m.tasks.spawn(m.locator.run)
 	m.tasks.spawn(reserver.run)
 	return err
 }

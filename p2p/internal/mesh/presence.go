@@ -25,25 +25,26 @@ type Profile struct {
 // ProfileOf returns the profile that a member has published.
 func ProfileOf(m roster.Member) Profile { return Profile{m.Name, m.Offered, m.Left, m.Serves} }
 
-// presence publishes this device's entry in the roster: its profile and its addresses.
+// presence publishes this device's entry in the roster: its profile, whereabouts and addresses.
 type presence struct {
 	tasks    *tasks
 	members  *membership
 	listener *listener
 	log      *slog.Logger
 
-	mu        sync.Mutex
-	listening bool // Until then, the addresses that were last published stay.
-	profile   Profile
-	announced []ma.Multiaddr // By the user. Port 0 stands for the one listened on.
-	mapped    []ma.Multiaddr // By the router.
-	relays    []crypto.DeviceID
+	mu          sync.Mutex
+	listening   bool // Until then, the addresses that were last published stay.
+	profile     Profile
+	whereabouts roster.Whereabouts
+	announced   []ma.Multiaddr // By the user. Port 0 stands for the one listened on.
+	mapped      []ma.Multiaddr // By the router.
+	relays      []crypto.DeviceID
 }
 
 // newPresence starts from what the device last published.
 func newPresence(tasks *tasks, members *membership, listener *listener, log *slog.Logger) *presence {
 	self, _ := members.roster().Member(members.self())
-	return &presence{tasks: tasks, members: members, listener: listener, log: log, profile: ProfileOf(self), relays: members.relaysOf(self)}
+	return &presence{tasks: tasks, members: members, listener: listener, log: log, profile: ProfileOf(self), whereabouts: self.Whereabouts, relays: members.relaysOf(self)}
 }
 
 // start publishes the addresses of a device that has begun to listen.
@@ -51,6 +52,10 @@ func (p *presence) start() error { return p.publish(func() { p.listening = true 
 
 func (p *presence) setProfile(profile Profile) error {
 	return p.publish(func() { p.profile = profile })
+}
+
+func (p *presence) changeWhereabouts(change func(roster.Whereabouts) roster.Whereabouts) {
+	p.publishOrWarn(func() { p.whereabouts = change(p.whereabouts) })
 }
 
 func (p *presence) setAnnounced(texts []string) error {
@@ -122,14 +127,15 @@ func (p *presence) publish(change func()) error {
 		// The entry with the highest sequence wins. Going by the clock lets a device that
 		// was restored from an old image overtake the entries that it has forgotten.
 		next := roster.Presence{Sequence: max(old.Sequence+1, uint64(max(time.Now().Unix(), 0))),
-			Name: p.profile.Name, Offered: p.profile.Offered, Left: p.profile.Left, Serves: p.profile.Serves, Addresses: old.Addresses}
+			Name: p.profile.Name, Offered: p.profile.Offered, Left: p.profile.Left, Serves: p.profile.Serves, Addresses: old.Addresses,
+			Whereabouts: p.whereabouts}
 		if p.listening {
 			// A host that is closing has no addresses, which must not be published.
 			if addrs := p.addresses(); p.tasks.ctx.Err() == nil {
 				next.Addresses = address.Strings(addrs)
 			}
 		}
-		if ProfileOf(old) == p.profile && slices.Equal(old.Addresses, next.Addresses) {
+		if ProfileOf(old) == p.profile && old.Whereabouts.Equal(p.whereabouts) && slices.Equal(old.Addresses, next.Addresses) {
 			return r, nil
 		}
 		entry, err := roster.Sign(p.members.device.SigningKey, r.Swarm(), roster.Statement{Presence: &next})

@@ -32,7 +32,7 @@ func bareHost(t *testing.T, d, to *device) host.Host {
 
 // answers makes a proper request in each protocol, and returns those that gave any byte back.
 func answers(ctx context.Context, h host.Host, to, other peer.ID) (answered []protocol.ID) {
-	for _, id := range []protocol.ID{echoProtocol, rosterProtocol, linkProtocol, dhtProtocol, proto.ProtoIDv2Hop, proto.ProtoIDv2Stop} {
+	for _, id := range []protocol.ID{echoProtocol, rosterProtocol, siteProtocol, linkProtocol, dhtProtocol, proto.ProtoIDv2Hop, proto.ProtoIDv2Stop} {
 		s, err := newStream(ctx, h, to, id)
 		if err != nil {
 			continue
@@ -40,6 +40,8 @@ func answers(ctx context.Context, h host.Host, to, other peer.ID) (answered []pr
 		switch conn := wire.New(ctx, s, new(wire.Throttle), func() {}); id {
 		case echoProtocol, rosterProtocol:
 			_ = wire.Send(conn, syncMessage{})
+		case siteProtocol:
+			_ = wire.Send(conn, whereMessage{})
 		case linkProtocol:
 		case proto.ProtoIDv2Hop:
 			_ = util.NewDelimitedWriter(s).WriteMsg(&hop.HopMessage{Type: hop.HopMessage_CONNECT.Enum(), Peer: &hop.Peer{Id: []byte(other)}})

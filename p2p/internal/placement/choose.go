@@ -32,10 +32,20 @@ func Order(r *roster.Roster, key [32]byte, devices []crypto.DeviceID) []crypto.D
 	})
 }
 
-// Hosts returns the hosts, other than self, on which an owner's chunks are placed.
+// Hosts returns the hosts, other than self, on which an owner's chunks are placed. If any
+// host is at another site than self, so is one of them.
 func Hosts(r *roster.Roster, owner crypto.OwnerID, self crypto.DeviceID) []crypto.DeviceID {
 	hosts := Order(r, owner, r.Devices(func(m roster.Member) bool { return m.Hosts() && m.Device != self }))
-	return hosts[:min(len(hosts), MaxHosts)]
+	if len(hosts) <= MaxHosts {
+		return hosts
+	}
+	farthest := slices.MaxFunc(hosts, func(a, b crypto.DeviceID) int {
+		return cmp.Compare(r.Sites().Distance(self, a), r.Sites().Distance(self, b))
+	})
+	if !slices.Contains(hosts[:MaxHosts], farthest) {
+		hosts[MaxHosts-1] = farthest
+	}
+	return hosts[:MaxHosts]
 }
 
 // A Holder is a host with a copy, as the rule for redundancy takes it.
@@ -49,14 +59,14 @@ func Holders(r *roster.Roster, devices []crypto.DeviceID) []Holder {
 	holders := make([]Holder, len(devices))
 	for i, device := range devices {
 		member, _ := r.Member(device)
-		holders[i] = Holder{Device: device, Owner: member.Owner}
+		holders[i] = Holder{Device: device, Owner: member.Owner, Site: r.Sites().Of(device)}
 	}
 	return holders
 }
 
-// choose picks up to n candidates, ranked in rendezvous order.
-func choose(r *roster.Roster, id crypto.ID, holders, candidates []crypto.DeviceID, n int) (picks []crypto.DeviceID) {
-	for _, pick := range redundancy.Pick(Holders(r, holders), Holders(r, Order(r, id, candidates)), n) {
+// choose picks n candidates, ranked in rendezvous order, or more if the spread over sites needs it.
+func choose(r *roster.Roster, spread redundancy.Spread, id crypto.ID, holders, candidates []crypto.DeviceID, n int) (picks []crypto.DeviceID) {
+	for _, pick := range redundancy.Pick(spread, Holders(r, holders), Holders(r, Order(r, id, candidates)), n) {
 		picks = append(picks, pick.Device)
 	}
 	return picks

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"kith/crypto"
+	"kith/internal/redundancy"
 	"kith/p2p/internal/rostertest"
 )
 
@@ -34,10 +35,10 @@ func TestCopiesGoToTwoOwners(t *testing.T) {
 	big := host{Owner: 0, Offered: 1 << 40}
 	r, hosts, _ := rostertest.New(t, 3, big, big, big, big, host{Owner: 1, Offered: 1})
 	for i := range 200 {
-		if picks := choose(r, chunk(i), nil, hosts, 3); len(picks) != 3 || !slices.Contains(picks, hosts[4]) {
+		if picks := choose(r, redundancy.Spread{Copies: 3}, chunk(i), nil, hosts, 3); len(picks) != 3 || !slices.Contains(picks, hosts[4]) {
 			t.Fatalf("a first placement has one owner: %v", picks)
 		}
-		if picks := choose(r, chunk(i), hosts[:2], hosts[2:], 1); picks[0] != hosts[4] {
+		if picks := choose(r, redundancy.Spread{Copies: 3}, chunk(i), hosts[:2], hosts[2:], 1); picks[0] != hosts[4] {
 			t.Fatalf("a repair has one owner: %v", picks)
 		}
 	}

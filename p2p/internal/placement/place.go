@@ -8,6 +8,7 @@ import (
 
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/redundancy"
 	"kith/p2p/internal/fanout"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/transfer"
@@ -26,9 +27,22 @@ type Job struct {
 	space.Note
 	// Missing says how many more copies a chunk with these holders needs.
 	Missing func(holders []crypto.DeviceID) int
+	// Spread decides which sites get the copies, and may ask for one more than Missing does.
+	Spread redundancy.Spread
+	// Leaving are holders that mean to give their copies up, and so add nothing to the spread.
+	Leaving []crypto.DeviceID
 	// Avoid are hosts that must not get a new copy.
 	Avoid []crypto.DeviceID
+	// Scarce are hosts whose room is to go as far as it can. One copy among them is enough.
+	Scarce []crypto.DeviceID
 }
+
+// Staying returns the holders that are not leaving.
+func (j *Job) Staying() []crypto.DeviceID {
+	return slices.DeleteFunc(slices.Clone(j.Holders), func(d crypto.DeviceID) bool { return slices.Contains(j.Leaving, d) })
+}
+
+func (j *Job) isScarce(host crypto.DeviceID) bool { return slices.Contains(j.Scarce, host) }
 
 // An Answer is what one host said of some chunks.
 type Answer struct {
@@ -134,10 +148,26 @@ func (p *Placer) Place(ctx context.Context, jobs []*Job) []Answer {
 // Candidates returns the hosts in use that could get a new copy of a chunk.
 func (p *Placer) Candidates(job *Job) []crypto.DeviceID {
 	r := p.Mesh.Roster()
+	hasScarce := slices.ContainsFunc(job.Holders, job.isScarce)
 	return slices.DeleteFunc(p.Hosts(), func(host crypto.DeviceID) bool {
 		member, _ := r.Member(host)
-		return !member.Hosts() || host == p.Mesh.Self() && !p.OnSelf || job.HeldBy(host) || slices.Contains(job.Avoid, host)
+		return !member.Hosts() || host == p.Mesh.Self() && !p.OnSelf || job.HeldBy(host) || slices.Contains(job.Avoid, host) ||
+			hasScarce && job.isScarce(host)
 	})
+}
+
+// Picks returns the hosts that should get a new copy of a chunk now, if any should.
+func (p *Placer) Picks(job *Job) []crypto.DeviceID {
+	r := p.Mesh.Roster()
+	missing := max(job.Missing(job.Holders), 0)
+	if missing == 0 && (!r.Sites().Several() || redundancy.Covered(job.Spread, Holders(r, job.Staying()))) {
+		return nil
+	}
+	candidates := p.Candidates(job)
+	if scarce := slices.DeleteFunc(slices.Clone(candidates), func(d crypto.DeviceID) bool { return !job.isScarce(d) }); len(scarce) > 1 {
+		candidates = append(slices.DeleteFunc(candidates, job.isScarce), Order(r, job.ID, scarce)[0])
+	}
+	return choose(r, job.Spread, job.ID, job.Staying(), candidates, missing)
 }
 
 // plan picks each host once at most for each chunk. An offer names all the
@@ -146,11 +176,10 @@ func (p *Placer) plan(jobs []*Job) (map[crypto.DeviceID][]*Job, map[crypto.Devic
 	plan := map[crypto.DeviceID][]*Job{}
 	notes := map[crypto.DeviceID][]space.Note{}
 	for _, job := range jobs {
-		missing := job.Missing(job.Holders)
-		if missing <= 0 || job.Size == 0 {
+		if job.Size == 0 {
 			continue
 		}
-		picks := choose(p.Mesh.Roster(), job.ID, job.Holders, p.Candidates(job), missing)
+		picks := p.Picks(job)
 		note := job.Note
 		note.Holders = slices.Concat(job.Holders, picks)
 		job.Avoid = slices.Concat(job.Avoid, picks)

@@ -14,7 +14,9 @@ import (
 	"kith/backup/space"
 	"kith/crypto"
 	"kith/election"
+	"kith/internal/redundancy"
 	"kith/p2p/internal/fanout"
+	"kith/p2p/internal/placement"
 	"kith/p2p/internal/transfer"
 	"kith/p2p/internal/wire"
 )
@@ -70,7 +72,7 @@ func (d *disk) List(first uint64, smallest int64, limit int) []election.Holding 
 	var held []election.Holding
 	err := d.Public.Scan(slice, func(n space.Note) bool {
 		if electable(n) && n.Size >= smallest {
-			held = append(held, election.Holding{Chunk: election.ChunkID(n.ID), Size: n.Size, Claims: n.Claims.NeededBy(d.Mesh.Self())})
+			held = append(held, election.Holding{Chunk: election.ChunkID(n.ID), Size: n.Size, Claims: d.atRiskWithClaimant(n)})
 		}
 		return len(held) < limit && d.ctx.Err() == nil
 	})
@@ -78,6 +80,19 @@ func (d *disk) List(first uint64, smallest int64, limit int) []election.Holding 
 		return nil
 	}
 	return held
+}
+
+// atRiskWithClaimant reports whether this host's copy would be lost together with a device that
+// needs it. Sites matter here only for a single copy: more are kept at two sites anyway.
+func (d *disk) atRiskWithClaimant(n space.Note) bool {
+	r, self := d.Mesh.Roster(), d.Mesh.Self()
+	if k, _ := r.Copies(); k > 1 || !r.Sites().Several() {
+		return n.Claims.NeededBy(self)
+	}
+	hosts := d.swarm.current().hosts
+	return slices.ContainsFunc(placement.Holders(r, n.Claims.Claimants()), func(claimant placement.Holder) bool {
+		return claimant.Device == self || r.Sites().Distance(claimant.Device, self) < redundancy.Farthest(claimant.Site, hosts)
+	})
 }
 
 // prove reads each chunk whole. Get checks it against its ID, and takes a bad one out of the space.

@@ -8,8 +8,11 @@ import (
 
 	"kith/crypto"
 	"kith/election"
+	"kith/internal/redundancy"
 	"kith/p2p/internal/mesh"
+	"kith/p2p/internal/placement"
 	"kith/p2p/internal/roster"
+	"kith/p2p/internal/wire"
 )
 
 // peerOf returns a device's short name, by which elections know it: the first 8 bytes of its ID.
@@ -56,13 +59,20 @@ func (s *view) connect(ctx context.Context, device crypto.DeviceID) error {
 type names struct {
 	roster  *roster.Roster
 	members map[election.Peer]roster.Member
+	sites   map[election.Peer]*redundancy.Site // Of former members too, as they may have claims.
+	hosts   []placement.Holder
 }
 
-func (s *view) members() map[election.Peer]roster.Member {
+func (s *view) members() map[election.Peer]roster.Member { return s.current().members }
+
+func (s *view) current() *names {
 	r := s.mesh.Roster()
 	n := s.names.Load()
 	if n == nil || n.roster != r {
-		n = &names{r, map[election.Peer]roster.Member{}}
+		n = &names{r, map[election.Peer]roster.Member{}, map[election.Peer]*redundancy.Site{}, placement.Holders(r, r.Devices(roster.Member.Hosts))}
+		for _, m := range r.Members() {
+			n.sites[peerOf(m.Device)] = r.Sites().Of(m.Device)
+		}
 		for _, device := range r.Active() {
 			if self := s.mesh.Self(); device == self || peerOf(device) != peerOf(self) {
 				n.members[peerOf(device)], _ = r.Member(device)
@@ -70,7 +80,7 @@ func (s *view) members() map[election.Peer]roster.Member {
 		}
 		s.names.Store(n)
 	}
-	return n.members
+	return n
 }
 
 func (s *view) device(peer election.Peer) (crypto.DeviceID, bool) {
@@ -88,6 +98,16 @@ func (s *view) Copies() int {
 func (s *view) Owner(peer election.Peer) (uint64, bool) {
 	member, ok := s.members()[peer]
 	return binary.BigEndian.Uint64(member.Owner[:]), ok
+}
+
+// Site lets elections and handovers keep copies at several sites.
+func (s *view) Site(peer election.Peer) *redundancy.Site { return s.current().sites[peer] }
+
+// Parties lets a winner see whether a handover would cost a site. A deposit that cannot be
+// read has none, and the disk will not vouch for it either.
+func (s *view) Parties(asked election.Deposit) (winners, claimants []election.Peer) {
+	dep, _ := wire.Decode[deposit](asked.Claims)
+	return dep.Winners, peersOf(dep.Claims.Claimants())
 }
 
 func (s *view) Neighbours() []election.Peer {

@@ -54,12 +54,17 @@ func (b batches) start(batch []space.Entry, work func(context.Context, []space.E
 // Stream places a running backup's chunks as they come, and makes room for more.
 func (s *Pass) Stream(ctx context.Context, feed space.Feed) error {
 	defer feed.Stop()
+	weigh, err := s.rationStream(ctx)
+	if err != nil {
+		return err
+	}
 	running := newBatches(ctx, manyAtOnce)
 	for {
 		batch, err := feed.Next(running.ctx)
 		if batch == nil {
 			return cmp.Or(running.group.Wait(), err)
 		}
+		weigh(batch)
 		running.start(batch, func(ctx context.Context, batch []space.Entry) error {
 			if err := s.place(ctx, batch); err != nil {
 				return err

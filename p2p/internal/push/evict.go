@@ -8,6 +8,7 @@ import (
 	"kith/backup/space"
 	"kith/crypto"
 	"kith/p2p/internal/placement"
+	"kith/p2p/internal/roster"
 	"kith/p2p/internal/transfer"
 )
 
@@ -32,12 +33,13 @@ func (s *Pass) evict(ctx context.Context, headroom int64, listings bool) error {
 			return err
 		}
 		online := trust{}.including(s.placer.Hosts()).without(s.p.doubts)
+		takers := s.takers()
 		var candidates []space.Entry
 		err = s.p.private.ScanLocal(func(e space.Entry) bool {
 			if e.Listing && !listings {
 				return false
 			}
-			if goal.MayEvict(placement.Holders(r, online.among(e))) {
+			if goal.MayEvict(placement.Holders(r, online.among(e)), takers) {
 				candidates = append(candidates, e)
 				excess -= e.Size
 			}
@@ -76,12 +78,23 @@ func (s *Pass) evictConfirmed(ctx context.Context, candidates []space.Entry, goa
 			}
 		}
 	}
+	takers := s.takers()
 	var ids []crypto.ID
 	for id, holders := range confirmed {
-		if goal.MayEvict(placement.Holders(s.p.mesh.Roster(), holders)) {
+		if goal.MayEvict(placement.Holders(s.p.mesh.Roster(), holders), takers) {
 			ids = append(ids, id)
 		}
 	}
 	freed, err := s.p.private.Evict(ids)
 	return freed, errors.Join(recordErr, err)
+}
+
+// takers returns the other hosts that could take a copy: those that have not said that they
+// are full, and are on or within their grace period.
+func (s *Pass) takers() []placement.Holder {
+	r, failures, counted := s.p.mesh.Roster(), s.Failures(), s.trusted()
+	return placement.Holders(r, r.Devices(func(m roster.Member) bool {
+		_, counts := counted[m.Device]
+		return m.Hosts() && counts && m.Device != s.p.mesh.Self() && !errors.Is(failures[m.Device], transfer.ErrFull)
+	}))
 }

@@ -41,6 +41,8 @@ type Pass struct {
 	// lostIndex has the hosts that lost their index, and wait for this device to claim its
 	// chunks again. The value for each is what rounds was when the host was last surveyed.
 	lostIndex sync.Map
+	// ration limits what the hosts at other sites get, if their room is scarce.
+	ration atomic.Pointer[ration]
 
 	mu sync.Mutex
 	// bad counts, by machine, the copies that should have been there and were not whole.
@@ -113,11 +115,17 @@ func (s *Pass) Reliable(e space.Entry) bool {
 	return redundancy.Readable(redundancy.Devices(holders))
 }
 
-// missing returns the device's goal as the placer takes it.
-func (s *Pass) missing() (func(holders []crypto.DeviceID) int, error) {
+// jobMaker returns what makes the placer's job for a ledger entry, by the device's goal.
+func (s *Pass) jobMaker(counted trust) (func(space.Entry) *placement.Job, error) {
 	goal, err := s.p.goal()
 	r := s.p.mesh.Roster()
-	return func(holders []crypto.DeviceID) int { return goal.Missing(placement.Holders(r, holders)) }, err
+	spread, ration := goal.Spread(), s.ration.Load()
+	missing := func(holders []crypto.DeviceID) int { return goal.Missing(placement.Holders(r, holders)) }
+	return func(e space.Entry) *placement.Job {
+		job := &placement.Job{Note: space.Note{ID: e.ID, Size: e.Size, Holders: counted.among(e)}, Missing: missing, Spread: spread}
+		ration.apply(job)
+		return job
+	}, err
 }
 
 // jobs makes the placer's jobs for some entries. It reads them from the ledger again,
@@ -127,15 +135,15 @@ func (s *Pass) jobs(picked []space.Entry, counted trust) ([]*placement.Job, erro
 	for i, e := range picked {
 		ids[i] = e.ID
 	}
-	missing, err := s.missing()
+	jobFor, err := s.jobMaker(counted)
 	if err != nil {
 		return nil, err
 	}
 	entries, head, err := s.p.private.Entries(ids)
 	jobs := make([]*placement.Job, len(entries))
 	for i, e := range entries {
-		claims := claim.Set{{Device: s.p.mesh.Self(), Number: max(e.Number, head)}}
-		jobs[i] = &placement.Job{Note: space.Note{ID: e.ID, Size: e.Size, Claims: claims, Holders: counted.among(e)}, Missing: missing}
+		jobs[i] = jobFor(e)
+		jobs[i].Claims = claim.Set{{Device: s.p.mesh.Self(), Number: max(e.Number, head)}}
 	}
 	return jobs, err
 }
@@ -298,15 +306,17 @@ func (s *Pass) placeOwed(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	missingFrom, err := s.missing()
+	if err := s.rationOwed(ctx); err != nil {
+		return err
+	}
+	jobFor, err := s.jobMaker(s.trusted())
 	if err != nil {
 		return err
 	}
-	counted := s.trusted()
 	placeable := func(e space.Entry) (copies, uploads int) {
-		job := placement.Job{Note: space.Note{Holders: counted.among(e)}}
-		if missing := missingFrom(job.Holders); missing > 0 && e.Number <= head {
-			uploads = min(missing, len(s.placer.Candidates(&job)))
+		job := jobFor(e)
+		if e.Number <= head {
+			uploads = len(s.placer.Picks(job))
 		}
 		return len(job.Holders), uploads
 	}

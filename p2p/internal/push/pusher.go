@@ -12,6 +12,7 @@ import (
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/swarm"
 	"kith/p2p/internal/fetch"
 	"kith/p2p/internal/placement"
 	"kith/p2p/internal/roster"
@@ -23,6 +24,8 @@ type Mesh interface {
 	fetch.Mesh
 	// CatchUp brings the roster up to date, without waiting long for silent members.
 	CatchUp(context.Context)
+	// Locate finds out what it can of the sites of those members that are online.
+	Locate(context.Context, []crypto.DeviceID)
 	// FindHosts returns the members that have announced that they hold an owner's chunks.
 	FindHosts(context.Context, crypto.OwnerID) []crypto.DeviceID
 }
@@ -34,6 +37,8 @@ type Pusher struct {
 	private  *space.Private
 	catalogs *catalog.Store
 	doubts   *doubts
+	contents swarm.Contents
+	shortage atomic.Pointer[swarm.Shortage]
 
 	grace atomic.Int64
 	turn  chan struct{}

@@ -35,6 +35,7 @@ func (s *Pass) join(ctx context.Context, include func(crypto.DeviceID) bool) err
 		}
 		next, err = s.surveyAll(ctx, hosts)
 	}
+	s.p.mesh.Locate(ctx, s.placer.Hosts())
 	return err
 }
 

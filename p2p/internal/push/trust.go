@@ -79,7 +79,8 @@ func (p *Pusher) goal() (placement.Goal, error) {
 		return m.Device != self && expected(m, met)
 	})
 	k, _ := r.Copies()
-	return placement.Goal{Claimant: self, Copies: k, Others: len(others)}, err
+	site := r.Sites().Of(self)
+	return placement.Goal{Claimant: self, Copies: k, Others: len(others), Site: site, Reach: redundancy.Farthest(site, placement.Holders(r, others))}, err
 }
 
 // Hosts describes the other members that take the device's chunks, or have some.
@@ -123,6 +124,8 @@ func (p *Pusher) Availability() (func(space.Entry) swarm.Availability, error) {
 		add(swarm.FromAnyHolder, goal.Recoverable(members))
 		add(swarm.FromSomewhere, e.Local || redundancy.Readable(members))
 		add(swarm.WithAllCopies, goal.Recoverable(trusted) && goal.Missing(trusted) == 0)
+		add(swarm.FromOtherSite, goal.OffSite(trusted))
+		add(swarm.FromAnyOtherSite, goal.OffSite(members))
 		return ways
 	}, err
 }

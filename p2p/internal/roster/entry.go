@@ -75,6 +75,8 @@ type Presence struct {
 	// Serves says that the device has run its daemon as a host, and still offers space
 	// or holds chunks. The first release never says so.
 	Serves bool `cbor:"6,keyasint,omitempty"`
+	// Whereabouts is empty for the first release, which passes on that of others.
+	Whereabouts Whereabouts `cbor:"7,keyasint,omitzero"`
 }
 
 // Invite lets whoever has Key's private half bring in Uses owners until Expires.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"sync"
 
 	"kith/backup/digest"
 	"kith/crypto"
@@ -49,6 +50,9 @@ type Roster struct {
 	entries []*Entry // By ID.
 	digest  digest.Set
 	verdict
+
+	sitesOnce sync.Once
+	sites     *Sites
 }
 
 // Load makes a roster from entries that include their swarm's Genesis. verified

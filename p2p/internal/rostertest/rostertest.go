@@ -2,6 +2,7 @@
 package rostertest
 
 import (
+	"cmp"
 	"testing"
 
 	"kith/crypto"
@@ -12,6 +13,11 @@ import (
 type Host struct {
 	Owner   int
 	Offered int64
+	Site    string // The hosts that have none are all at one site.
+}
+
+func (h Host) whereabouts() roster.Whereabouts {
+	return roster.Whereabouts{Name: cmp.Or(h.Site, "home")}
 }
 
 // New returns a roster of the hosts, their devices in the same order, and the owners.
@@ -51,7 +57,7 @@ func WithKeys(t testing.TB, copies int, hosts ...Host) (*roster.Roster, []*crypt
 		}
 		device := owners[host.Owner].NewDevice()
 		add(roster.Enrolment(device, swarm))
-		add(roster.Sign(device.SigningKey, swarm, roster.Statement{Presence: &roster.Presence{Offered: host.Offered}}))
+		add(roster.Sign(device.SigningKey, swarm, roster.Statement{Presence: &roster.Presence{Offered: host.Offered, Whereabouts: host.whereabouts()}}))
 		devices = append(devices, device)
 	}
 	r, err := roster.Load(encoded, true)

@@ -167,6 +167,9 @@ func (p *Peer) SyncRoster(_ context.Context, with crypto.DeviceID) error {
 	return nil
 }
 
+// Locate has nothing to find out, as every peer has a named site.
+func (p *Peer) Locate(context.Context, []crypto.DeviceID) {}
+
 // CatchUp has nothing to do, as there is only one roster.
 func (p *Peer) CatchUp(context.Context) {}
 

@@ -171,7 +171,16 @@ func (h *Host) info(x exchange) error {
 	if err = errors.Join(usageErr, err); err != nil {
 		return h.refuse(x, err)
 	}
-	return wire.Send(x.conn, reply{Info: Info{usage.Bytes, room}})
+	info := Info{Used: usage.Bytes, Room: room}
+	if limit := h.ownerCap.Load(); limit > 0 {
+		used, err := h.UsageByOwner()
+		if err != nil {
+			return h.refuse(x, err)
+		}
+		caller, _ := h.mesh.Roster().Member(x.from)
+		info.UnderCap = new(limit - used[caller.Owner])
+	}
+	return wire.Send(x.conn, reply{Info: info})
 }
 
 // dropUnknown takes out of notes the devices that the roster does not know, which bounds

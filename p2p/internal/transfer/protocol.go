@@ -90,6 +90,16 @@ type reply struct {
 type Info struct {
 	Used int64 `cbor:"1,keyasint"`
 	Room int64 `cbor:"2,keyasint"`
+	// UnderCap is how much more the caller's owner may store, if the host caps that and says so.
+	UnderCap *int64 `cbor:"3,keyasint,omitempty"`
+}
+
+// RoomForCaller returns how much more the host would take of the caller's own chunks.
+func (i Info) RoomForCaller() int64 {
+	if i.UnderCap != nil {
+		return min(i.Room, *i.UnderCap)
+	}
+	return i.Room
 }
 
 // A Refusal is a host's reason for not doing what was asked. The stream stays usable.

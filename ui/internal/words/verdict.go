@@ -72,12 +72,14 @@ func toldElsewhere(v link.View, r api.Reason) bool {
 		return has(v.Status, api.ReasonNoSnapshot)
 	case api.ReasonFewHosts: // It qualifies Safe, and is otherwise the least of the user's worries.
 		return true
-	case api.ReasonSingleCopy:
+	case api.ReasonTooFewCopies: // The copies that are lacking are those off-site.
+		return has(v.Status, api.ReasonNotOffSite, api.ReasonNoRoomOffSite)
+	case api.ReasonSingleCopy, api.ReasonOneSite, api.ReasonSitesUnknown:
 		return v.Status.Verdict == api.Safe
 	case api.ReasonUnscheduled:
 		return len(v.Folders) > 0
 	default:
-		return slices.Contains(hostCodes, r.Code) && has(v.Status, api.ReasonNotCopied, api.ReasonTooFewCopies)
+		return slices.Contains(hostCodes, r.Code) && has(v.Status, api.ReasonNotCopied, api.ReasonTooFewCopies, api.ReasonNotOffSite)
 	}
 }
 
@@ -97,7 +99,7 @@ func inView(v link.View, r api.Reason) Message {
 		return message(look.Busy, "Backing up a new folder", "It is not safe until that has finished. You can close this window.", NoStep)
 	case r.Code == api.ReasonUnscheduled:
 		return message(look.Warn, "No folder is being backed up", "Changes since the last backup are not safe.", AddFolders)
-	case r.Code == api.ReasonNotCopied, r.Code == api.ReasonTooFewCopies:
+	case r.Code == api.ReasonNotCopied, r.Code == api.ReasonTooFewCopies, r.Code == api.ReasonNotOffSite:
 		return lackingCopies(v, m)
 	}
 	return m
@@ -140,7 +142,7 @@ var caveats = map[api.ReasonCode]string{
 func safe(v link.View) Message {
 	s := v.Status
 	m := survival(s.Copies)
-	m.Detail = join(m.Detail, details(s, api.ReasonSingleCopy, api.ReasonFewHosts))
+	m.Detail = join(m.Detail, details(s, api.ReasonSingleCopy, api.ReasonOneSite, api.ReasonSitesUnknown, api.ReasonFewHosts))
 	if len(v.Folders) > 0 {
 		m.Detail = join(m.Detail, details(s, api.ReasonUnscheduled))
 	}
@@ -159,6 +161,9 @@ func survival(copies api.Copies) Message {
 	lost := "this computer"
 	if copies.SpareHosts > 0 {
 		lost += " and any " + Count(copies.SpareHosts, "other")
+	}
+	if copies.OffSite {
+		lost = "this whole home"
 	}
 	return message(look.Good, "Your files are safe", "They would survive the loss of "+lost+".", NoStep)
 }

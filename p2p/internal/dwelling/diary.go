@@ -1,0 +1,54 @@
+package dwelling
+
+import (
+	"slices"
+	"time"
+)
+
+const (
+	// rememberedDays of running decide which link is home. So a machine that has long been
+	// in one place must run elsewhere on over half as many days to have moved.
+	rememberedDays = 60
+	// maxLinksADay bounds the diary of a laptop that goes from café to café.
+	maxLinksADay = 8
+)
+
+// A Diary records on which links a machine has been. Its zero value is ready for use.
+type Diary struct {
+	Home uint64 `cbor:"1,keyasint,omitempty"`
+	Days []Day  `cbor:"2,keyasint,omitempty"`
+}
+
+// A Day is one on which the machine ran.
+type Day struct {
+	Number int64    `cbor:"1,keyasint"` // Since 1970.
+	Links  []uint64 `cbor:"2,keyasint"`
+}
+
+// Note records that the machine is on a link now, and reports whether that changed the
+// diary. The first link is home, until another has been seen on more days.
+func (d *Diary) Note(link uint64, now time.Time) (changed bool) {
+	today := now.Unix() / (24 * 60 * 60)
+	i := slices.IndexFunc(d.Days, func(day Day) bool { return day.Number == today })
+	if i < 0 {
+		d.Days = append(d.Days[max(len(d.Days)+1-rememberedDays, 0):], Day{Number: today})
+		i = len(d.Days) - 1
+	}
+	if links := d.Days[i].Links; slices.Contains(links, link) || len(links) >= maxLinksADay {
+		return false
+	}
+	d.Days[i].Links = append(d.Days[i].Links, link)
+	if d.daysOn(link) > d.daysOn(d.Home) {
+		d.Home = link
+	}
+	return true
+}
+
+func (d *Diary) daysOn(link uint64) (days int) {
+	for _, day := range d.Days {
+		if slices.Contains(day.Links, link) {
+			days++
+		}
+	}
+	return days
+}

@@ -1,0 +1,99 @@
+// Package dwelling tells whether a machine is at home: which local network it is on, and
+// whether that is the one on which it spends most days. What a machine sees while it
+// travels says nothing about its site.
+package dwelling
+
+import (
+	"encoding/binary"
+	"net"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-netroute"
+
+	"kith/crypto"
+	"kith/p2p/internal/address"
+)
+
+// A Link is the local network through which a machine reaches the rest of the world. A VPN
+// or a container bridge beside it is no part of it.
+type Link struct {
+	// Networks are the machine's addresses on it. There are none if the machine is offline,
+	// or sends everything through a tunnel.
+	Networks address.Networks
+	Gateway  netip.Addr
+	// ID tells it from other links, even from one with the same private addresses.
+	ID uint64
+}
+
+var (
+	// farAway stand for any address beyond the local network. Nothing is sent to them.
+	farAway = []netip.Addr{netip.MustParseAddr("203.0.113.1"), netip.MustParseAddr("2001:db8::1")}
+	// sharedSpace is where mesh VPNs put their members.
+	sharedSpace = netip.MustParsePrefix("100.64.0.0/10")
+)
+
+// CurrentLink picks the link from among the networks that the machine is on.
+func CurrentLink(all address.Networks) Link {
+	own, gateway, routed := defaultRoute(all)
+	if !routed { // A network with no router. Physical interfaces come before virtual ones.
+		i := slices.IndexFunc(all, func(n address.Network) bool { return n.Prefix.Addr().IsGlobalUnicast() && isWired(n) })
+		if i < 0 {
+			return Link{}
+		}
+		own = all[i]
+	}
+	if !isWired(own) {
+		return Link{}
+	}
+	// Two homes often have the same addresses, but their routers differ.
+	hash := crypto.Hash(slices.Concat([]byte(own.Prefix.Masked().String()), gateway.AsSlice(), routerHardware(gateway)))
+	return Link{Networks: all.On(own.Interface), Gateway: gateway, ID: binary.BigEndian.Uint64(hash[:])}
+}
+
+// defaultRoute returns the network on which the machine would send to a far address.
+func defaultRoute(all address.Networks) (own address.Network, gateway netip.Addr, ok bool) {
+	for _, far := range farAway {
+		source := address.Source(far).Unmap() // Unlike the routing table, this follows a VPN's own rules.
+		i := slices.IndexFunc(all, func(n address.Network) bool { return n.Prefix.Addr() == source })
+		if i < 0 {
+			continue
+		}
+		if routes, err := netroute.New(); err == nil {
+			_, via, _, _ := routes.Route(far.AsSlice()) // Without a gateway, the subnet alone names the link.
+			gateway, _ = netip.AddrFromSlice(via)
+		}
+		return all[i], gateway.Unmap(), true
+	}
+	return own, gateway, false
+}
+
+// isWired reports whether a network is on Ethernet or Wi-Fi, as opposed to a tunnel.
+func isWired(n address.Network) bool {
+	i, err := net.InterfaceByIndex(n.Interface)
+	return err == nil && len(i.HardwareAddr) > 0 && i.Flags&net.FlagPointToPoint == 0 && !sharedSpace.Contains(n.Prefix.Addr())
+}
+
+// routerHardware returns the hardware address of an IPv4 router, or nil. An IPv6 router's
+// own address is distinct enough.
+func routerHardware(router netip.Addr) net.HardwareAddr {
+	if !router.Is4() {
+		return nil
+	}
+	if known := neighbour(router); known != nil {
+		return known
+	}
+	// The system learns the address when it has something to send. Port 9 discards it.
+	if conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(router, 9))); err == nil {
+		_, _ = conn.Write(nil) // If it is not sent, the address stays unknown.
+		_ = conn.Close()
+	}
+	for range 10 {
+		time.Sleep(20 * time.Millisecond)
+		if known := neighbour(router); known != nil {
+			return known
+		}
+	}
+	return nil
+}
