@@ -9,7 +9,6 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
-	manet "github.com/multiformats/go-multiaddr/net"
 )
 
 // IP returns the IP address that addr starts with. It is not valid if there is none.
@@ -88,24 +87,6 @@ func ipText(ip netip.Addr) string {
 		return "/ip4/" + ip.String()
 	}
 	return "/ip6/" + ip.String()
-}
-
-// SortByReach puts first the addresses that most members can use.
-func SortByReach(addrs []ma.Multiaddr) {
-	rank := func(a ma.Multiaddr) int {
-		switch ip := IP(a); {
-		case ip.IsLoopback():
-			return 4
-		case manet.IsPublicAddr(a) && !ip.Is6():
-			return 0
-		case ip.Is4():
-			return 1
-		case manet.IsPublicAddr(a):
-			return 2
-		}
-		return 3
-	}
-	slices.SortStableFunc(addrs, func(a, b ma.Multiaddr) int { return rank(a) - rank(b) })
 }
 
 // Parse reads the addresses that a member published, and skips those that it cannot.

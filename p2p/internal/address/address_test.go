@@ -57,10 +57,10 @@ func TestParsePeer(t *testing.T) {
 func TestAMachinesAddresses(t *testing.T) {
 	var networks Networks
 	for _, prefix := range strings.Fields("127.0.0.1/8 fe80::1/64 fd00::1/64 2003:db8::1/64 100.64.0.5/32 192.0.0.2/32 192.168.1.5/24 11.0.0.7/24") {
-		networks = append(networks, Network{1, netip.MustParsePrefix(prefix)})
+		networks = append(networks, Network{Prefix: netip.MustParsePrefix(prefix)})
 	}
 	addrs := networks.Expand(Parse([]string{"/ip4/0.0.0.0/tcp/1", "/ip6/::/tcp/2", "/p2p-circuit"}))
-	SortByReach(addrs)
+	networks.SortByReach(addrs)
 	want := "/ip4/11.0.0.7/tcp/1 /ip4/100.64.0.5/tcp/1 /ip4/192.0.0.2/tcp/1 /ip4/192.168.1.5/tcp/1 /ip6/2003:db8::1/tcp/2 /ip6/fd00::1/tcp/2 /ip4/127.0.0.1/tcp/1"
 	if joined(addrs) != want {
 		t.Errorf("got %v", addrs)

@@ -13,6 +13,7 @@ import (
 type Network struct {
 	Interface int // Its index.
 	Prefix    netip.Prefix
+	Kind      Kind
 }
 
 // Networks are those that this machine is on at one moment.
@@ -27,10 +28,15 @@ func Local() Networks {
 			continue
 		}
 		addrs, _ := i.Addrs()
+		var own Networks
 		for _, addr := range addrs {
 			if prefix, err := netip.ParsePrefix(addr.String()); err == nil {
-				networks = append(networks, Network{i.Index, prefix})
+				own = append(own, Network{i.Index, prefix, kindOf(i, prefix)})
 			}
+		}
+		// Each container adds an interface that has only a link-local IPv6 address, which nobody can dial.
+		if slices.ContainsFunc(own, func(n Network) bool { return n.Prefix.Addr().Is4() || !n.Prefix.Addr().IsLinkLocalUnicast() }) {
+			networks = append(networks, own...)
 		}
 	}
 	return networks

@@ -90,7 +90,8 @@ func (l *listener) listenAt(addr ma.Multiaddr, preferred []uint16) (port uint16,
 func (l *listener) addresses() []ma.Multiaddr {
 	listening := l.network.ListenAddresses()
 	slices.SortFunc(listening, ma.Multiaddr.Compare)
-	addrs := l.networks.current().Expand(listening)
-	address.SortByReach(addrs)
+	networks := l.networks.current()
+	addrs := networks.Expand(listening)
+	networks.SortByReach(addrs)
 	return addrs
 }

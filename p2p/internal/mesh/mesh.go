@@ -131,7 +131,7 @@ func assemble(c Config, host *node, state *state, listenOn []ma.Multiaddr) (*Mes
 	m.networks = &localNetworks{tasks: m.tasks, loopbackOnly: host.gate.loopbackOnly}
 	m.listener = &listener{network: host.Network(), state: state, networks: m.networks, listenOn: listenOn, bound: map[string]uint16{}}
 	m.presence = newPresence(m.tasks, m.members, m.listener, c.Log)
-	m.portMapper = &portMapper{networks: m.networks, listener: m.listener, presence: m.presence}
+	m.portMapper = &portMapper{tasks: m.tasks, listener: m.listener, presence: m.presence}
 	m.conns = newConnections(host, m.tasks, m.members, m.networks, m.changes)
 	m.directory = &directory{host: guarded, gate: host.gate, members: m.members}
 	m.relay = &relayServer{host: guarded, tasks: m.tasks, members: m.members, throttle: m.Throttle}
@@ -174,7 +174,8 @@ func (m *Mesh) Start() error {
 	m.started = true
 	err := m.presence.start() // It goes before the loops, so that the first hello carries it.
 
-	watcher := &watcher{tasks: m.tasks, networks: m.networks, conns: m.conns, presence: m.presence, links: m.links, log: m.log}
+	watcher := &watcher{tasks: m.tasks, networks: m.networks, conns: m.conns, presence: m.presence, links: m.links,
+		portMapper: m.portMapper, log: m.log}
 	reserver := &reserver{host: m.host, tasks: m.tasks, members: m.members, conns: m.conns, dialer: m.dialer, presence: m.presence,
 		changes: m.changes, log: m.log, held: map[network.Conn]time.Time{}, refused: map[network.Conn]time.Time{}}
 	m.tasks.spawn(func() { m.members.keepSaved(m.tasks) })
@@ -200,9 +201,10 @@ func (m *Mesh) StartServing() error {
 		return err
 	}
 	finder := &lanFinder{host: m.host, tasks: m.tasks, members: m.members, conns: m.conns, listener: m.listener, gossip: m.gossip, links: m.links}
-	for _, run := range []func(context.Context, address.Networks){finder.answer, finder.search, m.portMapper.run} {
+	for _, run := range []func(context.Context, address.Networks){finder.answer, finder.search} {
 		m.tasks.spawn(func() { m.networks.restartOnChange(run) })
 	}
+	m.tasks.spawn(m.portMapper.run)
 	return nil
 }
 

@@ -37,18 +37,6 @@ func (n *localNetworks) set(networks address.Networks) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.networks = networks
-	n.renewContext()
-}
-
-// restart is set for networks that have not changed.
-func (n *localNetworks) restart() {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.renewContext()
-}
-
-// renewContext needs n.mu.
-func (n *localNetworks) renewContext() {
 	if n.cancel != nil {
 		n.cancel()
 	}

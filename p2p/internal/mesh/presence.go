@@ -7,7 +7,6 @@ import (
 	"time"
 
 	ma "github.com/multiformats/go-multiaddr"
-	manet "github.com/multiformats/go-multiaddr/net"
 
 	"kith/crypto"
 	"kith/p2p/internal/address"
@@ -162,7 +161,8 @@ func directAddresses(member roster.Member) []ma.Multiaddr {
 	return ma.FilterAddrs(address.Parse(member.Addresses), address.IsDirect)
 }
 
-// seemsReachable reports whether a member has published an address that the internet routes.
+// seemsReachable reports whether a member has published an address at which other homes are
+// likely to get in. Only a connection from one shows that they do.
 func seemsReachable(member roster.Member) bool {
-	return slices.ContainsFunc(directAddresses(member), manet.IsPublicAddr)
+	return slices.ContainsFunc(directAddresses(member), address.MayBeOpen)
 }

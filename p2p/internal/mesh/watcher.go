@@ -19,12 +19,13 @@ const (
 
 // A watcher notices a new address, a lost one, and sleep.
 type watcher struct {
-	tasks    *tasks
-	networks *localNetworks
-	conns    *connections
-	presence *presence
-	links    *links
-	log      *slog.Logger
+	tasks      *tasks
+	networks   *localNetworks
+	conns      *connections
+	presence   *presence
+	links      *links
+	portMapper *portMapper
+	log        *slog.Logger
 }
 
 func (w *watcher) run() {
@@ -40,6 +41,7 @@ func (w *watcher) run() {
 			w.log.Info("the network has changed", "after_sleep", slept)
 			w.networks.set(networks)
 			w.conns.hangUpFrom(func(source netip.Addr) bool { return slept || !networks.Has(source) })
+			w.portMapper.networksChanged(slept)
 		}
 		if moved || time.Since(lastPublished) > presenceCheck {
 			lastPublished = time.Now()

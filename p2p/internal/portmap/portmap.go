@@ -41,12 +41,12 @@ type router interface {
 func Keep(ctx context.Context, own []ma.Multiaddr, report func([]ma.Multiaddr)) {
 	for wait := time.Duration(0); pause(ctx, wait); {
 		wait = searchEvery
-		gateway, source := defaultRoute()
-		inside := slices.DeleteFunc(slices.Clone(own), func(a ma.Multiaddr) bool { return address.IP(a) != source })
-		if !gateway.IsPrivate() || len(inside) == 0 {
+		route := DefaultRoute()
+		inside := slices.DeleteFunc(slices.Clone(own), func(a ma.Multiaddr) bool { return address.IP(a) != route.Source })
+		if !route.Gateway.IsPrivate() || len(inside) == 0 {
 			continue // There is no home router, or the device does not listen behind it.
 		}
-		if r := findRouter(ctx, gateway, source); r != nil && hold(ctx, r, inside, report) {
+		if r := findRouter(ctx, route.Gateway, route.Source); r != nil && hold(ctx, r, inside, report) {
 			wait = renewEvery // The router has restarted, and may be back soon.
 		}
 	}
@@ -60,16 +60,19 @@ func pause(ctx context.Context, d time.Duration) bool {
 	return ctx.Err() == nil
 }
 
-// defaultRoute reads the routing table, and sends nothing.
-func defaultRoute() (gateway, source netip.Addr) {
+// A Route is the way out of the home. A mapping is good for as long as that stays the same.
+type Route struct{ Gateway, Source netip.Addr }
+
+// DefaultRoute reads the routing table, and sends nothing.
+func DefaultRoute() Route {
 	routes, err := netroute.New()
 	if err != nil {
-		return gateway, source
+		return Route{}
 	}
 	_, via, from, _ := routes.Route(netip.MustParseAddr("203.0.113.1").AsSlice()) // It stands for any far address.
-	gateway, _ = netip.AddrFromSlice(via)
-	source, _ = netip.AddrFromSlice(from)
-	return gateway.Unmap(), source.Unmap()
+	gateway, _ := netip.AddrFromSlice(via)
+	source, _ := netip.AddrFromSlice(from)
+	return Route{gateway.Unmap(), source.Unmap()}
 }
 
 func findRouter(ctx context.Context, gateway, source netip.Addr) router {
