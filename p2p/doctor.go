@@ -29,6 +29,6 @@ const Remedies = mesh.Remedies
 // Diagnose tries every active member now. The node must have started.
 func (n *Node) Diagnose(ctx context.Context) Diagnosis { return n.mesh.Diagnose(ctx) }
 
-// Enclosed reports whether no active member has an address that the internet
-// routes, so that members in different homes cannot connect without a VPN.
+// Enclosed reports whether there is no sign of a way for members in different homes to
+// connect without a VPN.
 func (n *Node) Enclosed() bool { return n.mesh.Enclosed() }

@@ -19,6 +19,8 @@ func init() {
 // unreleased is the part of a Node that only kith itself may use. Package swarm documents it.
 type unreleased struct{ n *Node }
 
+func (u unreleased) Reacher() swarm.Reacher { return u.n.mesh.Reacher() }
+
 func (u unreleased) Hosts() ([]swarm.Host, error) { return u.n.pusher.Hosts() }
 
 func (u unreleased) AddressLine() (swarm.AddressLine, error) { return u.n.mesh.AddressLine() }

@@ -14,6 +14,8 @@ type Diagnosis struct {
 	Serving bool `json:"serving"`
 	// Reachable says that a member has connected to this device from outside its local network.
 	Reachable bool `json:"reachable"`
+	// Tested says that a member in another home has just tried this device's public addresses, as a newcomer would.
+	Tested bool `json:"tested"`
 	// Addresses are those that it publishes. Mapped are the ones that its router
 	// forwards on request, and Observed the IP addresses from which members see it connect.
 	Addresses []string `json:"addresses"`
@@ -22,7 +24,18 @@ type Diagnosis struct {
 	// Relays names the members through which it can be reached.
 	Relays []Text `json:"relays"`
 
+	Introducers Introducers `json:"introducers"`
+
 	Members []Contact `json:"members"`
+}
+
+// Introducers is how well the libp2p nodes outside the swarm that help members to meet work for this device.
+type Introducers struct {
+	// Chosen is the setting, and empty if they are off.
+	Chosen []string `json:"chosen"`
+	// Connected counts those that answer, and Advertised says that others can find this device through them.
+	Connected  int  `json:"connected"`
+	Advertised bool `json:"advertised"`
 }
 
 // A Route is how a member is reached.

@@ -9,6 +9,8 @@ type Setup struct {
 	Public  string   `json:"public,omitempty"`
 	Private string   `json:"private,omitempty"`
 	Listen  []string `json:"listen,omitempty"`
+	// Introducers is off, public, or multiaddrs with spaces between them.
+	Introducers string `json:"introducers,omitempty"`
 }
 
 // An InitRequest starts a swarm.

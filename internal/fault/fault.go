@@ -101,6 +101,14 @@ const (
 	NoAnswer
 	// NoAnswerAtHome: likewise, and those addresses work only inside one home.
 	NoAnswerAtHome
+	// NoIntroducer: no member answered, and no introducer did either.
+	NoIntroducer
+	// NotAdvertised: no member answered, and the introducers know of none that is on.
+	NotAdvertised
+	// NotPunched: a member answered through an introducer, but the routers let no connection through.
+	NotPunched
+	// NotAMember: an address leads to a device that is not another member.
+	NotAMember
 	// CannotListen: the address in Words is taken, or not this machine's.
 	CannotListen
 	// NotAdmin: only an admin may do what was asked.

@@ -23,6 +23,8 @@ var Of func(node io.Closer) Node
 type Node interface {
 	Sender
 
+	// Reacher returns the means to find a way to members, and to test it.
+	Reacher() Reacher
 	// Hosts describes the other members that take this device's chunks, or have some.
 	Hosts() ([]Host, error)
 	// Availability returns a function that judges entries of the ledger by what is known now.

@@ -123,7 +123,7 @@ read or restored; 4 saved, but short of its copies; 130 interrupted.`,
 			historyCommand(c), diffCommand(c), dumpCommand(c), mountCommand(c)}},
 		{"Looking after backups", []*cobra.Command{drillCommand(c), checkCommand(c), repairCommand(c),
 			acceptCommand(c), forgetCommand(c), undeleteCommand(c)}},
-		{"The swarm", []*cobra.Command{inviteCommand(c), addressCommand(c), memberCommand(c), doctorCommand(c),
+		{"The swarm", []*cobra.Command{inviteCommand(c), addressCommand(c), memberCommand(c), doctorCommand(c), connectCommand(c),
 			leaveCommand(c), electCommand(c), simulateCommand(c)}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})

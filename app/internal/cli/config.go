@@ -10,6 +10,7 @@ import (
 	"kith/app/api"
 	"kith/app/internal/device"
 	"kith/app/internal/settings"
+	"kith/internal/swarm"
 )
 
 func configCommand(c *cli) *cobra.Command {
@@ -24,6 +25,9 @@ func configCommand(c *cli) *cobra.Command {
 		RunE: c.connected(brief, func(s session, args []string) error {
 			return simply(s, api.SetSetting, api.Setting{Key: args[0], Value: strings.Join(args[1:], " ")}, func(r api.Setting) {
 				c.say("%s = %s", r.Key, api.Text(r.Value))
+				if chosen, _ := swarm.Enter.ParseIntroducers([]string{r.Value}); r.Key == "introducers" && len(chosen) > 0 {
+					c.progress.notice(swarm.WhatIntroducersLearn + ".")
+				}
 			})
 		}),
 	}

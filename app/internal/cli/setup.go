@@ -19,6 +19,7 @@ func setupFlags(cmd *cobra.Command, setup *api.Setup) {
 	flags.StringVar(&setup.Public, "public", "", "the most to keep for others, as a `size`; 0 hosts nothing (default 100GB)")
 	flags.StringVar(&setup.Private, "private", "", "the most of your own well-copied backups to keep here, as a `size` (default 20GB)")
 	flags.StringArrayVar(&setup.Listen, "listen", nil, "a `multiaddr` to listen on, such as /ip4/0.0.0.0/tcp/5484 (default every interface)")
+	flags.StringVar(&setup.Introducers, "introducers", "", "outside `nodes` that help homes to meet, and learn this machine's address: off, public, or multiaddrs (default off)")
 }
 
 // printPhrase puts the words on one line, so that they can be copied.
@@ -54,7 +55,8 @@ func joinCommand(c *cli) *cobra.Command {
 	var req api.JoinRequest
 	cmd := &cobra.Command{
 		Use: "join INVITATION", Short: "Join a swarm, and give any backups here their copies", Args: takes(1, -1),
-		Long:    "Join a swarm with an invitation from `kith invite`. Give - to read it from standard input.\nBackups that are here already are kept, and sent to the swarm's hosts.",
+		Long: "Join a swarm with an invitation from `kith invite`. Give - to read it from standard input.\nBackups that are here already are kept, and sent to the swarm's hosts.\n\n" +
+			"If no member answers directly, and the invitation carries introducers, those are turned on.\n--introducers off forbids that.",
 		Example: "  kith join kith1-… --name desktop --public 500GB\n  kith join - --public 0 < invitation.txt",
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			invitation := strings.Join(args, " ") // A mail program may have put spaces in it.

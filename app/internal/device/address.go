@@ -24,8 +24,6 @@ func (m *Membership) Address(ctx context.Context, _ api.None, report Reporter) (
 	if !m.serving && !otherOnline {
 		report.tell(api.Reason{Code: api.ReasonAddressNeedsDaemon})
 	}
-	if m.node.Enclosed() {
-		report.tell(api.Reason{Code: api.ReasonAddressLocal})
-	}
+	m.tellOfWayIn(ctx, api.ReasonAddressLocal, report)
 	return api.AddressResult{Address: line.Text, Members: api.Texts(m.members.namesOf(line.Members))}, nil
 }

@@ -125,6 +125,9 @@ func Open(c Config) (_ *Device, err error) {
 	}
 	swarm.Of(d.Node).SpareLAN(!c.Settings.LimitLAN)
 	swarm.Of(d.Node).SetSite(c.Settings.Site)
+	if err := swarm.Of(d.Node).Reacher().SetIntroducers(c.Settings.Introducers); err != nil {
+		return nil, err
+	}
 	d.Jobs = newJobs(d)
 	return d, nil
 }
@@ -137,7 +140,7 @@ func identity(dir home.Dir, keys *crypto.Device, s *settings.Settings) p2p.Ident
 func (d *Device) Apply(s *settings.Settings) error {
 	swarm.Of(d.Node).SpareLAN(!s.LimitLAN)
 	swarm.Of(d.Node).SetSite(s.Site)
-	return d.Node.Apply(d.adopt(s))
+	return errors.Join(swarm.Of(d.Node).Reacher().SetIntroducers(s.Introducers), d.Node.Apply(d.adopt(s)))
 }
 
 // adopt stores the settings, sets the private space's limits, and returns the settings for the node.

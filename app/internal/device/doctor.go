@@ -8,6 +8,7 @@ import (
 	"kith/app/api"
 	"kith/app/internal/settings"
 	"kith/app/internal/wording"
+	"kith/internal/swarm"
 	"kith/p2p"
 )
 
@@ -20,6 +21,7 @@ type Doctor struct {
 	settings func() *settings.Settings
 	serving  bool
 	node     *p2p.Node
+	reacher  swarm.Reacher
 
 	members *directory
 	network *connector
@@ -33,9 +35,15 @@ func (d *Doctor) Diagnose(ctx context.Context, _ api.None, _ Reporter) (api.Diag
 		}
 	}
 	found := d.node.Diagnose(ctx)
-	words := wording.Diagnosis{Diagnosis: found, NameOf: d.members.nameOf, Revoked: d.node.Revoked(), Enclosed: d.node.Enclosed(),
-		IdleHost: !d.serving && d.settings().Public > 0}
-	result := api.Diagnosis{Serving: d.serving, Reachable: found.Dialled, Addresses: d.node.Addresses(),
+	reach := d.reacher.TestReach(ctx)
+	words := wording.Diagnosis{Diagnosis: found, NameOf: d.members.nameOf, Reach: reach, AbsenceOf: d.reacher.Absence,
+		Revoked: d.node.Revoked(), Serving: d.serving, IdleHost: !d.serving && d.settings().Public > 0,
+		MeantToBeOpen: len(d.settings().Announce) > 0 || len(found.Mapped) > 0}
+	result := api.Diagnosis{Serving: d.serving, Addresses: d.node.Addresses(),
+		Reachable: reach.Self == swarm.Open || found.Dialled && reach.Self != swarm.Closed,
+		Tested:    reach.Self == swarm.Open || reach.Self == swarm.Closed,
+		Introducers: api.Introducers{Chosen: append([]string{}, reach.Introducers.Chosen...),
+			Connected: reach.Introducers.Connected, Advertised: reach.Introducers.Advertised},
 		Mapped: append([]string{}, found.Mapped...), Observed: append([]string{}, found.Observed...),
 		Relays: api.Texts(d.members.namesOf(found.Relays)), Members: []api.Contact{}}
 	var away []string
@@ -54,7 +62,7 @@ func (d *Doctor) Diagnose(ctx context.Context, _ api.None, _ Reporter) (api.Diag
 	}
 	slices.SortStableFunc(result.Members, func(a, b api.Contact) int { return cmp.Compare(a.Name, b.Name) })
 	slices.Sort(away)
-	result.Healthy, result.Advice = len(away) == 0, api.Texts(words.Advice(len(away)))
+	result.Healthy, result.Advice = len(away) == 0, api.Texts(words.Advice())
 	result.Summary = words.Summary(away)
 	return result, ctx.Err()
 }

@@ -72,7 +72,7 @@ func newJobs(d *Device) (j Jobs) {
 	j.Elections = &Elections{node: d.Node, journal: d.journal, members: members}
 	j.Leaver = &Leaver{home: d.home, keys: d.keys, private: d.private, public: d.public, node: d.Node, keepAll: d.keepAll,
 		network: network, history: history, ledger: ledger, hosting: j.Hosting}
-	j.Doctor = &Doctor{settings: d.Settings, serving: d.serving, node: d.Node, members: members, network: network}
+	j.Doctor = &Doctor{settings: d.Settings, serving: d.serving, node: d.Node, reacher: swarmNode.Reacher(), members: members, network: network}
 	j.Monitor = &Monitor{keys: d.keys, settings: d.Settings, serving: d.serving, private: d.private, public: d.public, node: d.Node,
 		journal: d.journal, passes: passes, hosting: j.Hosting, judge: judge, membership: j.Membership, elections: j.Elections}
 	return j

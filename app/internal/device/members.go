@@ -98,8 +98,8 @@ func (m *Membership) Invite(ctx context.Context, req api.InviteRequest, report R
 	if err == nil && !m.serving && len(m.members.online()) == 1 {
 		report.tell(api.Reason{Code: api.ReasonInviteNeedsDaemon})
 	}
-	if err == nil && m.node.Enclosed() {
-		report.tell(api.Reason{Code: api.ReasonInviteLocal})
+	if err == nil {
+		m.tellOfWayIn(ctx, api.ReasonInviteLocal, report)
 	}
 	return result, err
 }

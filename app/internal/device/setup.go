@@ -15,6 +15,7 @@ import (
 	"kith/backup/durable"
 	"kith/backup/text"
 	"kith/crypto"
+	"kith/internal/swarm"
 	"kith/p2p"
 )
 
@@ -56,7 +57,11 @@ func Join(ctx context.Context, dir home.Dir, s *settings.Settings, invitation st
 	if err != nil {
 		return err
 	}
-	return p2p.Join(ctx, identity(dir, keys, s), invitation)
+	return swarm.Enter.Join(ctx, newcomer(dir, keys, s), invitation)
+}
+
+func newcomer(dir home.Dir, keys *crypto.Device, s *settings.Settings) swarm.Newcomer {
+	return swarm.Newcomer{Home: string(dir), Device: keys, Listen: s.Listen, Introducers: s.Introducers}
 }
 
 // Recover makes the home a new device of the phrase's owner. If the home was that
@@ -79,7 +84,7 @@ func Recover(ctx context.Context, dir home.Dir, s *settings.Settings, phrase cry
 	if len(peers) == 0 && len(inherited) > 0 {
 		err = p2p.Rekey(identity(dir, keys, s))
 	} else {
-		err = p2p.Recover(ctx, identity(dir, keys, s), peers)
+		err = swarm.Enter.Recover(ctx, newcomer(dir, keys, s), peers)
 	}
 	if err != nil {
 		return err

@@ -114,8 +114,8 @@ func (r router) routeService() {
 	})
 
 	quiet(r, api.Init, s.init)
-	quiet(r, api.Join, s.join)
-	quiet(r, api.Recover, s.recover)
+	single(r, api.Join, s.join)
+	single(r, api.Recover, s.recover)
 	get(r, api.GetPhrase, s.phrase)
 	plain(r, api.ConfirmPhrase, s.confirmPhrase)
 	single(r, api.Leave, func(ctx context.Context, req api.LeaveRequest, call rpc.Call[api.LeaveResult]) (api.LeaveResult, error) {
@@ -178,6 +178,7 @@ func (r router) routeSwarm() {
 
 	doctor := forJob(r, func(d *device.Device) *device.Doctor { return d.Doctor })
 	ask(doctor, api.Doctor, (*device.Doctor).Diagnose)
+	probe(doctor, api.Connect, (*device.Doctor).Connect)
 }
 
 func (s *Service) backup(ctx context.Context, req api.BackupRequest, call rpc.Call[api.BackupResult]) (result api.BackupResult, err error) {

@@ -8,6 +8,7 @@ import (
 	"kith/app/api"
 	"kith/app/internal/cause"
 	"kith/app/internal/device"
+	"kith/app/internal/rpc"
 	"kith/app/internal/settings"
 	"kith/app/internal/wording"
 	"kith/crypto"
@@ -26,7 +27,8 @@ func (s *Service) setUp(ctx context.Context, setup api.Setup, change func(*setti
 		return result, err
 	}
 	before := file
-	for _, given := range [][2]string{{"name", setup.Name}, {"site", setup.Site}, {"public", setup.Public}, {"private", setup.Private}, {"listen", strings.Join(setup.Listen, " ")}} {
+	for _, given := range [][2]string{{"name", setup.Name}, {"site", setup.Site}, {"public", setup.Public}, {"private", setup.Private},
+		{"listen", strings.Join(setup.Listen, " ")}, {"introducers", setup.Introducers}} {
 		if given[1] != "" {
 			if file, err = file.Set(given[0], given[1]); err != nil {
 				return result, api.Errorf(api.BadRequest, "%w", err)
@@ -93,7 +95,7 @@ func (s *Service) init(ctx context.Context, req api.InitRequest) (api.SetupResul
 	return s.withPhrase(true, result, err)
 }
 
-func (s *Service) join(ctx context.Context, req api.JoinRequest) (api.SetupResult, error) {
+func (s *Service) join(ctx context.Context, req api.JoinRequest, call rpc.Call[api.SetupResult]) (api.SetupResult, error) {
 	if err := p2p.CheckInvitation(string(req.Invite)); err != nil {
 		return api.SetupResult{}, err
 	}
@@ -114,11 +116,13 @@ func (s *Service) join(ctx context.Context, req api.JoinRequest) (api.SetupResul
 			return api.SetupResult{}, err
 		}
 	}
-	result, err := s.setUp(ctx, req.Setup, func(config *settings.Settings) error { return device.Join(ctx, s.Home, config, string(req.Invite)) })
+	result, err := s.enter(ctx, req.Setup, []string{string(req.Invite)}, call.Report, func(config *settings.Settings) error {
+		return device.Join(ctx, s.Home, config, string(req.Invite))
+	})
 	return s.withPhrase(isNew, result, err)
 }
 
-func (s *Service) recover(ctx context.Context, req api.RecoverRequest) (api.SetupResult, error) {
+func (s *Service) recover(ctx context.Context, req api.RecoverRequest, call rpc.Call[api.SetupResult]) (api.SetupResult, error) {
 	phrase, err := crypto.ParsePhrase(string(req.Phrase))
 	if err != nil {
 		return api.SetupResult{}, err
@@ -129,7 +133,9 @@ func (s *Service) recover(ctx context.Context, req api.RecoverRequest) (api.Setu
 	if err := s.Start(); errors.Is(err, crypto.ErrNewerFormat) {
 		return api.SetupResult{}, err
 	}
-	return s.setUp(ctx, req.Setup, func(config *settings.Settings) error { return device.Recover(ctx, s.Home, config, phrase, req.Peers) })
+	return s.enter(ctx, req.Setup, req.Peers, call.Report, func(config *settings.Settings) error {
+		return device.Recover(ctx, s.Home, config, phrase, req.Peers)
+	})
 }
 
 func (s *Service) phrase() (api.PhraseResult, error) {

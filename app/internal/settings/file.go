@@ -189,6 +189,10 @@ func (f File) Parse() (*Settings, error) {
 	if s.written, err = fill(f, s, keys, top); err != nil {
 		return nil, err
 	}
+	for _, statement := range top {
+		k, _ := find(keys, statement.key) // fill has found it.
+		s.given = append(s.given, k.name)
+	}
 	for _, section := range folders {
 		var options api.Folder
 		if _, err := fill(f, &options, folderKeys, section[1:]); err != nil {

@@ -18,6 +18,7 @@ import (
 
 	"kith/app/api"
 	"kith/app/internal/wording"
+	"kith/internal/swarm"
 	"kith/p2p"
 )
 
@@ -29,6 +30,7 @@ type Settings struct {
 
 	Announce    []string
 	PortMapping bool
+	Introducers []string // None if they are off.
 
 	Public, Private, MinFree, OwnerCap int64
 	UploadLimit, DownloadLimit         int64
@@ -44,6 +46,8 @@ type Settings struct {
 	Folders []Folder
 	// written has each key's value as the user wrote it.
 	written map[string]string
+	// given are the keys that the file has.
+	given []string
 }
 
 // A key is one setting of an S.
@@ -78,6 +82,12 @@ var keys = []key[Settings]{
 			return p2p.CheckAnnounce(values)
 		}},
 	single("port_mapping", "true", "Have serve ask the router to forward its port, by UPnP or NAT-PMP.", ParseBool, func(s *Settings) *bool { return &s.PortMapping }),
+	{name: "introducers", standard: "off", list: true,
+		help: "Outside nodes that help homes to meet, and learn this machine's address: off, public, or multiaddrs.",
+		set: func(s *Settings, values []string) (err error) {
+			s.Introducers, err = swarm.Enter.ParseIntroducers(values)
+			return err
+		}},
 	single("public", "100 GB", "The most to keep for other members. 0 hosts nothing.", parseSize, func(s *Settings) *int64 { return &s.Public }),
 	single("private", "20 GB", "The most of your own backups to keep here once they have their copies.", parseSize, func(s *Settings) *int64 { return &s.Private }),
 	single("min_free", "1 GB", "The free disk that both spaces leave.", parseFloor, func(s *Settings) *int64 { return &s.MinFree }),
@@ -177,6 +187,9 @@ func (s *Settings) Lines() []Line {
 
 // Written returns a setting's value as the user wrote it.
 func (s *Settings) Written(key string) string { return s.written[key] }
+
+// IsSet reports whether the user has written a setting, even if with its default value.
+func (s *Settings) IsSet(key string) bool { return slices.Contains(s.given, key) }
 
 // Key returns the proper spelling of a setting's name, or an error that names the nearest.
 func Key(name string) (string, error) {

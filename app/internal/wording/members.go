@@ -4,7 +4,6 @@ import (
 	"fmt"
 
 	"kith/app/api"
-	"kith/p2p"
 )
 
 // memberText words what changing the swarm's members reports.
@@ -36,7 +35,7 @@ func memberText(r api.Reason) string {
 	case api.ReasonInviteNeedsDaemon:
 		return "The invitation works only while `kith serve` runs on this machine, as no other member is online to hear of it"
 	case api.ReasonInviteLocal:
-		return "The invitation works only inside this home or VPN, as no member can be reached from outside. " + p2p.Remedies
+		return "The invitation works only inside this home or VPN, as no member can be reached from outside. " + waysIn + "."
 	case api.ReasonPruned:
 		return fmt.Sprintf("Tidied up: the swarm pruned %s and freed %s.", plural(r.Count, "surplus copy"), size(r.Bytes))
 	default:

@@ -16,7 +16,7 @@ import (
 // Text returns a reason in English. One that no topic knows keeps the text that it came with.
 func Text(r api.Reason) api.Text {
 	// Each of these knows the codes of one topic, and returns "" for any other.
-	topics := []func(api.Reason) string{verdictText, jobText, memberText, sourceText, searchText, restoreText, setupText, leaveText, recoveryText, settingText}
+	topics := []func(api.Reason) string{verdictText, jobText, memberText, sourceText, searchText, restoreText, setupText, leaveText, recoveryText, connectText, settingText}
 	for _, topic := range topics {
 		if text := topic(r); text != "" {
 			return api.Text(text)

@@ -62,10 +62,23 @@ func (n Networks) kindOf(ip netip.Addr) Kind {
 	return LAN
 }
 
-// OnLAN reports whether ip could be another machine on a LAN that this one is on.
-func (n Networks) OnLAN(ip netip.Addr) bool {
-	onLAN := func(network Network) bool { return network.Kind == LAN && network.Prefix.Contains(ip) }
-	return !ip.IsLoopback() && !n.Has(ip) && slices.ContainsFunc(n, onLAN)
+// Shares reports whether ip could be another machine on a LAN or a VPN that this one is on.
+func (n Networks) Shares(ip netip.Addr) bool {
+	return !ip.IsLoopback() && !n.Has(ip) && slices.ContainsFunc(n, func(network Network) bool {
+		// Tailscale gives a machine one address, with no subnet around it.
+		sameVPN := sharedRange.Contains(ip) && sharedRange.Contains(network.Prefix.Addr()) && network.Prefix.IsSingleIP()
+		return sameVPN || network.Kind != Guests && network.Prefix.Contains(ip)
+	})
+}
+
+// InAnotherHome reports whether an address is surely beyond this home's router. A home may have
+// several IPv6 subnets, which providers cut from a /56.
+func (n Networks) InAnotherHome(addr ma.Multiaddr) bool {
+	const homeBits = 56
+	ip := IP(addr)
+	home, _ := ip.Prefix(homeBits) // For IPv4 it contains nothing.
+	sameHome := slices.ContainsFunc(n, func(network Network) bool { return home.Contains(network.Prefix.Addr()) })
+	return manet.IsPublicAddr(addr) && n.Outside(addr) && !n.Has(ip) && !sameHome
 }
 
 // SortByReach puts first those of this machine's addresses that most members can use. Invitations

@@ -32,9 +32,9 @@ func TestBridgesComeAfterEverythingElse(t *testing.T) {
 	if len(addrs) != len(networks) || joined(addrs[:5]) != want {
 		t.Errorf("got %v", addrs)
 	}
-	for text, want := range map[string]bool{"172.16.0.9": true, "172.16.0.20": false, "172.18.0.2": false, "172.17.0.2": false, "127.0.0.2": false} {
-		if networks.OnLAN(netip.MustParseAddr(text)) != want {
-			t.Errorf("%s: on the LAN is not %t", text, want)
+	for text, want := range map[string]bool{"172.16.0.9": true, "172.16.0.20": false, "172.18.0.2": false, "172.17.0.2": true, "100.99.0.2": true, "127.0.0.2": false} {
+		if networks.Shares(netip.MustParseAddr(text)) != want {
+			t.Errorf("%s: shared is not %t", text, want)
 		}
 	}
 }

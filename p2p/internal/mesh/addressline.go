@@ -34,12 +34,12 @@ func (i invitation) admits() bool { return i.Seed != invitation{}.Seed }
 // AddressLine returns a line that leads a recovering owner to the swarm, and the members that it names.
 func (m *Mesh) AddressLine() (swarm.AddressLine, error) {
 	r := m.Roster()
-	maker := inviter{members: m.members, conns: m.conns}
+	maker := m.inviter()
 	// A member that can be reached from outside is worth naming even while it is off.
 	reachable := r.Devices(func(member roster.Member) bool { return member.Standing == roster.Active && seemsReachable(member) })
 	online := slices.DeleteFunc(slices.Clone(reachable), func(device crypto.DeviceID) bool { return !m.Online(device) })
 
-	var line invitation
+	line := invitation{Introducers: maker.introducers.Texts()}
 	var result swarm.AddressLine
 	for _, device := range slices.Concat([]crypto.DeviceID{m.Self()}, online, reachable, maker.possibleContacts()) {
 		if len(result.Members) == maxLineContacts || slices.Contains(result.Members, device) {

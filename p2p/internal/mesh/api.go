@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"kith/crypto"
+	"kith/internal/swarm"
 	"kith/p2p/internal/fanout"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wire"
@@ -42,7 +43,11 @@ func (m *Mesh) Invite(ctx context.Context, uses int, expires time.Time) (string,
 	if err := m.Start(); err != nil {
 		return "", err
 	}
-	return inviter{members: m.members, conns: m.conns, gossip: m.gossip, links: m.links}.invite(ctx, uses, expires)
+	return m.inviter().invite(ctx, uses, expires)
+}
+
+func (m *Mesh) inviter() inviter {
+	return inviter{members: m.members, conns: m.conns, gossip: m.gossip, links: m.links, introducers: m.introducers.choice()}
 }
 
 // SetProfile publishes a new presence if the profile has changed.
@@ -74,12 +79,15 @@ func (m *Mesh) Addresses() []string {
 	return addresses
 }
 
-// Enclosed reports whether no active member has an address that the internet
-// routes, so that members in different homes cannot connect without a VPN.
+// Enclosed reports whether there is no sign of a way for members in different homes to connect
+// without a VPN: no likely address, no such connection, and no introducers.
 func (m *Mesh) Enclosed() bool {
 	reachable := m.Roster().Devices(func(member roster.Member) bool { return member.Standing == roster.Active && seemsReachable(member) })
-	return !m.host.gate.loopbackOnly && len(reachable) == 0
+	return !m.host.gate.loopbackOnly && len(reachable) == 0 && !m.conns.crossHomes() && !m.introducers.choice().On()
 }
+
+// Reacher returns the means to find a way to members, and to test it.
+func (m *Mesh) Reacher() swarm.Reacher { return reacher{m} }
 
 // Diagnose tries every active member now.
 func (m *Mesh) Diagnose(ctx context.Context) Diagnosis {
@@ -133,6 +141,7 @@ func (m *Mesh) AnnounceHosting(ctx context.Context, owner crypto.OwnerID) error 
 	if err := m.Start(); err != nil {
 		return err
 	}
+	m.introducers.noteHosted(owner)
 	return m.directory.announceHosting(ctx, owner)
 }
 

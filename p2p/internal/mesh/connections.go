@@ -1,6 +1,7 @@
 package mesh
 
 import (
+	"context"
 	"net/netip"
 	"slices"
 	"sync"
@@ -31,6 +32,8 @@ type connections struct {
 	networks *localNetworks
 	changes  *broadcast
 
+	absences absences
+
 	mu      sync.Mutex
 	greeted map[crypto.DeviceID]bool
 	silent  map[crypto.DeviceID]silence
@@ -43,9 +46,11 @@ type connections struct {
 type path struct {
 	source   netip.Addr   // This machine's end, if the path leaves the machine.
 	observed ma.Multiaddr // This machine's end, as the other sees it.
-	// open says that the path crosses the internet and needed no relay's help, so
+	// open says that the path crosses the internet and needed no relay's or introducer's help, so
 	// the end that was dialled can be reached from outside its home.
 	open bool
+	// introduced says that it was punched with an introducer's help.
+	introduced bool
 }
 
 // A silence is a dial that got no answer at all.
@@ -68,12 +73,41 @@ func (c *connections) online(device crypto.DeviceID) bool {
 
 // markOnline is for a member that has greeted or been greeted. The caller tells of the change.
 func (c *connections) markOnline(device crypto.DeviceID) {
+	c.absences.noteOnline(device, c.inAnotherHome(device))
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.host.isConnected(peerOf(device)) {
 		c.greeted[device] = true
 	}
 	delete(c.silent, device)
+}
+
+// awaitOnline returns when a member is online, or ctx ends.
+func (c *connections) awaitOnline(ctx context.Context, device crypto.DeviceID) {
+	for changed := c.changes.next(); !c.online(device) && ctx.Err() == nil; changed = c.changes.next() {
+		select {
+		case <-changed:
+		case <-ctx.Done():
+		}
+	}
+}
+
+// inAnotherHome reports whether a member is connected, and only across the internet or through a relay.
+func (c *connections) inAnotherHome(device crypto.DeviceID) bool {
+	conns := c.host.Network().ConnsToPeer(peerOf(device))
+	networks := c.networks.current()
+	near := func(conn network.Conn) bool {
+		return !isRelayed(conn) && !networks.InAnotherHome(conn.RemoteMultiaddr())
+	}
+	return len(conns) > 0 && c.members.roster().Admits(device) && !slices.ContainsFunc(conns, near)
+}
+
+// crossHomes reports whether this device and a member in another home have connected with nobody's help.
+func (c *connections) crossHomes() bool {
+	return slices.ContainsFunc(c.host.Network().Conns(), func(conn network.Conn) bool {
+		device, _ := deviceOf(conn.RemotePeer())
+		return c.pathOf(conn).open && c.inAnotherHome(device)
+	})
 }
 
 func (c *connections) markSilent(member roster.Member) {
@@ -91,6 +125,7 @@ func (c *connections) recentlySilent(member roster.Member) bool {
 }
 
 func (c *connections) forgetSilences() {
+	c.absences.forgetFailures()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	clear(c.silent)
@@ -130,7 +165,10 @@ func (c *connections) connected(_ network.Network, conn network.Conn) {
 	var p path
 	if remote := conn.RemoteMultiaddr(); !isRelayed(conn) && !address.IP(remote).IsLoopback() {
 		p.source = address.Source(address.IP(remote))
-		p.open = c.networks.current().Outside(remote) && !slices.ContainsFunc(c.host.Network().ConnsToPeer(conn.RemotePeer()), isRelayed)
+		device, _ := deviceOf(conn.RemotePeer())
+		outside := c.networks.current().Outside(remote)
+		p.introduced = outside && address.IsQUIC(remote) && c.host.introduced.has(device)
+		p.open = outside && !p.introduced && !slices.ContainsFunc(c.host.Network().ConnsToPeer(conn.RemotePeer()), isRelayed)
 	}
 	c.pathsMu.Lock()
 	p.observed = c.paths[conn].observed

@@ -24,15 +24,18 @@ const (
 	dialTimeout = 8 * time.Second
 	// relayAfter is how long a direct dial is tried alone.
 	relayAfter = 500 * time.Millisecond
+	// introduceAfter is how long the swarm's own ways are tried before outsiders are asked.
+	introduceAfter = time.Second
 )
 
-// A dialer connects to members, directly or through their relays.
+// A dialer connects to members, directly, through their relays, or with the help of introducers.
 type dialer struct {
-	host    *node
-	tasks   *tasks
-	members *membership
-	conns   *connections
-	greet   func(crypto.DeviceID) error
+	host        *node
+	tasks       *tasks
+	members     *membership
+	conns       *connections
+	introducers *introducers
+	greet       func(crypto.DeviceID) error
 	// ensureStarted lets a command stay off the network until it first needs a member.
 	ensureStarted func() error
 	log           *slog.Logger
@@ -73,25 +76,27 @@ func (d *dialer) dialMember(member roster.Member) error {
 	if d.conns.recentlySilent(member) && !d.host.isConnected(peerOf(member.Device)) {
 		return wire.ErrOffline
 	}
-	ctx, cancel := context.WithTimeout(d.tasks.ctx, dialTimeout)
-	defer cancel()
 	start := time.Now()
-	err := d.dialEveryWay(ctx, member)
+	err := d.dialEveryWay(member)
 	if err != nil && time.Since(start) > dialTimeout/4 {
 		d.conns.markSilent(member)
 	}
 	return err
 }
 
-// dialEveryWay dials a member directly and, unless that is quick, through its relays as well.
-func (d *dialer) dialEveryWay(ctx context.Context, member roster.Member) error {
+// dialEveryWay dials a member directly and, unless that is quick, through its relays and
+// the introducers as well.
+func (d *dialer) dialEveryWay(member roster.Member) error {
 	if d.host.isConnected(peerOf(member.Device)) {
 		return nil
 	}
-	ctx, cancel := context.WithCancel(ctx)
+	untilDone, done := context.WithCancel(d.tasks.ctx)
+	defer done()
+	ctx, cancel := context.WithTimeout(untilDone, dialTimeout)
 	defer cancel()
 	relays := d.members.relaysOf(member)
-	results := make(chan error, 1+len(relays))
+	results := make(chan error, 2+len(relays))
+	go func() { results <- d.dialIntroduced(untilDone, member.Device) }()
 	failed := make(chan struct{}) // It is closed if the direct dial fails.
 	go func() {
 		err := d.dialPublished(ctx, member)
@@ -121,10 +126,29 @@ func (d *dialer) dialEveryWay(ctx context.Context, member roster.Member) error {
 	return errors.Join(errs...)
 }
 
-// dialPublished first forgets the member's earlier addresses, which may be a stranger's by now.
+// dialPublished also tries an address that the user has typed. It first forgets the member's
+// earlier addresses, which may be a stranger's by now.
 func (d *dialer) dialPublished(ctx context.Context, member roster.Member) error {
 	d.host.Peerstore().ClearAddrs(peerOf(member.Device))
-	return dialDirect(ctx, d.host, peer.AddrInfo{ID: peerOf(member.Device), Addrs: d.host.gate.dialable(member)})
+	err := dialDirect(ctx, d.host, d.whereIs(member))
+	d.conns.absences.noteDial(member.Device, err)
+	return err
+}
+
+func (d *dialer) whereIs(member roster.Member) peer.AddrInfo {
+	typed := ma.FilterAddrs(d.members.state.typed(member.Device), d.host.gate.allows)
+	return peer.AddrInfo{ID: peerOf(member.Device), Addrs: append(typed, d.host.gate.dialable(member)...)}
+}
+
+func (d *dialer) dialIntroduced(ctx context.Context, to crypto.DeviceID) error {
+	if !d.introducers.due(to) {
+		return wire.ErrOffline
+	}
+	d.tasks.pause(introduceAfter, ctx.Done())
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	return d.introducers.meet(ctx, to)
 }
 
 // dialThrough reaches the relay directly, and not by connect: two members may be each other's relay.
@@ -134,7 +158,7 @@ func (d *dialer) dialThrough(ctx context.Context, relay, to crypto.DeviceID) err
 	}
 	if d.host.directConn(peerOf(relay)) == nil {
 		member, _ := d.members.roster().Member(relay)
-		if err := dialDirect(ctx, d.host, peer.AddrInfo{ID: peerOf(relay), Addrs: d.host.gate.dialable(member)}); err != nil {
+		if err := dialDirect(ctx, d.host, d.whereIs(member)); err != nil {
 			return err
 		}
 	}

@@ -152,7 +152,7 @@ func FuzzInvitationBody(f *testing.F) {
 		if err != nil {
 			return
 		}
-		for _, p := range inv.peers() {
+		for _, p := range inv.leads().peers {
 			if len(p.Addrs) > roster.MaxAddresses || slices.ContainsFunc(p.Addrs, func(a ma.Multiaddr) bool { return !address.IsDirect(a) }) {
 				t.Fatalf("it leads to %v", p)
 			}

@@ -21,6 +21,7 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/protocol/identify"
 	tls "github.com/libp2p/go-libp2p/p2p/security/tls"
 	quic "github.com/libp2p/go-libp2p/p2p/transport/quic"
+	"github.com/libp2p/go-libp2p/p2p/transport/quicreuse"
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
 	"github.com/libp2p/go-libp2p/x/rate"
 	ma "github.com/multiformats/go-multiaddr"
@@ -57,7 +58,10 @@ type node struct {
 	host.Host
 	upgrader transport.Upgrader
 	identify identify.IDService
+	socket   *quicreuse.ConnManager // It has the UDP ports.
 	gate     gate
+
+	introduced introduced
 }
 
 func newHost(device *crypto.Device, g gate) (*node, error) {
@@ -77,7 +81,8 @@ func newHost(device *crypto.Device, g gate) (*node, error) {
 	muxer.MaxStreamWindowSize = streamWindow
 	muxer.KeepAliveInterval = keepAliveEvery
 	muxer.ConnectionWriteTimeout = connectionPatience
-	n := &node{gate: g}
+	n := new(node)
+	n.gate = gate{g.loopbackOnly, func(d crypto.DeviceID) bool { return g.mayDial(d) || n.introduced.has(d) }}
 	n.Host, err = libp2p.New(
 		libp2p.Identity(key),
 		libp2p.UserAgent("kith"),
@@ -87,11 +92,14 @@ func newHost(device *crypto.Device, g gate) (*node, error) {
 			// With port reuse, two homes on one machine would silently share a port.
 			return tcp.NewTCPTransport(upgrader, resources, nil, tcp.DisableReuseport())
 		}),
-		libp2p.Transport(quic.NewTransport),
+		libp2p.Transport(func(socket *quicreuse.ConnManager) (transport.Transport, error) {
+			n.socket = socket
+			return quic.NewTransport(key, socket, nil, n.gate, resources)
+		}),
 		libp2p.Security(tls.ID, tls.New),
 		libp2p.Muxer(yamux.ID, &muxer),
 		libp2p.SwarmOpts(swarm.WithDialRanker(rankDials)),
-		libp2p.ConnectionGater(g),
+		libp2p.ConnectionGater(n.gate),
 		libp2p.ResourceManager(resources),
 		libp2p.ConnectionManager(connections),
 		// Identify answers anyone, so it tells no address. Members have the roster.

@@ -11,6 +11,7 @@ import (
 
 	"kith/crypto"
 	"kith/internal/fault"
+	"kith/p2p/internal/introduce"
 	"kith/p2p/internal/wire"
 )
 
@@ -19,11 +20,15 @@ import (
 type invitation struct {
 	Seed     [20]byte  `cbor:"1,keyasint,omitzero"` // An address line has none.
 	Contacts []contact `cbor:"2,keyasint"`
+	// Introducers is the setting of the member that made it, if that is on.
+	Introducers []string `cbor:"3,keyasint,omitempty"`
 }
 
 type contact struct {
 	Device    crypto.DeviceID `cbor:"1,keyasint"`
 	Addresses [][]byte        `cbor:"2,keyasint"`
+	// Key finds it through the introducers.
+	Key introduce.Key `cbor:"3,keyasint,omitzero"`
 }
 
 const (
@@ -85,4 +90,11 @@ func parseInvitation(text string) (invitation, error) {
 		return invitation{}, fault.New(fault.InvitationDamaged, "the invitation is malformed: ask for a new one")
 	}
 	return inv, nil
+}
+
+// IntroducersIn returns the introducers that an invitation or an address line carries, if any.
+func IntroducersIn(text string) []string {
+	inv, _ := parseInvitation(text)                     // What is not one carries none,
+	choice, _ := introduce.ParseChoice(inv.Introducers) // and a kind that this release lacks is of no use.
+	return choice.Texts()
 }

@@ -9,6 +9,7 @@ import (
 	"kith/crypto"
 	"kith/internal/fault"
 	"kith/p2p/internal/address"
+	"kith/p2p/internal/introduce"
 	"kith/p2p/internal/roster"
 )
 
@@ -18,12 +19,14 @@ type inviter struct {
 	conns   *connections
 	gossip  *gossip
 	links   *links
+
+	introducers introduce.Choice
 }
 
 // invite puts a new invitation in the roster. Its text names this device, and other
 // members only once they have that roster.
 func (i inviter) invite(ctx context.Context, uses int, expires time.Time) (string, error) {
-	var inv invitation
+	inv := invitation{Introducers: i.introducers.Texts()}
 	_, _ = rand.Read(inv.Seed[:]) // It never fails.
 	key := inv.key().Public()
 	statement := roster.Statement{Invite: &roster.Invite{Key: key, Uses: uses, Expires: expires.Add(time.Second - 1).Unix()}}
@@ -64,6 +67,9 @@ func (i inviter) possibleContacts() []crypto.DeviceID {
 func (i inviter) contactFor(device crypto.DeviceID) contact {
 	member, _ := i.members.roster().Member(device)
 	c := contact{Device: device}
+	if i.introducers.On() {
+		c.Key = introduce.DeviceKey(i.members.secret(), device)
+	}
 	addrs := directAddresses(member)
 	for _, addr := range addrs {
 		if len(c.Addresses) < addressesPerContact && !address.HasTCPTwin(addr, addrs) {

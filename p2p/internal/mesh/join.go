@@ -4,19 +4,18 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/sec"
 	ma "github.com/multiformats/go-multiaddr"
-	manet "github.com/multiformats/go-multiaddr/net"
 
 	"kith/crypto"
 	"kith/internal/fault"
+	"kith/internal/swarm"
 	"kith/p2p/internal/address"
+	"kith/p2p/internal/introduce"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/wire"
 )
@@ -36,7 +35,7 @@ func Join(ctx context.Context, c Config, text string) error {
 	}
 	inv, _ := parseInvitation(text) // It has just been checked.
 	admit := roster.NewAdmit(inv.key(), c.Device.Certificate().Owner)
-	return enter(ctx, c, inv.peers(), &admit)
+	return enter(ctx, c, inv.leads(), &admit)
 }
 
 // CheckInvitation returns the error that Join would for text that is not a whole invitation.
@@ -50,119 +49,98 @@ func CheckInvitation(text string) error {
 
 // Recover enters a swarm that the device's owner is in, by way of any member.
 // Each peer is a multiaddr, a host with or without its port, an address line or an invitation.
-// With none, it asks the devices on the local network.
+// With none, it asks the devices on the local network. It also asks any introducers.
 func Recover(ctx context.Context, c Config, peers []string) error {
-	var targets []peer.AddrInfo
+	all := leads{keys: []introduce.Key{introduce.OwnerKey(c.Device.Certificate().Owner)}}
 	for _, text := range peers {
-		line, isLine, err := parseAddressLine(text)
+		l, err := parseLeads(text)
 		if err != nil {
 			return err
 		}
-		if isLine {
-			targets = append(targets, line.peers()...)
-			continue
-		}
-		target, err := address.ParsePeer(text)
-		if err != nil {
-			return err
-		}
-		targets = append(targets, target)
+		all.peers = append(all.peers, l.peers...)
+		all.keys = append(all.keys, l.keys...)
 	}
-	if len(targets) > 0 {
-		return enter(ctx, c, targets, nil)
+	if len(peers) > 0 {
+		return enter(ctx, c, all, nil)
+	}
+	listenOn, err := address.ParseListen(c.Listen)
+	if err != nil {
+		return err
+	}
+	loopbackOnly := address.OnlyLoopback(listenOn)
+	for try := 0; try < findTries && !loopbackOnly && len(all.peers) == 0 && ctx.Err() == nil; try++ {
+		for _, found := range findOnce(ctx, address.Local()) {
+			all.peers = append(all.peers, peer.AddrInfo{Addrs: found.Addresses})
+		}
 	}
 	const givePeer = "give --peer the line that `kith address` prints on any member's machine"
-	listenOn, err := address.ParseListen(c.Listen)
-	if err != nil {
-		return err
-	}
-	if address.OnlyLoopback(listenOn) {
+	switch {
+	case len(all.peers) > 0 || c.Introducers.On() || ctx.Err() != nil:
+		return enter(ctx, c, all, nil)
+	case loopbackOnly:
 		return fault.New(fault.NoMemberNearby, "no member to ask, as a device that listens only on loopback does not search the local network: "+givePeer)
 	}
-	for try := 0; try < findTries && len(targets) == 0 && ctx.Err() == nil; try++ {
-		for _, found := range findOnce(ctx, address.Local()) {
-			targets = append(targets, peer.AddrInfo{Addrs: found.Addresses})
-		}
-	}
-	if len(targets) == 0 && ctx.Err() == nil {
-		return fault.New(fault.NoMemberNearby, "no member answered on the local network: start `kith serve` on one, or "+givePeer)
-	}
-	return enter(ctx, c, targets, nil)
+	return fault.New(fault.NoMemberNearby, "no member answered on the local network: start `kith serve` on one, or "+givePeer+". "+
+		offerToRecover+". "+swarm.WhatIntroducersLearn)
 }
 
-func (i invitation) peers() []peer.AddrInfo {
-	peers := make([]peer.AddrInfo, len(i.Contacts))
-	for n, c := range i.Contacts {
-		peers[n].ID = peerOf(c.Device)
+// How a newcomer turns introducers on.
+const (
+	offerToJoin = "Or, with no change to any router, use introducers: the member runs `kith config set introducers public`, " +
+		"and sends a new invitation"
+	offerToRecover = "If a member has introducers on, the phrase alone finds it: add `--introducers public`, or the addresses that it uses"
+)
+
+func (i invitation) leads() leads {
+	var l leads
+	for _, c := range i.Contacts {
+		target := peer.AddrInfo{ID: peerOf(c.Device)}
 		for _, encoded := range c.Addresses[:min(len(c.Addresses), roster.MaxAddresses)] {
 			if addr, err := ma.NewMultiaddrBytes(encoded); err == nil && address.IsDirect(addr) {
-				peers[n].Addrs = append(peers[n].Addrs, addr)
+				target.Addrs = append(target.Addrs, addr)
 			}
 		}
+		l.peers = append(l.peers, target)
+		if c.Key != (introduce.Key{}) {
+			l.keys = append(l.keys, c.Key)
+		}
 	}
-	return peers
+	return l
 }
 
-// enter dials all the targets, and asks each as it answers. A refusal that any
+// enter follows all the leads, and asks each member as it answers. A refusal that any
 // member would repeat ends it.
-func enter(ctx context.Context, c Config, targets []peer.AddrInfo, admit *roster.Admit) error {
-	listenOn, err := address.ParseListen(c.Listen)
+func enter(ctx context.Context, c Config, l leads, admit *roster.Admit) error {
+	searching, stop := context.WithCancel(ctx)
+	defer stop()
+	s, err := startSearch(searching, c, l)
 	if err != nil {
 		return err
 	}
-	g := gate{address.OnlyLoopback(listenOn), func(crypto.DeviceID) bool { return true }}
-	h, err := newHost(c.Device, g)
-	if err != nil {
-		return err
-	}
-	defer h.Close()
-	answered := make(chan peer.ID, len(targets))
-	for _, target := range targets {
-		go func() {
-			answered <- dialAny(ctx, h, peer.AddrInfo{ID: target.ID, Addrs: ma.FilterAddrs(target.Addrs, g.allows)})
-		}()
-	}
+	defer func() {
+		stop()
+		s.close()
+	}()
 	var failure error
-	for range targets {
-		id := <-answered
-		if id == "" {
-			continue
-		}
-		s, err := fetchSwarm(ctx, c, h, id, admit)
+	for id := range s.answered {
+		entered, err := fetchSwarm(ctx, c, s.host, id, admit)
 		if err == nil {
-			return s.save()
+			return entered.save()
 		}
 		failure = err
 		if errors.Is(err, refusedUsed) || errors.Is(err, refusedExpired) {
-			break
+			return err
 		}
 	}
-	if ctx.Err() != nil {
-		return ctx.Err()
-	}
-	if failure != nil {
-		return failure
-	}
-	return nobodyAnswered(targets, g)
-}
-
-func nobodyAnswered(targets []peer.AddrInfo, g gate) error {
-	var addrs []ma.Multiaddr
-	for _, target := range targets {
-		addrs = append(addrs, target.Addrs...)
-	}
-	kind := fault.NoAnswer
-	hint := "check that `kith serve` is running there and that no firewall is in the way, then try again"
 	switch {
-	case g.loopbackOnly:
-		hint += " (this device listens only on loopback, so it dials only loopback)"
-	case slices.ContainsFunc(addrs, manet.IsPublicAddr):
-		hint += ". If it is behind a home router, the swarm needs a member that can be reached from outside. " + Remedies
-	default:
-		kind = fault.NoAnswerAtHome
-		hint += ". Those addresses work only inside that home: from any other, the swarm needs a member that can be reached from outside. " + Remedies
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case failure != nil && !errors.Is(s.meetErr, introduce.ErrNoPunch): // A stranger nearby says less than a member that is on.
+		return failure
+	case admit != nil:
+		return s.failure(l, offerToJoin)
 	}
-	return fault.Mark(kind, fmt.Errorf("no member answered at %s: %s", strings.Join(address.Strings(addrs), " "), hint))
+	return s.failure(l, offerToRecover)
 }
 
 // dialAny returns who answered, or "". It learns a missing ID from the handshake.
@@ -172,21 +150,21 @@ func dialAny(ctx context.Context, h host.Host, target peer.AddrInfo) peer.ID {
 	ctx, cancel := context.WithTimeout(ctx, 2*dialTimeout)
 	defer cancel()
 	if target.ID == "" {
-		var mismatch sec.ErrPeerIDMismatch
-		guess, cancel := context.WithTimeout(ctx, dialTimeout)
-		defer cancel()
-		// A dial to a random ID fails with an error that names the real one.
-		random := peerOf(crypto.DeviceID(crypto.NewSecret()))
-		err := dialDirect(guess, h, peer.AddrInfo{ID: random, Addrs: target.Addrs})
-		if !errors.As(err, &mismatch) {
-			return ""
-		}
-		target.ID = mismatch.Actual
+		target.ID = whoIsAt(ctx, h, target.Addrs)
 	}
-	if dialDirect(ctx, h, target) != nil {
+	if target.ID == "" || dialDirect(ctx, h, target) != nil {
 		return ""
 	}
 	return target.ID
+}
+
+// whoIsAt returns "" if nobody answers. A dial to a random ID fails with an error that names the real one.
+func whoIsAt(ctx context.Context, h host.Host, addrs []ma.Multiaddr) peer.ID {
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
+	random := peerOf(crypto.DeviceID(crypto.NewSecret()))
+	mismatch, _ := errors.AsType[sec.ErrPeerIDMismatch](dialDirect(ctx, h, peer.AddrInfo{ID: random, Addrs: addrs}))
+	return mismatch.Actual
 }
 
 func fetchSwarm(ctx context.Context, c Config, h host.Host, from peer.ID, admit *roster.Admit) (*state, error) {

@@ -109,7 +109,7 @@ func FuzzParseInvitation(f *testing.F) {
 	f.Add(must.Get(invitation{Contacts: []contact{{Addresses: [][]byte{{4, 127, 0, 0, 1, 6, 0, 1}}}}}.text()))
 	f.Fuzz(func(t *testing.T, text string) {
 		inv, err := parseInvitation(text)
-		if peers := inv.peers(); err == nil && (len(peers) == 0 || len(peers) > 4*maxContacts) {
+		if peers := inv.leads().peers; err == nil && (len(peers) == 0 || len(peers) > 4*maxContacts) {
 			t.Errorf("it names %d members", len(peers))
 		}
 	})

@@ -21,7 +21,8 @@
 //   - relayServer relays for others, and reserver finds relays for this device.
 //   - puncher replaces relayed connections by direct ones.
 //   - directory is the DHT, lanFinder is mDNS, and portMapper talks to the router.
-//   - watcher notices a change of network, and doctor reports on all of these.
+//   - introducers asks nodes outside the swarm for help, and connector uses an address that the user gives.
+//   - watcher notices a change of network, reachTester tries the ways in, and doctor reports on all of these.
 //
 // Gossip and neighbours:
 //
@@ -44,6 +45,7 @@ import (
 
 	"kith/crypto"
 	"kith/p2p/internal/address"
+	"kith/p2p/internal/introduce"
 	"kith/p2p/internal/wire"
 )
 
@@ -54,6 +56,8 @@ type Config struct {
 	Device    *crypto.Device
 	Listen    []string // Multiaddrs. None means every interface.
 	Log       *slog.Logger
+	// Introducers are for Join and Recover. A Mesh gets them by SetIntroducers.
+	Introducers introduce.Choice
 }
 
 // A Mesh is one device's place in its swarm. It is safe for concurrent use.
@@ -70,15 +74,17 @@ type Mesh struct {
 	presence *presence
 	locator  *locator
 
-	networks   *localNetworks
-	listener   *listener
-	conns      *connections
-	dialer     *dialer
-	streams    *streams
-	directory  *directory
-	relay      *relayServer
-	puncher    *puncher
-	portMapper *portMapper
+	networks    *localNetworks
+	listener    *listener
+	conns       *connections
+	dialer      *dialer
+	streams     *streams
+	directory   *directory
+	relay       *relayServer
+	puncher     *puncher
+	portMapper  *portMapper
+	introducers *introducers
+	reach       *reachTester
 
 	gossip *gossip
 	links  *links
@@ -117,6 +123,7 @@ func Open(c Config) (*Mesh, error) {
 	m.Handle(rosterProtocol, m.gossip.answerSync)
 	m.Handle(siteProtocol, m.locator.answer)
 	m.Handle(linkProtocol, m.links.accept)
+	m.Handle(reachProtocol, m.reach.answer)
 	return m, nil
 }
 
@@ -137,11 +144,14 @@ func assemble(c Config, host *node, state *state, listenOn []ma.Multiaddr) (*Mes
 	m.relay = &relayServer{host: guarded, tasks: m.tasks, members: m.members, throttle: m.Throttle}
 	m.greeter = &greeter{host: host, tasks: m.tasks, members: m.members, guard: guard, conns: m.conns,
 		directory: m.directory, changes: m.changes, log: c.Log, strangers: newStrangerLimit()}
-	m.dialer = &dialer{host: host, tasks: m.tasks, members: m.members, conns: m.conns, greet: m.greeter.greet, ensureStarted: m.Start, log: c.Log}
+	m.introducers = &introducers{host: host, tasks: m.tasks, members: m.members, conns: m.conns, log: c.Log, meets: make(chan struct{}, meetsAtOnce)}
+	m.dialer = &dialer{host: host, tasks: m.tasks, members: m.members, conns: m.conns, introducers: m.introducers,
+		greet: m.greeter.greet, ensureStarted: m.Start, log: c.Log}
 	m.streams = &streams{host: host, tasks: m.tasks, guard: guard, dialer: m.dialer, throttle: m.Throttle, log: c.Log,
 		opened: time.Now(), heard: map[crypto.DeviceID]*atomic.Int64{}}
 	m.streams.pulses = &pulses{host: host, tasks: m.tasks, members: m.members, dialer: m.dialer, byMember: map[crypto.DeviceID]*pulse{}}
 	m.streams.nearness = &nearness{host: host, networks: m.networks, timed: map[crypto.DeviceID]timing{}}
+	m.reach = &reachTester{host: host, members: m.members, conns: m.conns, streams: m.streams, tries: rate.NewLimiter(reachRate, reachBurst)}
 
 	m.locator = &locator{host: host, tasks: m.tasks, members: m.members, conns: m.conns, streams: m.streams, presence: m.presence,
 		changes: m.changes, tried: map[crypto.DeviceID]attempt{},
@@ -175,7 +185,7 @@ func (m *Mesh) Start() error {
 	err := m.presence.start() // It goes before the loops, so that the first hello carries it.
 
 	watcher := &watcher{tasks: m.tasks, networks: m.networks, conns: m.conns, presence: m.presence, links: m.links,
-		portMapper: m.portMapper, log: m.log}
+		portMapper: m.portMapper, introducers: m.introducers, log: m.log}
 	reserver := &reserver{host: m.host, tasks: m.tasks, members: m.members, conns: m.conns, dialer: m.dialer, presence: m.presence,
 		changes: m.changes, log: m.log, held: map[network.Conn]time.Time{}, refused: map[network.Conn]time.Time{}}
 	m.tasks.spawn(func() { m.members.keepSaved(m.tasks) })
@@ -187,7 +197,7 @@ func (m *Mesh) Start() error {
 }
 
 // StartServing is Start for a daemon, which also relays for members, answers on
-// the local network, and has its router forward its ports.
+// the local network and through introducers, and has its router forward its ports.
 func (m *Mesh) StartServing() error {
 	if err := m.Start(); err != nil {
 		return err
@@ -197,8 +207,12 @@ func (m *Mesh) StartServing() error {
 	if m.relay.running() {
 		return nil
 	}
-	if err := m.relay.start(); err != nil || m.host.gate.loopbackOnly {
+	if err := m.relay.start(); err != nil {
 		return err
+	}
+	m.introducers.startServing()
+	if m.host.gate.loopbackOnly {
+		return nil
 	}
 	finder := &lanFinder{host: m.host, tasks: m.tasks, members: m.members, conns: m.conns, listener: m.listener, gossip: m.gossip, links: m.links}
 	for _, run := range []func(context.Context, address.Networks){finder.answer, finder.search} {
@@ -213,7 +227,7 @@ func (m *Mesh) Close() error {
 	m.starting.Lock()
 	m.tasks.stop()
 	m.starting.Unlock()
-	errs := []error{m.directory.close(), m.relay.close()}
+	errs := []error{m.introducers.close(), m.directory.close(), m.relay.close()}
 	// Relayed connections say goodbye while those that carry them are still there.
 	for _, conn := range m.host.Network().Conns() {
 		if isRelayed(conn) {

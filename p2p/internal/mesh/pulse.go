@@ -118,11 +118,12 @@ func (p *pulses) timePing(device crypto.DeviceID, member *pulse) {
 	}
 }
 
-// dialTakesLong reports whether a member is still being dialled by way of a relay. That
-// takes several round trips through a third machine, and is given the dial's own time.
+// dialTakesLong reports whether a member is still being dialled by way of a relay or an
+// introducer. That takes several round trips through a third machine, and is given the dial's own time.
 func (p *pulses) dialTakesLong(device crypto.DeviceID) bool {
 	member, _ := p.members.roster().Member(device)
-	return !p.host.isConnected(peerOf(device)) && len(directAddresses(member)) < len(member.Addresses)
+	hasRelay := len(directAddresses(member)) < len(member.Addresses)
+	return !p.host.isConnected(peerOf(device)) && (hasRelay || p.dialer.introducers.due(device))
 }
 
 // ping returns nil after one round trip with a member that is connected.

@@ -99,7 +99,7 @@ type candidate struct {
 
 // candidates lists the connected members that relay, best first: those that this
 // device has reached across the internet, then those that only say they can be
-// reached, such as a machine in the same home with a forwarded port.
+// reached, such as a machine in the same home with a forwarded port, or that an introducer led to.
 func (r *reserver) candidates(published []crypto.DeviceID) []candidate {
 	var all []candidate
 	self := r.members.self()
@@ -111,7 +111,7 @@ func (r *reserver) candidates(published []crypto.DeviceID) []candidate {
 		}
 		if member, _ := r.members.roster().Member(device); c.conn.Stat().Direction == network.DirOutbound && r.conns.pathOf(c.conn).open {
 			c.score = 2
-		} else if !seemsReachable(member) {
+		} else if !seemsReachable(member) && !r.conns.pathOf(c.conn).introduced {
 			continue
 		}
 		if slices.Contains(published, device) {

@@ -8,16 +8,26 @@ import (
 	"sync"
 	"sync/atomic"
 
+	ma "github.com/multiformats/go-multiaddr"
+
 	"kith/crypto"
+	"kith/p2p/internal/address"
 	"kith/p2p/internal/roster"
 	"kith/p2p/internal/statefile"
 )
 
 // swarmFile is what a device stores of its swarm.
 type swarmFile struct {
-	Secret crypto.Secret `cbor:"1,keyasint"`
-	Roster [][]byte      `cbor:"2,keyasint"`
-	Ports  []usedPort    `cbor:"3,keyasint,omitempty"`
+	Secret crypto.Secret  `cbor:"1,keyasint"`
+	Roster [][]byte       `cbor:"2,keyasint"`
+	Ports  []usedPort     `cbor:"3,keyasint,omitempty"`
+	Typed  []typedAddress `cbor:"4,keyasint,omitempty"`
+}
+
+// A typedAddress is where the user last said that a member is, and the roster does not.
+type typedAddress struct {
+	Device  crypto.DeviceID `cbor:"1,keyasint"`
+	Address string          `cbor:"2,keyasint"`
 }
 
 type usedPort struct {
@@ -31,10 +41,11 @@ type state struct {
 	secret crypto.Secret
 	roster atomic.Pointer[roster.Roster]
 
-	mu         sync.Mutex
-	ports      map[string]uint16 // The port last used for each address that is listened on.
-	saved      *roster.Roster
-	portsDirty bool
+	mu        sync.Mutex
+	ports     map[string]uint16 // The port last used for each address that is listened on.
+	addresses []typedAddress
+	saved     *roster.Roster
+	dirty     bool // The ports or the addresses have changed since the last save.
 }
 
 func newState(path string, secret crypto.Secret, r *roster.Roster) *state {
@@ -57,6 +68,7 @@ func loadState(path string) (*state, error) {
 	}
 	s := newState(path, file.Secret, r)
 	s.saved = r
+	s.addresses = file.Typed
 	for _, p := range file.Ports {
 		s.ports[p.Listen] = p.Port
 	}
@@ -75,8 +87,31 @@ func (s *state) port(listen string) []uint16 {
 func (s *state) setPort(listen string, port uint16) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.portsDirty = s.portsDirty || s.ports[listen] != port
+	s.dirty = s.dirty || s.ports[listen] != port
 	s.ports[listen] = port
+}
+
+// typed returns the address that the user gave for a member, if any.
+func (s *state) typed(device crypto.DeviceID) []ma.Multiaddr {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, typed := range s.addresses {
+		if typed.Device == device {
+			return address.Parse([]string{typed.Address})
+		}
+	}
+	return nil
+}
+
+// setTyped replaces that address. A nil one removes it.
+func (s *state) setTyped(device crypto.DeviceID, addr ma.Multiaddr) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.addresses = slices.DeleteFunc(s.addresses, func(typed typedAddress) bool { return typed.Device == device })
+	if addr != nil {
+		s.addresses = append(s.addresses, typedAddress{device, addr.String()})
+	}
+	s.dirty = true
 }
 
 // save does nothing if the file is up to date.
@@ -84,10 +119,10 @@ func (s *state) save() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	r := s.roster.Load()
-	if r == s.saved && !s.portsDirty {
+	if r == s.saved && !s.dirty {
 		return nil
 	}
-	file := swarmFile{Secret: s.secret, Roster: r.Encoded(func(*roster.Entry) bool { return true })}
+	file := swarmFile{Secret: s.secret, Typed: s.addresses, Roster: r.Encoded(func(*roster.Entry) bool { return true })}
 	for _, listen := range slices.Sorted(maps.Keys(s.ports)) {
 		file.Ports = append(file.Ports, usedPort{listen, s.ports[listen]})
 	}
@@ -95,6 +130,6 @@ func (s *state) save() error {
 		return fmt.Errorf("saving the roster: %w", err)
 	}
 	s.saved = r
-	s.portsDirty = false
+	s.dirty = false
 	return nil
 }

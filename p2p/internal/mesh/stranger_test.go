@@ -32,13 +32,13 @@ func bareHost(t *testing.T, d, to *device) host.Host {
 
 // answers makes a proper request in each protocol, and returns those that gave any byte back.
 func answers(ctx context.Context, h host.Host, to, other peer.ID) (answered []protocol.ID) {
-	for _, id := range []protocol.ID{echoProtocol, rosterProtocol, siteProtocol, linkProtocol, dhtProtocol, proto.ProtoIDv2Hop, proto.ProtoIDv2Stop} {
+	for _, id := range []protocol.ID{echoProtocol, rosterProtocol, siteProtocol, reachProtocol, linkProtocol, dhtProtocol, proto.ProtoIDv2Hop, proto.ProtoIDv2Stop} {
 		s, err := newStream(ctx, h, to, id)
 		if err != nil {
 			continue
 		}
 		switch conn := wire.New(ctx, s, new(wire.Throttle), func() {}); id {
-		case echoProtocol, rosterProtocol:
+		case echoProtocol, rosterProtocol, reachProtocol:
 			_ = wire.Send(conn, syncMessage{})
 		case siteProtocol:
 			_ = wire.Send(conn, whereMessage{})

@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"kith/p2p/internal/address"
 )
 
 const (
@@ -19,13 +21,14 @@ const (
 
 // A watcher notices a new address, a lost one, and sleep.
 type watcher struct {
-	tasks      *tasks
-	networks   *localNetworks
-	conns      *connections
-	presence   *presence
-	links      *links
-	portMapper *portMapper
-	log        *slog.Logger
+	tasks       *tasks
+	networks    *localNetworks
+	conns       *connections
+	presence    *presence
+	links       *links
+	portMapper  *portMapper
+	introducers *introducers
+	log         *slog.Logger
 }
 
 func (w *watcher) run() {
@@ -39,6 +42,12 @@ func (w *watcher) run() {
 		moved := slept || !slices.Equal(networks, w.networks.current())
 		if moved {
 			w.log.Info("the network has changed", "after_sleep", slept)
+			lost := slices.ContainsFunc(w.networks.current(), func(old address.Network) bool {
+				return old.Kind != address.Guests && !networks.Has(old.Prefix.Addr())
+			})
+			if slept || lost {
+				w.introducers.reconnect()
+			}
 			w.networks.set(networks)
 			w.conns.hangUpFrom(func(source netip.Addr) bool { return slept || !networks.Has(source) })
 			w.portMapper.networksChanged(slept)

@@ -12,7 +12,7 @@ import (
 func Reason(r api.Reason) string {
 	// Each of these knows the codes of one topic, and returns "" for any other.
 	topics := []func(api.Reason) string{machineText, settingText, backupText, checkText, browseText, restoreText,
-		phraseText, setupText, joinText, memberText, costText, leaveText, recoveryText, findingText}
+		phraseText, setupText, joinText, memberText, costText, leaveText, recoveryText, connectText, findingText}
 	for _, topic := range topics {
 		if text := topic(r); text != "" {
 			return text
