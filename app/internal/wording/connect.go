@@ -27,7 +27,8 @@ func connectText(r api.Reason) string {
 	case api.ReasonIntroducersSilent:
 		return "Introducers are on, but none leads to this device now, so other homes may not find it. `kith doctor` says more."
 	case api.ReasonHardToPunch:
-		return "Introducers are on, but this home's network defeats hole punching, so most other homes will not get in. " + p2p.Remedies + "."
+		return "Introducers are on, but this home's network defeats hole punching, so most other homes will not get in. " +
+			"The swarm needs a member that can be reached from outside. " + p2p.Remedies + "."
 	case api.ReasonWayInUntested:
 		return "No member in another home has tested the swarm's public address yet. If it gets no answer there, check the firewall and the router's port."
 	case api.ReasonWayInClosed:

@@ -34,6 +34,8 @@ func TestMain(m *testing.M) {
 		sendZeros()
 	case "sink":
 		receiveZeros(os.Args[1], must.Get(strconv.ParseInt(os.Args[2], 10, 64)))
+	case "introducer":
+		serveAsIntroducer(os.Args[1], os.Args[2:])
 	default:
 		isolation.Enter(".ci/network")
 		must.Do(os.WriteFile("/run/hosts", []byte(publicIP(firstPublic)+" "+announcedName+"\n"), 0o644))
