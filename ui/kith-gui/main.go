@@ -16,7 +16,8 @@ import (
 func main() {
 	home := flag.String("home", "", "the `folder` in which kith keeps everything (default: $KITH_HOME, or your data folder)")
 	hidden := flag.Bool("hidden", false, "start in the tray, without a window")
-	if flag.Parse(); flag.NArg() > 0 {
+	flag.Parse()
+	if flag.NArg() > 0 {
 		fmt.Fprintf(os.Stderr, "kith-gui takes no %q: the commands are those of kith\n", flag.Arg(0))
 		os.Exit(2)
 	}

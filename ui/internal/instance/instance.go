@@ -41,22 +41,27 @@ func Become(home string, raise bool) (*Instance, error) {
 		return nil, fmt.Errorf("cannot use %s as kith's home: %w", home, err)
 	}
 	i := &Instance{lock: flock.New(filepath.Join(dir, "window.lock")), knock: filepath.Join(dir, "window.raise"), closed: make(chan struct{})}
-	for began, knocked := time.Now(), false; time.Since(began) < patience; knocked = true {
-		if locked, err := i.lock.TryLock(); err != nil {
+	knocked := false
+	for began := time.Now(); time.Since(began) < patience; time.Sleep(lookEvery) {
+		locked, err := i.lock.TryLock()
+		switch {
+		case err != nil:
 			return nil, fmt.Errorf("cannot lock kith's home: %w", err)
-		} else if locked { // This may be a later try, if the other process was quitting.
+		case locked: // This may be a later try, if the other process was quitting.
 			_ = os.Remove(i.knock)
 			return i, nil
-		}
-		if _, err := os.Stat(i.knock); !raise || knocked && errors.Is(err, fs.ErrNotExist) {
+		case !raise:
 			return nil, ErrRunning
-		}
-		if !knocked {
+		case !knocked:
 			if err := os.WriteFile(i.knock, nil, 0o600); err != nil {
 				return nil, fmt.Errorf("%w (%w)", ErrSilent, err)
 			}
+			knocked = true
+		default: // The other process answers by removing the file.
+			if _, err := os.Stat(i.knock); errors.Is(err, fs.ErrNotExist) {
+				return nil, ErrRunning
+			}
 		}
-		time.Sleep(lookEvery)
 	}
 	return nil, ErrSilent
 }

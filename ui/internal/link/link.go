@@ -3,6 +3,7 @@
 package link
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -111,9 +112,7 @@ func Call[Q, R any](l *Link, m api.Method[Q, R], request Q, done func(R, error))
 func (l *Link) publish(change func()) {
 	l.Post(func() {
 		change()
-		if l.view.Trouble = l.stateErr; l.stateErr == nil {
-			l.view.Trouble = l.statusErr
-		}
+		l.view.Trouble = cmp.Or(l.stateErr, l.statusErr)
 		l.listener(l.view)
 	})
 }
@@ -137,7 +136,8 @@ func (l *Link) pollState() {
 			err = errSilent
 		}
 		l.publish(func() {
-			if l.stateErr = err; err != nil {
+			l.stateErr = err
+			if err != nil {
 				l.view.Loaded = false
 			} else {
 				l.view.State, l.view.Heard = state, true
@@ -167,8 +167,12 @@ func (l *Link) fetchStatus() {
 			folders, err = api.ListFolders.Call(l.ctx, l.transport, api.None{})
 		}
 		l.publish(func() {
-			if l.statusErr, l.view.Loaded = err, err == nil; err == nil {
-				l.view.Status, l.view.Folders, l.view.Serial = status, folders, l.view.Serial+1
+			l.statusErr = err
+			l.view.Loaded = err == nil
+			if err == nil {
+				l.view.Status = status
+				l.view.Folders = folders
+				l.view.Serial++
 			} else if api.CodeOf(err) == api.NotSetUp {
 				l.statusErr = nil
 			}

@@ -112,7 +112,8 @@ func (r ringRenderer) Layout(size fyne.Size) {
 }
 
 func (r ringRenderer) Refresh() {
-	r.ring.StrokeColor, r.ring.Hidden = theme.Color(theme.ColorNameForeground), !r.button.ringed
+	r.ring.StrokeColor = theme.Color(theme.ColorNameForeground)
+	r.ring.Hidden = !r.button.ringed
 	r.ring.Refresh()
 	r.WidgetRenderer.Refresh()
 }
@@ -123,7 +124,8 @@ type Entry struct{ widget.Entry }
 // NewEntry returns a field of one line.
 func NewEntry(placeholder string) *Entry {
 	e := &Entry{}
-	e.PlaceHolder, e.Wrapping = placeholder, fyne.TextWrap(fyne.TextTruncateClip)
+	e.PlaceHolder = placeholder
+	e.Wrapping = fyne.TextWrap(fyne.TextTruncateClip)
 	e.ExtendBaseWidget(e)
 	return e
 }

@@ -66,7 +66,8 @@ func pathUp(root, target fyne.CanvasObject) []fyne.CanvasObject {
 func FocusFirst(c fyne.Canvas, in fyne.CanvasObject, fallback fyne.Focusable) {
 	for queue := []fyne.CanvasObject{in}; len(queue) > 0; {
 		o := queue[0]
-		if queue = queue[1:]; !o.Visible() {
+		queue = queue[1:]
+		if !o.Visible() {
 			continue
 		}
 		if entry, ok := o.(*Entry); ok {

@@ -86,7 +86,8 @@ func (l line) MinSize(objects []fyne.CanvasObject) fyne.Size {
 	for _, o := range objects {
 		if o.Visible() {
 			size := l.turn(o.MinSize())
-			along, breadth = along+size.Width+l.gap, max(breadth, size.Height)
+			along += size.Width + l.gap
+			breadth = max(breadth, size.Height)
 		}
 	}
 	return l.turn(fyne.NewSize(max(along, 0), breadth))
@@ -118,6 +119,7 @@ func (l line) Layout(objects []fyne.CanvasObject, size fyne.Size) {
 			extent += spare
 		}
 		if l.across {
+			// Twice, since the first gives wrapping text its width, and so changes its least height.
 			o.Resize(fyne.NewSize(extent, o.MinSize().Height))
 			o.Resize(fyne.NewSize(extent, o.MinSize().Height))
 			o.Move(fyne.NewPos(at, (size.Height-o.Size().Height)/2))

@@ -52,7 +52,8 @@ type surfaceRenderer struct {
 func (r surfaceRenderer) MinSize() fyne.Size { return fyne.Size{} }
 
 func (r surfaceRenderer) Refresh() {
-	if r.shape.FillColor = theme.Color(r.fill); r.edge != "" {
+	r.shape.FillColor = theme.Color(r.fill)
+	if r.edge != "" {
 		r.shape.StrokeColor = theme.Color(r.edge)
 	}
 	r.shape.Refresh()
@@ -195,11 +196,13 @@ func NewRows[T any](in *fyne.Container, create func() (fyne.CanvasObject, func(T
 func (r *Rows[T]) Set(items []T) {
 	for len(r.fills) < len(items) {
 		row, fill := r.create()
-		r.Objects, r.fills = append(r.Objects, row), append(r.fills, fill)
+		r.Objects = append(r.Objects, row)
+		r.fills = append(r.fills, fill)
 		Rearrange()
 	}
 	for i, row := range r.Objects {
-		if Show(row, i < len(items)); i < len(items) {
+		Show(row, i < len(items))
+		if i < len(items) {
 			r.fills[i](items[i])
 		}
 	}

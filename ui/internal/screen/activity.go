@@ -68,7 +68,8 @@ func (a *Activity) row() (fyne.CanvasObject, func(api.Happening)) {
 	which := part.NewButton("See which", func() { a.env.showProblems("What was left out, and why", problems) })
 	return part.Panel(part.Pad(10, part.Apart, part.Row(part.Apart, badge, part.Grow(part.Column(0, message, when)), which))), func(h api.Happening) {
 		tone := look.Good
-		if problems = h.Problems; h.Failed {
+		problems = h.Problems
+		if h.Failed {
 			tone = look.Bad
 		} else if len(problems) > 0 {
 			tone = look.Warn

@@ -37,7 +37,8 @@ func dateOptions(snapshots []api.Snapshot) (options []part.Option[string]) {
 			}
 			label += " · " + shorten(words.Names(names))
 		}
-		if seen[label]++; seen[label] > 1 {
+		seen[label]++
+		if seen[label] > 1 {
 			label += fmt.Sprintf(" (%d earlier)", seen[label]-1)
 		}
 		options = append(options, part.Option[string]{Label: label, Value: s.ID})
@@ -52,7 +53,8 @@ func lacking(chosen api.Snapshot, snapshots []api.Snapshot) (names []api.Text) {
 	for _, s := range snapshots {
 		for _, source := range s.Paths {
 			if !slices.ContainsFunc(covered, func(folder string) bool { return within(string(source), folder) }) {
-				covered, names = append(covered, string(source)), append(names, words.Base(source))
+				covered = append(covered, string(source))
+				names = append(names, words.Base(source))
 			}
 		}
 	}
@@ -89,12 +91,25 @@ func listFolder(ctx context.Context, service api.Transport, snapshot string, fol
 		entries[i].Snapshot = snapshot
 	}
 	slices.SortStableFunc(entries, func(a, b api.Entry) int {
-		if isFolder(a) != isFolder(b) {
-			return map[bool]int{true: -1, false: 1}[isFolder(a)]
-		}
-		return cmp.Compare(strings.ToLower(string(nameOf(a))), strings.ToLower(string(nameOf(b))))
+		return cmp.Or(trueFirst(isFolder(a), isFolder(b)), alphabetically(nameOf(a), nameOf(b)))
 	})
 	return entries, err
+}
+
+// trueFirst is a comparison for sorting, which puts true before false.
+func trueFirst(a, b bool) int {
+	switch {
+	case a == b:
+		return 0
+	case a:
+		return -1
+	}
+	return 1
+}
+
+// alphabetically is a comparison for sorting, which ignores case.
+func alphabetically[Name ~string](a, b Name) int {
+	return strings.Compare(strings.ToLower(string(a)), strings.ToLower(string(b)))
 }
 
 var literally = strings.NewReplacer(`\`, `\\`, `?`, `\?`, `[`, `\[`, `]`, `\]`, `{`, `\{`, `}`, `\}`)
@@ -114,7 +129,7 @@ func patternFor(query string) api.Text {
 // those that only others have. snapshots are newest first.
 func search(ctx context.Context, service api.Transport, pattern api.Text, chosen string, snapshots []api.Snapshot) (found []api.Entry, err error) {
 	place := map[api.Text]int{}
-	var more error
+	var tooMany error
 	collect := func(page []api.Entry) error {
 		for _, e := range page {
 			if i, known := place[e.Path]; known {
@@ -123,32 +138,36 @@ func search(ctx context.Context, service api.Transport, pattern api.Text, chosen
 				}
 			} else if len(found) < mostFound {
 				place[e.Path], found = len(found), append(found, e)
-			} else if more = errEnough; found[mostFound-1].Snapshot == chosen {
-				return more // Otherwise newer versions may be yet to come.
+			} else {
+				tooMany = errEnough
+				if found[mostFound-1].Snapshot == chosen {
+					return tooMany // Otherwise newer versions may be yet to come.
+				}
 			}
 		}
 		return nil
 	}
-	if err = api.Find.Each(ctx, service, api.FindRequest{Pattern: pattern, Snapshot: chosen}, collect); errors.Is(err, errEnough) {
+	err = api.Find.Each(ctx, service, api.FindRequest{Pattern: pattern, Snapshot: chosen}, collect)
+	if errors.Is(err, errEnough) {
 		return found, err
 	}
 	inChosen := len(found)
 	err = cmp.Or(api.Find.Each(ctx, service, api.FindRequest{Pattern: pattern}, collect), err)
-	return found, cmp.Or(lastSeen(ctx, service, found[inChosen:], snapshots), err, more)
+	return found, cmp.Or(lastSeen(ctx, service, found[inChosen:], snapshots), err, tooMany)
 }
 
 // lastSeen moves each folder to the newest snapshot that has it. The service gives
 // the oldest, which lacks all that was put in the folder later.
 func lastSeen(ctx context.Context, service api.Transport, entries []api.Entry, snapshots []api.Snapshot) error {
-	settled := map[api.Text]bool{}
+	placed := map[api.Text]bool{}
 	for _, s := range snapshots {
 		for i, e := range entries {
-			if !isFolder(e) || settled[e.Path] {
+			if !isFolder(e) || placed[e.Path] {
 				continue
 			}
 			stat, err := api.Stat.Call(ctx, service, api.ListRequest{Snapshot: s.ID, Path: e.Path})
 			if err == nil && isFolder(stat) {
-				entries[i].Snapshot, entries[i].SnapshotTime, settled[e.Path] = s.ID, s.Time, true
+				entries[i].Snapshot, entries[i].SnapshotTime, placed[e.Path] = s.ID, s.Time, true
 			} else if ctx.Err() != nil {
 				return ctx.Err()
 			}

@@ -52,12 +52,15 @@ func (e Env) editFolders(verb string, folders []api.Folder) {
 	save := part.NewButton(verb, func() {
 		var edited []api.Folder
 		for _, f := range folders {
-			f.Schedule, f.Keep, f.Unshared = schedule.Value(), keep.Value(), unshared.Checked
+			f.Schedule = schedule.Value()
+			f.Keep = keep.Value()
+			f.Unshared = unshared.Checked
 			f.Exclude = strings.FieldsFunc(excludes.Text, func(r rune) bool { return r == '\n' || r == '\r' })
 			edited = append(edited, f)
 		}
 		link.Go(e.Link, putFolders(edited), func(_ api.None, err error) {
-			if e.Link.Refresh(); !failed(notice, err) {
+			e.Link.Refresh()
+			if !failed(notice, err) {
 				sheet.Close()
 			}
 		})
@@ -90,8 +93,8 @@ func addFolders(folders []api.Folder) func(context.Context, api.Transport) (api.
 	}
 }
 
-// putFolders pauses the schedule while it adds several folders, so that one first backup covers them
-// all.
+// putFolders pauses the schedule while it adds several folders, so that one first
+// backup covers them all.
 func putFolders(folders []api.Folder) func(context.Context, api.Transport) (api.None, error) {
 	return func(ctx context.Context, service api.Transport) (none api.None, err error) {
 		state, err := api.GetState.Call(ctx, service, none)

@@ -55,7 +55,8 @@ func (f *Folders) Add(paths []string) {
 			added = append(added, api.Folder{Path: path})
 		}
 	}
-	if f.task.dismiss(); len(added) > 0 {
+	f.task.dismiss()
+	if len(added) > 0 {
 		f.env.editFolders("Add", added)
 	} else {
 		f.task.say(look.Idle, words.Agree(len(paths), "That folder is", "Those folders are")+" on the list already.")
@@ -64,7 +65,10 @@ func (f *Folders) Add(paths []string) {
 
 func (f *Folders) row() (fyne.CanvasObject, func(api.Folder)) {
 	var folder api.Folder
-	name, path, state, badge := part.Strong("").Clipped(), part.Small("").Clipped(), part.Body(""), part.NewPicture(nil, 16)
+	name := part.Strong("").Clipped()
+	path := part.Small("").Clipped()
+	state := part.Body("")
+	badge := part.NewPicture(nil, 16)
 	anyway := part.NewButton("", func() { f.backUpEmpty(folder) })
 	card := part.Card(
 		part.Row(part.Near+2, part.NewPicture(folderIcon(), 32), part.Grow(part.Column(0, name, path)),

@@ -98,7 +98,8 @@ func (w *Guide) askFolders() {
 	none := part.Muted("No folders yet. Add one, or drop it on this window.")
 	w.add = func(path string, ticked bool) {
 		if ticks[path] == nil {
-			ticks[path], paths = part.NewCheck("", false), append(paths, path)
+			ticks[path] = part.NewCheck("", false)
+			paths = append(paths, path)
 			part.Fill(list, append(list.Objects, part.Row(0, ticks[path], part.Grow(part.Body(words.Path(api.Text(path))).Clipped())))...)
 		}
 		ticks[path].Set(ticked || ticks[path].Checked)

@@ -34,9 +34,9 @@ type Home struct {
 	contents              *fyne.Container
 	folders               *part.Rows[api.Folder]
 	reminders             *part.Rows[words.Message]
-	// asked says that a backup started from this screen is running, owed that a pause cut it short, and
-	// failed that it ended in an error.
-	asked, owed, failed bool
+	// These are about the last backup that was started from this screen: it is still
+	// running, a pause cut it short so that it starts again on resuming, or it failed.
+	running, cutShort, failed bool
 	// lastBackup is the one on show. A newer one makes the notice out of date.
 	lastBackup time.Time
 }
@@ -131,7 +131,7 @@ func (h *Home) Update(v link.View) {
 	part.Show(h.drill, v.Status.LastDrill != nil)
 	h.gauges.Set(slices.DeleteFunc(slices.Clone(v.State.Running), func(p api.Progress) bool { return p.Stage == api.Checking }))
 
-	backingUp := v.State.BackingUp || h.asked
+	backingUp := v.State.BackingUp || h.running
 	h.backUp.Allow(!backingUp && len(v.Folders) > 0)
 	part.Show(h.cancel, backingUp)
 	h.pause.Set(PauseLabel(v))
@@ -152,7 +152,8 @@ func keepers(members []api.Member) string {
 			names = append(names, m.Name)
 		}
 	}
-	if slices.Sort(names); len(names) == 0 {
+	slices.Sort(names)
+	if len(names) == 0 {
 		return "No other computer yet"
 	}
 	return words.Names(names)
@@ -160,17 +161,18 @@ func keepers(members []api.Member) string {
 
 // BackUp backs up all the folders. It leaves the sending to the service, which can pause it.
 func (h *Home) BackUp() {
-	if h.asked {
+	if h.running {
 		return
 	}
-	h.asked, h.owed, h.failed = true, false, false
+	h.running, h.cutShort, h.failed = true, false, false
 	h.notice.Clear()
 	link.Call(h.env.Link, api.Backup, api.BackupRequest{NoWait: true}, func(_ api.BackupResult, err error) {
-		h.asked = false
-		switch h.env.Link.Refresh(); {
+		h.running = false
+		h.env.Link.Refresh()
+		switch {
 		case api.CodeOf(err) != api.Interrupted:
 			h.failed = failed(h.notice, err)
-		case !h.owed:
+		case !h.cutShort:
 			h.notice.Say(look.Idle, "Cancelled. The next backup carries on from where this one stopped.")
 		}
 	})
@@ -181,16 +183,16 @@ func (h *Home) BackUp() {
 func (h *Home) TogglePause() {
 	if h.env.Link.View().State.Paused {
 		link.Call(h.env.Link, api.Resume, api.None{}, func(_ api.State, err error) {
-			if !failed(h.notice, err) && h.owed {
+			if !failed(h.notice, err) && h.cutShort {
 				h.BackUp()
 			}
 		})
 		return
 	}
-	owed := h.asked
-	h.owed = owed
+	mustCancel := h.running
+	h.cutShort = mustCancel
 	link.Go(h.env.Link, func(ctx context.Context, service api.Transport) (api.None, error) {
-		if _, err := api.Pause.Call(ctx, service, api.PauseRequest{}); err != nil || !owed {
+		if _, err := api.Pause.Call(ctx, service, api.PauseRequest{}); err != nil || !mustCancel {
 			return api.None{}, err
 		}
 		return api.Cancel.Call(ctx, service, api.None{}) // Pause itself stops only scheduled work.

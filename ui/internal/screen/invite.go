@@ -54,18 +54,18 @@ func (s *Swarm) askInvitation() {
 	sheet := part.Open(s.env.Canvas, "Join another swarm", part.Column(part.Near,
 		part.Body("You keep your backups and your recovery phrase."), invitation, task), "Cancel", join)
 	sheet.OnClosed = task.stop
-	join.OnTapped = func() { s.enter(task, api.JoinRequest{Invite: api.Text(invitation.Text)}, sheet.Close) }
+	join.OnTapped = func() { s.joinSwarm(task, api.JoinRequest{Invite: api.Text(invitation.Text)}, sheet.Close) }
 }
 
-// enter joins another swarm. If that would strand what is kept here for the old one, it says so, and asks.
-func (s *Swarm) enter(t *task, request api.JoinRequest, joined func()) {
+// joinSwarm joins another swarm. If that would strand what is kept here for the old one, it says so, and asks.
+func (s *Swarm) joinSwarm(t *task, request api.JoinRequest, joined func()) {
 	perform(t, "Looking for the swarm", api.Join, request, func(_ api.SetupResult, err error) {
 		switch {
 		case err == nil:
 			joined()
 		case app.CauseOf(err).Code == api.ReasonJoinStrands:
 			request.Force = true
-			s.offerForce(t, err, "Join anyway", func() { s.enter(t, request, joined) })
+			s.offerForce(t, err, "Join anyway", func() { s.joinSwarm(t, request, joined) })
 		default:
 			t.failed(err)
 		}

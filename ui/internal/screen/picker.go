@@ -97,10 +97,12 @@ func (p *picker) show(path string, names []string) {
 		return part.Pad(5, part.Near, part.Row(part.Near, part.NewPicture(folderIcon(), 20), part.Grow(name))),
 			func(i int) { name.Set(api.Text(names[i]).String()) }
 	})
-	p.list.OnOpen, p.list.OnBack = func(i int) { p.open(filepath.Join(path, names[i])) }, p.up
+	p.list.OnOpen = func(i int) { p.open(filepath.Join(path, names[i])) }
+	p.list.OnBack = p.up
 	empty := part.Empty(theme.FolderOpenIcon(), part.Muted(fmt.Sprintf("%s has no folders in it.", words.Base(api.Text(path)))))
 	empty.Hidden = len(names) > 0
-	if part.Fill(p.holder, p.list, empty); hadFocus {
+	part.Fill(p.holder, p.list, empty)
+	if hadFocus {
 		p.env.Canvas.Focus(p.list)
 	}
 }
@@ -123,6 +125,6 @@ func subfolders(path string) (names []string, err error) {
 			names = append(names, entry.Name())
 		}
 	}
-	slices.SortFunc(names, func(a, b string) int { return strings.Compare(strings.ToLower(a), strings.ToLower(b)) })
+	slices.SortFunc(names, alphabetically)
 	return names, nil
 }

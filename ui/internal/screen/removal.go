@@ -65,7 +65,8 @@ func (s *Swarm) askPhrase(m api.Member, request api.MemberRequest) {
 	sheet = part.Open(s.env.Canvas, "Type your recovery phrase", part.Column(part.Near,
 		part.Body("kith asks for it so that someone who steals this computer cannot remove anyone."), phrase, notice),
 		"Cancel", part.NewButton("Remove it", func() {
-			if request.Phrase = api.Text(strings.TrimSpace(phrase.Text)); request.Phrase == "" {
+			request.Phrase = api.Text(strings.TrimSpace(phrase.Text))
+			if request.Phrase == "" {
 				notice.Say(look.Warn, "Type the phrase first.")
 				return
 			}

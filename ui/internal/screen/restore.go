@@ -22,8 +22,10 @@ import (
 // Restore browses and searches the backups, and brings files back.
 type Restore struct {
 	part.Box
-	env    Env
-	serial int
+	env Env
+	// serial is that of the view for which the snapshots were last listed, and listing says that a call is under way.
+	serial  int
+	listing bool
 	// snapshots are newest first. Until the user picks one, the newest is shown.
 	snapshots []api.Snapshot
 	picked    bool
@@ -32,7 +34,8 @@ type Restore struct {
 	entries   []api.Entry
 	ticked    map[api.Text]api.Entry
 	cancel    func()
-	focusOwed bool
+	// focusWhenShown says that the search field was asked for while it was hidden.
+	focusWhenShown bool
 
 	date                  *part.Choice[string]
 	query                 *part.Entry
@@ -72,22 +75,25 @@ func NewRestore(e Env) *Restore {
 
 // FocusSearch puts the focus in the search field, as soon as that is on show.
 func (r *Restore) FocusSearch() {
-	if r.focusOwed = !r.browser.Visible(); !r.focusOwed {
+	r.focusWhenShown = !r.browser.Visible()
+	if !r.focusWhenShown {
 		r.env.Canvas.Focus(r.query)
 	}
 }
 
 // Update implements Screen.
 func (r *Restore) Update(v link.View) {
-	if v.Serial == r.serial || r.serial < 0 {
+	if v.Serial == r.serial || r.listing {
 		return
 	}
-	r.serial = -1 // One call at a time, as it may have to ask the swarm.
+	r.listing = true // One call at a time, as it may have to ask the swarm.
 	var unsure bool
 	link.Go(r.env.Link, func(ctx context.Context, service api.Transport) ([]api.Snapshot, error) {
 		return api.Snapshots.Call(ctx, service, api.SnapshotsRequest{}, api.Watch(func(f api.Frame) { unsure = unsure || f.Warning != "" }))
 	}, func(snapshots []api.Snapshot, err error) {
-		if r.serial = v.Serial; failed(r.unlisted, err) {
+		r.serial = v.Serial
+		r.listing = false
+		if failed(r.unlisted, err) {
 			return
 		}
 		if unsure {
@@ -105,11 +111,12 @@ func (r *Restore) Update(v link.View) {
 func (r *Restore) offer(snapshots []api.Snapshot) {
 	r.snapshots = snapshots
 	part.Show(r.empty, len(snapshots) == 0)
-	if part.Show(r.browser, len(snapshots) > 0); len(snapshots) == 0 {
-		r.focusOwed = false
+	part.Show(r.browser, len(snapshots) > 0)
+	if len(snapshots) == 0 {
+		r.focusWhenShown = false
 		return
 	}
-	if r.focusOwed {
+	if r.focusWhenShown {
 		r.FocusSearch()
 	}
 	before, now := r.date.Value(), snapshots[0].ID
@@ -117,7 +124,8 @@ func (r *Restore) offer(snapshots []api.Snapshot) {
 		now = before
 	}
 	r.date.Offer(dateOptions(snapshots))
-	if r.date.Set(now, ""); now != before {
+	r.date.Set(now, "")
+	if now != before {
 		r.load()
 	}
 }
@@ -131,10 +139,14 @@ func (r *Restore) snapshot(id string) (s api.Snapshot) {
 
 // load shows the search's matches or else the folder, in the chosen backup.
 func (r *Restore) load() {
-	snapshot, snapshots, folder, pattern := r.date.Value(), r.snapshots, r.folder, patternFor(strings.TrimSpace(r.query.Text))
+	snapshot := r.date.Value()
+	snapshots := r.snapshots
+	folder := r.folder
+	pattern := patternFor(strings.TrimSpace(r.query.Text))
 	r.cancel()
 	r.notice.Clear()
-	r.searching, r.ticked = pattern != "", map[api.Text]api.Entry{}
+	r.searching = pattern != ""
+	r.ticked = map[api.Text]api.Entry{}
 	r.show(nil, "Looking…")
 	r.cancel = link.Go(r.env.Link, func(ctx context.Context, service api.Transport) ([]api.Entry, error) {
 		if pattern != "" {
@@ -165,11 +177,13 @@ func (r *Restore) load() {
 // show makes a new list, so that the keyboard's place in it starts at the top.
 func (r *Restore) show(entries []api.Entry, ifNone string) {
 	hadFocus := r.list != nil && r.env.Canvas.Focused() == r.list
-	r.entries, r.list = entries, part.NewList(func() int { return len(entries) }, func() (fyne.CanvasObject, func(int)) { return r.row(entries) })
+	r.entries = entries
+	r.list = part.NewList(func() int { return len(entries) }, func() (fyne.CanvasObject, func(int)) { return r.row(entries) })
 	r.list.OnOpen, r.list.OnMark, r.list.OnBack = r.open, r.tick, r.goUp
 	none := part.Pad(2*part.Edge, part.Edge, part.Muted(ifNone).Aligned(fyne.TextAlignCenter))
 	none.Hidden = len(entries) > 0
-	if part.Fill(r.holder, r.list, none); hadFocus {
+	part.Fill(r.holder, r.list, none)
+	if hadFocus {
 		r.env.Canvas.Focus(r.list)
 	}
 	r.describe()
@@ -184,7 +198,8 @@ func (r *Restore) describe() {
 	}
 	chosen := words.Count(len(r.entries), "item")
 	if len(r.ticked) > 0 {
-		chosen, verb = fmt.Sprintf("%d selected", len(r.ticked)), "Restore selected"
+		chosen = fmt.Sprintf("%d selected", len(r.ticked))
+		verb = "Restore selected"
 	}
 	r.place.Set(place)
 	r.chosen.Set(chosen)
@@ -207,8 +222,12 @@ func trail(folder api.Text) string {
 }
 
 func (r *Restore) row(entries []api.Entry) (fyne.CanvasObject, func(int)) {
-	tick, icon, name, where := part.NewTick(), part.NewPicture(nil, 20), part.Body("…").Clipped(), part.Small("").Clipped()
-	size, modified := part.Small("").Whole().Aligned(fyne.TextAlignTrailing), part.Small("").Whole().Aligned(fyne.TextAlignTrailing)
+	tick := part.NewTick()
+	icon := part.NewPicture(nil, 20)
+	name := part.Body("…").Clipped()
+	where := part.Small("").Clipped()
+	size := part.Small("").Whole().Aligned(fyne.TextAlignTrailing)
+	modified := part.Small("").Whole().Aligned(fyne.TextAlignTrailing)
 	searching := r.searching
 	row := part.Row(part.Near, tick, icon, part.Grow(part.Column(0, name, where)), part.Sized(52, 0, size), part.Pad(0, part.Apart, part.Sized(122, 0, modified)))
 	return row, func(i int) {
@@ -224,7 +243,8 @@ func (r *Restore) row(entries []api.Entry) (fyne.CanvasObject, func(int)) {
 			icon.Set(theme.NewDisabledResource(theme.FileIcon()))
 			size.Set(words.Size(e.Size))
 		}
-		if modified.Set(""); !e.Modified.IsZero() {
+		modified.Set("")
+		if !e.Modified.IsZero() {
 			modified.Set(words.Capital(words.When(e.Modified)))
 		}
 		if searching && e.Snapshot != r.date.Value() {
@@ -268,7 +288,8 @@ func (r *Restore) goUp() {
 }
 
 func (r *Restore) browse(folder api.Text) {
-	if r.folder = folder; r.query.Text != "" {
+	r.folder = folder
+	if r.query.Text != "" {
 		r.query.SetText("") // Changing the text calls load.
 	} else {
 		r.load()

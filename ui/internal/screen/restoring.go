@@ -27,7 +27,8 @@ func (p plan) requests() (all []api.RestoreRequest) {
 	for _, e := range p.entries {
 		i := slices.IndexFunc(all, func(r api.RestoreRequest) bool { return r.Snapshot == e.Snapshot })
 		if i < 0 {
-			all, i = append(all, api.RestoreRequest{Snapshot: e.Snapshot, Target: api.Text(p.target), InPlace: p.target == "", Overwrite: p.overwrite, Wait: p.wait}), len(all)
+			i = len(all)
+			all = append(all, api.RestoreRequest{Snapshot: e.Snapshot, Target: api.Text(p.target), InPlace: p.target == "", Overwrite: p.overwrite, Wait: p.wait})
 		}
 		if e.Path != "" { // The top stands for everything.
 			all[i].Paths = append(all[i].Paths, e.Path)
@@ -42,17 +43,21 @@ func (p plan) run(ctx context.Context, service api.Transport, watch api.Option) 
 		if err != nil {
 			return sum, err
 		}
-		sum.Files, sum.Present, sum.Failed, sum.Differing = sum.Files+r.Files, sum.Present+r.Present, sum.Failed+r.Failed, sum.Differing+r.Differing
-		sum.Problems, sum.WaitingFor = append(sum.Problems, r.Problems...), append(sum.WaitingFor, r.WaitingFor...)
+		sum.Files += r.Files
+		sum.Present += r.Present
+		sum.Failed += r.Failed
+		sum.Differing += r.Differing
+		sum.Problems = append(sum.Problems, r.Problems...)
+		sum.WaitingFor = append(sum.WaitingFor, r.WaitingFor...)
 	}
 	slices.Sort(sum.WaitingFor)
 	sum.WaitingFor = slices.Compact(sum.WaitingFor)
 	return sum, nil
 }
 
-// landing returns the folder that will hold all of a plan's entries after the restore. It is "" if
+// destination returns the folder that will hold all of a plan's entries after the restore. It is "" if
 // one of them has no original path to go back to.
-func (r *Restore) landing(p plan) string {
+func (r *Restore) destination(p plan) string {
 	var folders []string
 	for _, e := range p.entries {
 		place := filepath.Join(p.target, filepath.FromSlash(string(e.Path)))
@@ -98,7 +103,7 @@ func (r *Restore) askWhere(entries []api.Entry) {
 		sheet.Close()
 		r.carryOut(plan{entries: entries, target: target})
 	}
-	fresh, from := freshFolder(), r.landing(plan{entries: entries})
+	fresh, from := freshFolder(), r.destination(plan{entries: entries})
 	button := func(label string, tapped func()) fyne.CanvasObject {
 		return part.Sized(130, 0, part.NewButton(label, tapped))
 	}
@@ -145,7 +150,8 @@ func (r *Restore) tell(p plan, result api.RestoreResult) {
 	if result.Present > 0 {
 		text += fmt.Sprintf(" %s %s there already.", words.Count(result.Present, "file"), words.Agree(result.Present, "was", "were"))
 	}
-	open, which := openButton("Open the folder", r.landing(p), r.task.outcome), r.env.problemsButton("What was not restored, and why", result.Problems)
+	open := openButton("Open the folder", r.destination(p), r.task.outcome)
+	which := r.env.problemsButton("What was not restored, and why", result.Problems)
 	switch {
 	case result.Failed == 0:
 		r.task.succeeded(text, open)

@@ -19,7 +19,7 @@ func TestWhereARestoreLands(t *testing.T) {
 		// The service would pass over old without a word, so putting these back is not offered.
 		"": {entries: []api.Entry{entry("folder", "Music"), entry("folder", "old")}},
 	} {
-		if got := r.landing(p); got != want {
+		if got := r.destination(p); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}

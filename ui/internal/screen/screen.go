@@ -36,7 +36,8 @@ type Screen interface {
 // report returns the callback for a call that has nothing to show unless it fails.
 func report[R any](e Env, notice *part.Notice) func(R, error) {
 	return func(_ R, err error) {
-		if e.Link.Refresh(); !failed(notice, err) {
+		e.Link.Refresh()
+		if !failed(notice, err) {
 			notice.Clear()
 		}
 	}
@@ -87,7 +88,9 @@ func (e Env) problemsButton(title string, problems []api.Problem) *part.Button {
 func (e Env) showProblems(title string, problems []api.Problem) {
 	detail := part.NewNotice()
 	list := part.NewList(func() int { return len(problems) }, func() (fyne.CanvasObject, func(int)) {
-		name, path, reason := part.Strong("…").Clipped(), part.Small("…").Clipped(), part.Body("…").Clipped()
+		name := part.Strong("…").Clipped()
+		path := part.Small("…").Clipped()
+		reason := part.Body("…").Clipped()
 		return part.Pad(part.Tight, part.Near, part.Column(0, name, reason, path)), func(i int) {
 			name.Set(words.Base(problems[i].Path).String())
 			path.Set(words.Path(problems[i].Path))

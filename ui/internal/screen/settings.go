@@ -1,6 +1,9 @@
 package screen
 
 import (
+	"slices"
+	"strconv"
+
 	"fyne.io/fyne/v2"
 
 	"kith/app"
@@ -35,7 +38,7 @@ func NewSettings(e Env) *Settings {
 		onBattery: part.NewCheck("On battery, wait until I plug in, unless a backup is overdue", false)}
 	s.upload.OnPicked = func(rate string) { s.set("upload_limit", rate) }
 	s.download.OnPicked = func(rate string) { s.set("download_limit", rate) }
-	s.onBattery.OnChanged = func(wait bool) { s.set("wait_on_battery", map[bool]string{true: "true", false: "false"}[wait]) }
+	s.onBattery.OnChanged = func(wait bool) { s.set("wait_on_battery", strconv.FormatBool(wait)) }
 	s.atLogin = part.NewCheck("Start kith when I log in", false)
 	s.atLogin.OnChanged = func(on bool) {
 		if err := login.Set(e.Home, on); err != nil {
@@ -66,7 +69,7 @@ func (s *Settings) Update(v link.View) {
 		if v.Serial == s.serial && !failed(s.notice, err) {
 			s.upload.Set(values["upload_limit"], "As set: "+values["upload_limit"])
 			s.download.Set(values["download_limit"], "As set: "+values["download_limit"])
-			s.onBattery.Set(map[string]bool{"true": true, "yes": true, "on": true}[values["wait_on_battery"]])
+			s.onBattery.Set(slices.Contains([]string{"true", "yes", "on"}, values["wait_on_battery"]))
 		}
 	})
 }

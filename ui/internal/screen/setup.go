@@ -46,8 +46,11 @@ func settings(ctx context.Context, service api.Transport) (map[string]string, er
 // askSetup is the second step, which gives the computer its place in a swarm.
 func (w *Guide) askSetup(way way) {
 	name, space := part.NewEntry(""), part.NewChoice(spaces...)
-	invitation, phrase, member := part.NewArea(invitationHint, 3), part.NewArea("The 24 words, in order", 3), part.NewEntry("")
-	atLogin, next := part.NewCheck("Start kith when I log in, so that backups run by themselves", true), part.NewButton("Continue", nil)
+	invitation := part.NewArea(invitationHint, 3)
+	phrase := part.NewArea("The 24 words, in order", 3)
+	member := part.NewEntry("")
+	atLogin := part.NewCheck("Start kith when I log in, so that backups run by themselves", true)
+	next := part.NewButton("Continue", nil)
 	task := newTask(w.env, next)
 	link.Go(w.env.Link, settings, func(values map[string]string, err error) {
 		if !task.failed(err) && name.Text == "" {
@@ -72,7 +75,8 @@ func (w *Guide) askSetup(way way) {
 		}
 	}
 	var body []fyne.CanvasObject
-	if w.steps = 5; way.joins {
+	w.steps = 5
+	if way.joins {
 		body = append(body, part.Field("Your invitation", invitation))
 	} else if way.recovers {
 		w.steps = 2

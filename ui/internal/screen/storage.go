@@ -54,7 +54,8 @@ func (s *Storage) Update(v link.View) {
 	s.private.show(status.Private)
 	s.public.show(status.Public)
 	columns := pillars(status.Copies)
-	if s.chart.Set(columns); len(columns) == 0 {
+	s.chart.Set(columns)
+	if len(columns) == 0 {
 		s.copies.Set("There is no backup to count yet.")
 	} else {
 		s.copies.Set(fmt.Sprintf("The share of your data that has so many copies in the swarm. The aim is %d.", status.Copies.Wanted))
@@ -134,9 +135,12 @@ func pillars(c api.Copies) []pillar {
 		return nil
 	}
 	for i := range columns {
-		columns[i].label, columns[i].whole, columns[i].enough = fmt.Sprint(i), whole, i >= c.Wanted
+		columns[i].label = fmt.Sprint(i)
+		columns[i].whole = whole
+		columns[i].enough = i >= c.Wanted
 	}
-	if columns[last].label += "+"; first > 0 {
+	columns[last].label += "+"
+	if first > 0 {
 		columns[first].label = fmt.Sprintf("0–%d", first)
 	}
 	return columns[first:]
@@ -155,12 +159,15 @@ func (p pillar) share() string {
 }
 
 func pillarColumn() (fyne.CanvasObject, func(pillar)) {
-	share, bar, label := part.Small("").Whole().Aligned(fyne.TextAlignCenter), part.NewPillar(), part.Body("").Whole().Aligned(fyne.TextAlignCenter)
+	share := part.Small("").Whole().Aligned(fyne.TextAlignCenter)
+	bar := part.NewPillar()
+	label := part.Body("").Whole().Aligned(fyne.TextAlignCenter)
 	floor := part.Sized(0, 1, part.NewSurface(look.Muted, 0))
 	return part.Column(part.Tight, share, part.Column(0, part.Pad(0, part.Tight, part.Sized(0, 84, bar)), floor), label), func(p pillar) {
 		share.Set(p.share())
 		label.Set(p.label)
-		if bar.Set(p.part, p.whole); p.enough {
+		bar.Set(p.part, p.whole)
+		if p.enough {
 			bar.SetFill(look.Accent)
 		} else {
 			bar.SetFill(look.Caution)

@@ -31,7 +31,8 @@ type Swarm struct {
 func NewSwarm(e Env) *Swarm {
 	s := &Swarm{env: e, summary: part.Muted(""), task: newTask(e, nil)}
 	s.rows = part.NewRows(part.Column(part.Near), s.row)
-	s.join, s.leave = part.NewButton("Join another swarm", s.askInvitation), part.NewButton("Leave this swarm", s.askToLeave)
+	s.join = part.NewButton("Join another swarm", s.askInvitation)
+	s.leave = part.NewButton("Leave this swarm", s.askToLeave)
 	s.Hold(s, part.Page(
 		titleBar("Swarm", part.NewButton("My address", s.showAddress), part.NewButton("Invite someone", s.invite).With(theme.ContentAddIcon()).Primary()),
 		s.summary, s.task, s.rows.Container, part.Row(0, s.join, s.leave)))
@@ -41,9 +42,8 @@ func NewSwarm(e Env) *Swarm {
 // Update implements Screen.
 func (s *Swarm) Update(v link.View) {
 	members, online := slices.Clone(v.Status.Members), 0
-	rank := func(m api.Member) int { return slices.Index([]bool{m.Self, m.Mine, true}, true) }
 	slices.SortFunc(members, func(a, b api.Member) int {
-		return cmp.Or(rank(a)-rank(b), strings.Compare(strings.ToLower(string(a.Name)), strings.ToLower(string(b.Name))), strings.Compare(a.Device, b.Device))
+		return cmp.Or(trueFirst(a.Self, b.Self), trueFirst(a.Mine, b.Mine), alphabetically(a.Name, b.Name), strings.Compare(a.Device, b.Device))
 	})
 	for _, m := range members {
 		if m.Self {
@@ -71,7 +71,8 @@ func (s *Swarm) row() (fyne.CanvasObject, func(api.Member)) {
 	figure := func(label string, value *part.Text) fyne.CanvasObject {
 		return part.Sized(72, 0, part.Column(0, value, part.Small(label).Whole()))
 	}
-	figures, remove := part.Row(part.Apart, figure("kept for you", forMe), figure("kept by you", here)), part.NewButton("Remove", func() { s.askToRemove(member) })
+	figures := part.Row(part.Apart, figure("kept for you", forMe), figure("kept by you", here))
+	remove := part.NewButton("Remove", func() { s.askToRemove(member) })
 	card := part.Panel(part.Pad(10, part.Apart, part.Row(part.Near+2, badge, part.Grow(part.Column(0, name, state)), figures, part.Sized(82, 36, remove))))
 	return card, func(m api.Member) {
 		member = m
@@ -113,13 +114,13 @@ func (s *Swarm) offerForce(t *task, refusal error, verb string, force func()) {
 
 func (s *Swarm) askToLeave() {
 	s.env.confirm("Leave this swarm?", "kith first hands over what it keeps for others, and fetches your own backups back. "+
-		"Afterwards they are only on this computer, and you need a new invitation to return.", "Leave it", func() { s.depart(false) })
+		"Afterwards they are only on this computer, and you need a new invitation to return.", "Leave it", func() { s.leaveSwarm(false) })
 }
 
-func (s *Swarm) depart(force bool) {
+func (s *Swarm) leaveSwarm(force bool) {
 	perform(s.task, "Leaving the swarm", api.Leave, api.LeaveRequest{Force: force}, func(_ api.LeaveResult, err error) {
 		if api.CodeOf(err) == api.NeedForce {
-			s.offerForce(s.task, err, "Leave anyway", func() { s.depart(true) })
+			s.offerForce(s.task, err, "Leave anyway", func() { s.leaveSwarm(true) })
 		} else if !s.task.failed(err) {
 			s.task.succeeded("You have left the swarm.")
 		}

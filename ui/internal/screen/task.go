@@ -127,9 +127,11 @@ func start[R any](t *task, name string, work func(ctx context.Context, service a
 	t.setCancel(link.Go(t.env.Link, func(ctx context.Context, service api.Transport) (R, error) {
 		return work(ctx, service, api.Watch(func(f api.Frame) {
 			t.env.Link.Post(func() {
-				if ctx.Err() == nil && f.Progress != nil {
+				switch {
+				case ctx.Err() != nil: // The task was stopped.
+				case f.Progress != nil:
 					t.gauge.show(*f.Progress)
-				} else if ctx.Err() == nil && f.Warning != "" {
+				case f.Warning != "":
 					t.warnings = append(t.warnings, words.Warning(f))
 				}
 			})

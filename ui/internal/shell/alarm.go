@@ -37,13 +37,18 @@ func (a *alarm) news(v link.View, now time.Time) string {
 		a.troubleSince = now
 	}
 	verdict := words.Verdict(v)
-	switch {
-	case v.Trouble != nil && now.Sub(a.troubleSince) < troubleGrace, v.Trouble == nil && !v.Loaded:
+	mayBeRestarting := v.Trouble != nil && now.Sub(a.troubleSince) < troubleGrace
+	stillLoading := v.Trouble == nil && !v.Loaded
+	if mayBeRestarting || stillLoading {
 		return ""
-	case verdict.Tone != look.Bad:
+	}
+	if verdict.Tone != look.Bad {
 		a.told = ""
 		return ""
-	case v.Trouble == nil && v.State.BackingUp, verdict.Headline == a.told && now.Sub(a.toldAt) < remindAfter:
+	}
+	mayMendItself := v.Trouble == nil && v.State.BackingUp
+	toldLately := verdict.Headline == a.told && now.Sub(a.toldAt) < remindAfter
+	if mayMendItself || toldLately {
 		return ""
 	}
 	a.told, a.toldAt = verdict.Headline, now

@@ -21,7 +21,8 @@ const attachWithin = 300 * time.Millisecond
 func Run(newApp func() fyne.App, home string, hidden bool) error {
 	ctx, cancel := context.WithTimeout(context.Background(), attachWithin)
 	client, err := app.Open(ctx, app.Options{Home: home, Serve: true, Log: slog.Default()})
-	if cancel(); client == nil { // Otherwise each call tries again, and the window shows why it fails.
+	cancel()
+	if client == nil { // Otherwise each call tries again, and the window shows why it fails.
 		return err
 	}
 	only, err := instance.Become(client.Home(), !hidden)

@@ -56,7 +56,10 @@ func newShell(a fyne.App, service api.Transport, home string) *shell {
 	a.SetIcon(look.Icon)
 	s := &shell{window: a.NewWindow("kith"), page: container.NewStack(), trouble: part.NewNotice(), badge: part.NewPicture(nil, 16), state: part.Small("")}
 	s.env = screen.Env{Link: link.New(service), Canvas: s.window.Canvas(), Home: home, Take: s.take}
-	s.home, s.folders, s.restore, s.settings = screen.NewHome(s.env), screen.NewFolders(s.env), screen.NewRestore(s.env), screen.NewSettings(s.env)
+	s.home = screen.NewHome(s.env)
+	s.folders = screen.NewFolders(s.env)
+	s.restore = screen.NewRestore(s.env)
+	s.settings = screen.NewSettings(s.env)
 	s.tabs = []*tab{
 		{name: "Home", icon: theme.HomeIcon(), screen: s.home},
 		{name: "Folders", icon: theme.FolderIcon(), screen: s.folders},
@@ -83,7 +86,8 @@ func newShell(a fyne.App, service api.Transport, home string) *shell {
 func (s *shell) sidebar() fyne.CanvasObject {
 	list := part.Column(part.Tight)
 	for _, t := range s.tabs {
-		t.button, t.mark = part.NewButton(t.name, func() { s.open(t.name) }).With(t.icon).Quiet(), part.NewSurface(theme.ColorNameSelection, 7)
+		t.button = part.NewButton(t.name, func() { s.open(t.name) }).With(t.icon).Quiet()
+		t.mark = part.NewSurface(theme.ColorNameSelection, 7)
 		t.button.Alignment = widget.ButtonAlignLeading
 		list.Add(container.NewStack(t.mark, t.button))
 	}
@@ -128,7 +132,8 @@ func (s *shell) bindKeys() {
 // open shows the screen with a name.
 func (s *shell) open(name string) {
 	for _, t := range s.tabs {
-		if part.Show(t.mark, t.name == name); t.name == name {
+		part.Show(t.mark, t.name == name)
+		if t.name == name {
 			s.current = t
 		}
 	}
@@ -211,7 +216,8 @@ func (s *shell) show(v link.View) {
 	} else if text != s.troubleText {
 		s.trouble.Say(look.Bad, text)
 	}
-	if s.troubleText = text; v.Serial > 0 || onHome {
+	s.troubleText = text
+	if v.Serial > 0 || onHome {
 		s.current.screen.Update(v)
 	}
 }

@@ -44,7 +44,10 @@ func newTray(a fyne.App, s *shell) *tray {
 
 func (t *tray) show(v link.View) {
 	verdict := words.Verdict(v)
-	now := trayState{verdict.Tone, verdict.Headline, screen.PauseLabel(v), v.Loaded, v.Loaded && len(v.Folders) > 0 && !v.State.BackingUp}
+	now := trayState{
+		tone: verdict.Tone, headline: verdict.Headline, pause: screen.PauseLabel(v),
+		ready: v.Loaded, canStart: v.Loaded && len(v.Folders) > 0 && !v.State.BackingUp,
+	}
 	if t.desk == nil || now == t.shown {
 		return
 	}

@@ -49,7 +49,8 @@ func (m *Meter) Read(p api.Progress, now time.Time) string {
 	if seconds < 1 || rate < 1 {
 		return text
 	}
-	if text += fmt.Sprintf(" · %s/s", Size(int64(rate))); p.TotalBytes > p.Bytes {
+	text += fmt.Sprintf(" · %s/s", Size(int64(rate)))
+	if p.TotalBytes > p.Bytes {
 		text += " · " + timeLeft(float64(p.TotalBytes-p.Bytes)/rate)
 	}
 	return text
