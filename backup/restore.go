@@ -60,6 +60,7 @@ func Restore(ctx context.Context, from Source, root Root, options RestoreOptions
 		Target: options.Target, Include: options.Include, Paths: options.Paths,
 		Overwrite: options.Overwrite, DryRun: options.DryRun, Secrets: dedup.Secrets(options.Secrets),
 		Progress: progressTo(options.Progress), Changed: options.Changed,
+		Restore: restoreExtension(from),
 	})
 	return Restored{
 		Files: result.Files, Bytes: result.Bytes, Present: result.Present,

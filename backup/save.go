@@ -92,6 +92,7 @@ func Save(ctx context.Context, space Space, options SaveOptions) (Saved, error) 
 		LeaveOut: options.LeaveOut, Exclude: options.Exclude, OneFileSystem: options.OneFileSystem, Choices: choices,
 		AllowEmpty: options.AllowEmpty, DryRun: options.DryRun,
 		Progress: progressTo(options.Progress), Changed: options.Changed,
+		Extension: saveExtension(space),
 	})
 	if err != nil {
 		return Saved{}, publicError(err)

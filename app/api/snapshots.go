@@ -113,10 +113,17 @@ type RestoreRequest struct {
 	DryRun bool `json:"dry_run,omitempty"`
 	// Wait keeps on until the hosts that are away have come back.
 	Wait bool `json:"wait,omitempty"`
+	// Everything restores the newest snapshot of every folder, and takes no Snapshot, Include or Paths.
+	// Device, a name or an ID, narrows that to one device's folders.
+	Everything bool `json:"everything,omitempty"`
+	Device     Text `json:"device,omitempty"`
+	// Background leaves the restore to the daemon, and returns at once. Status lists it.
+	Background bool `json:"background,omitempty"`
 }
 
 // A RestoreResult describes a restore.
 type RestoreResult struct {
+	// Snapshot is the one that was restored, or the newest of those in Folders.
 	Snapshot string `json:"snapshot"`
 	// Files and Bytes are now in place. Present counts those that were already.
 	Files   int64 `json:"files"`
@@ -129,6 +136,13 @@ type RestoreResult struct {
 	Problems  []Problem `json:"problems"`
 	// WaitingFor names the hosts that are away and may have what is missing.
 	WaitingFor []Text `json:"waiting_for,omitempty"`
+	// TotalFiles and TotalBytes are what there is to restore, if that is known.
+	TotalFiles int64 `json:"total_files,omitempty"`
+	TotalBytes int64 `json:"total_bytes,omitempty"`
+	// Folders are those of a restore of everything.
+	Folders []RestoredFolder `json:"folders,omitempty"`
+	// Background says that the restore is left to the daemon.
+	Background bool `json:"background,omitempty"`
 }
 
 // A ForgetRequest drops the named snapshots, or those that a policy does not keep.

@@ -90,6 +90,8 @@ type Status struct {
 	Skipped int64 `json:"skipped"`
 	// LastDrill is null until there has been a drill.
 	LastDrill *DrillResult `json:"last_drill"`
+	// Restores are those that were left to the daemon.
+	Restores []BackgroundRestore `json:"restores"`
 
 	Copies  Copies `json:"copies"`
 	Private Space  `json:"private"`
@@ -184,6 +186,8 @@ type Folder struct {
 	// Before and After are shell commands.
 	Before string `json:"before,omitempty"`
 	After  string `json:"after,omitempty"`
+	// CommandsOff keeps them from being run. A folder that has Before is then not backed up.
+	CommandsOff bool `json:"commands_off,omitempty"`
 
 	// The service fills in these.
 	LastBackup time.Time `json:"last_backup,omitzero"`
@@ -193,6 +197,8 @@ type Folder struct {
 	Failure      Text    `json:"failure,omitempty"`
 	FailureCode  Code    `json:"failure_code,omitempty"`
 	FailureCause *Reason `json:"failure_cause,omitempty"`
+	// Held is why it is not backed up for now, if so: ReasonFolderUnrestored or ReasonCommandsOff.
+	Held *Reason `json:"held,omitempty"`
 }
 
 // Keep is a retention policy. A count of -1 has no limit.

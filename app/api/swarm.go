@@ -34,6 +34,10 @@ type RecoverRequest struct {
 	Setup
 	Phrase Text     `json:"phrase"`
 	Peers  []string `json:"peers,omitempty"`
+	// IfNeeded keeps the device's key if the home is a sound device of that owner already.
+	IfNeeded bool `json:"if_needed,omitempty"`
+	// Force sets aside a home of another owner even if it has backups, or hosts others'.
+	Force bool `json:"force,omitempty"`
 }
 
 // A SetupResult describes a device that has just been set up.
@@ -52,6 +56,10 @@ type SetupResult struct {
 	HostsAway bool `json:"hosts_away"`
 	// RecordsMissing says that the hosts which answered lack a part of the owner's catalogs.
 	RecordsMissing bool `json:"records_missing"`
+	// SetAside is the folder that has what the home held under another phrase, if it did.
+	SetAside Text `json:"set_aside,omitempty"`
+	// Replaced is set by the command line when it has also called Replace.
+	Replaced *ReplaceResult `json:"replaced,omitempty"`
 }
 
 // A PhraseResult has the phrase until its owner confirms that it is written down.

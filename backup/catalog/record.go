@@ -134,6 +134,8 @@ type body struct {
 	Snapshot *Contents  `cbor:"2,keyasint,omitempty"`
 	Forget   []RecordID `cbor:"3,keyasint,omitempty"`
 	Undelete []adoption `cbor:"4,keyasint,omitempty"`
+	// Settings are the device's saved settings, in a format of the app's.
+	Settings []byte `cbor:"5,keyasint,omitempty"`
 }
 
 // An adoption is how a device undeletes a snapshot, or takes over another device's. It

@@ -36,6 +36,9 @@ type Store struct {
 
 	mu     sync.Mutex
 	chains map[crypto.DeviceID]*chain
+
+	settingsMu sync.Mutex // Taken before mu.
+	settings   map[crypto.DeviceID]foundSettings
 }
 
 // A chain lists a device's records by number, then ID.

@@ -44,6 +44,7 @@ var folderValues = map[string]string{
 	"one_file_system": `true`,
 	"before":          `"echo before"`,
 	"after":           `"echo after"`,
+	"commands":        `"off"`,
 }
 
 // TestFolderKeys wants each key of a [[folder]] to keep its meaning and its default.

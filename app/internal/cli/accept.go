@@ -15,7 +15,10 @@ func acceptCommand(c *cli) *cobra.Command {
 		Long: `When a backup finds a disk no longer mounted, or most of a folder gone or rewritten, kith says so
 and keeps the snapshot from before for 30 days. If that was meant, this ends the warning, and
 lets retention drop that snapshot. It also accepts a folder that never had files, and one of a
-retired device that nothing backs up any more. With no path, it accepts all that kith status names.`,
+retired device that nothing backs up any more. With no path, it accepts all that kith status names.
+
+For a folder that was taken over and is not restored yet, it ends the wait. If the folder has
+files here, they are backed up as they are; if not, it is no longer configured. Its old snapshots stay.`,
 		Example: "  kith accept ~/Videos\n  kith accept",
 		RunE:    c.connected(brief, session.runAccept),
 	}

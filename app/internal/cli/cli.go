@@ -116,7 +116,7 @@ read or restored; 4 saved, but short of its copies; 130 interrupted.`,
 		commands []*cobra.Command
 	}{
 		{"Getting started", []*cobra.Command{demoCommand(c), initCommand(c), joinCommand(c), recoverCommand(c),
-			phraseCommand(c), serveCommand(c), serviceCommand(c)}},
+			phraseCommand(c), kitCommand(c), serveCommand(c), serviceCommand(c)}},
 		{"Backing up", []*cobra.Command{backupCommand(c), folderCommand(c), statusCommand(c),
 			activityCommand(c), pauseCommand(c), resumeCommand(c)}},
 		{"Getting files back", []*cobra.Command{snapshotsCommand(c), restoreCommand(c), lsCommand(c), findCommand(c),

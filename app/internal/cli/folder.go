@@ -60,6 +60,10 @@ fails, the folder is not backed up. after runs either way, with $KITH_RESULT ok 
 			if !c.quiet {
 				c.printFolders([]api.Folder{f})
 			}
+			if f.Held != nil {
+				complain("%s", f.Held.Text)
+				return
+			}
 			c.say("It is backed up by `kith backup`, and on its schedule by `kith serve`.")
 		})
 	})
@@ -109,6 +113,7 @@ func (c *cli) printFolders(folders []api.Folder) {
 			}
 		}
 		add(!f.LastBackup.IsZero(), "last backup", api.Text(when(f.LastBackup)+map[bool]string{true: " (overdue)"}[f.Overdue]))
+		add(f.Held != nil && f.Held.Code == api.ReasonFolderUnrestored, "waits", "until it is restored")
 		add(f.Failure != "", "last try failed", f.Failure)
 		for _, o := range settings.FolderOptions {
 			values := o.Get(f)

@@ -86,14 +86,19 @@ func readPhrase(ctx context.Context, path string) (api.Text, error) {
 	return api.Text(words), err
 }
 
+// askLine asks a question on the terminal. An end of input is an empty answer.
+func askLine(ctx context.Context, question string) (string, error) {
+	fmt.Fprint(os.Stderr, question, " ")
+	return interruptibly(ctx, func() (string, error) {
+		line, _ := bufio.NewReader(io.LimitReader(os.Stdin, 1<<10)).ReadString('\n')
+		return strings.TrimSpace(line), nil
+	})
+}
+
 // confirm asks a question on the terminal. Anything but a clear yes is a no.
 func confirm(ctx context.Context, question string) (bool, error) {
-	fmt.Fprint(os.Stderr, question, " [y/N] ")
-	answer, err := interruptibly(ctx, func() (string, error) {
-		line, _ := bufio.NewReader(io.LimitReader(os.Stdin, 1<<10)).ReadString('\n') // An end of input is a no.
-		return line, nil
-	})
-	answer = strings.ToLower(strings.TrimSpace(answer))
+	answer, err := askLine(ctx, question+" [y/N]")
+	answer = strings.ToLower(answer)
 	return answer == "y" || answer == "yes", err
 }
 

@@ -47,6 +47,9 @@ func (c *cli) printStatus(s api.Status) {
 	if d := s.LastDrill; d != nil {
 		add(true, "Last drill", "%s (%s), %s", when(d.Time), humanize.Time(d.Time), d.Outcome)
 	}
+	for _, job := range s.Restores {
+		add(true, "Restore", "%s", describeRestore(job))
+	}
 	add(s.Needed.Chunks > 0, "Copies", "%d confirmed of %d wanted, %d online now", s.Copies.Least, s.Copies.Wanted, s.Copies.Online)
 	add(s.Owed.Chunks > 0, "Lacking copies", "%s of %s", size(s.Owed.Bytes), size(s.Needed.Bytes))
 	add(true, "Private space", "%s", fullness(s.Private))

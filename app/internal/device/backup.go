@@ -17,6 +17,7 @@ import (
 	"kith/app/internal/cause"
 	"kith/app/internal/home"
 	"kith/app/internal/journal"
+	"kith/app/internal/kit"
 	"kith/app/internal/lossguard"
 	"kith/app/internal/settings"
 	"kith/app/internal/wording"
@@ -24,6 +25,7 @@ import (
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
+	"kith/internal/backupext"
 	"kith/internal/redundancy"
 	"kith/p2p"
 )
@@ -41,15 +43,17 @@ type Backups struct {
 	node     *p2p.Node
 	deciding *sync.Mutex
 
-	journal  *recorder
-	history  *histories
-	releaser *releaser
-	passes   *passes
-	contents *contents
-	retainer *retainer
-	judge    *judge
-	drills   *Drills
-	sender   *Sender
+	journal   *recorder
+	history   *histories
+	saved     *savedSettings
+	inherited *inheritedFolders
+	releaser  *releaser
+	passes    *passes
+	contents  *contents
+	retainer  *retainer
+	judge     *judge
+	drills    *Drills
+	sender    *Sender
 }
 
 // A backupJob is one backup command. It makes one snapshot, or one for each group
@@ -85,6 +89,13 @@ func (b *Backups) Backup(ctx context.Context, req api.BackupRequest, stream io.R
 	if req.StreamName != "" {
 		options.Stream = stream
 	}
+	unrestored, err := b.inherited.unrestored()
+	if err != nil {
+		return api.BackupResult{}, err
+	}
+	if i := slices.IndexFunc(unrestored, func(r api.Reason) bool { return slices.Contains(options.Paths, string(r.Path)) }); i >= 0 {
+		return api.BackupResult{}, wording.Error(api.Failed, unrestored[i])
+	}
 	return b.runBackup(ctx, req, report, func(ctx context.Context, j *backupJob) error {
 		err := j.snapshot(ctx, options)
 		j.noteOutcome(ctx, []string{""}, err)
@@ -103,6 +114,7 @@ func (b *Backups) runBackup(ctx context.Context, req api.BackupRequest, report R
 		if err := take(ctx, j); err != nil {
 			return err
 		}
+		b.saved.saveOrWarn(report)
 		j.freeUnneeded(ctx) // First, so that an abandoned backup's leftovers are not sent.
 		if !req.NoWait {
 			if err := b.sender.sendOwed(ctx, pass); err != nil {
@@ -178,6 +190,7 @@ func failureCode(folder string, err error) api.Code {
 type runSpace struct {
 	*space.Run
 	backup.Source
+	backupext.Save
 }
 
 // snapshot encrypts the sources into the private space while the pass sends the chunks to hosts. It
@@ -188,12 +201,18 @@ func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) er
 		return err
 	}
 	contents := catalog.Contents{UnixNano: time.Now().UnixNano(), Machine: j.settings().Name, Paths: sourceNames(options)}
-	j.fillOptions(&options, history, contents.Paths)
+	inherited, err := j.saved.inherited()
+	if err != nil {
+		return err
+	}
+	j.fillOptions(&options, inherited.WithPathsNow(keptBy(history, j.keys.ID())), contents.Paths)
+	kits := &kitFinder{owner: j.keys.Certificate().Owner}
+	extension := backupext.Save{PathNow: inherited.AnyPathNow, LeaveOut: kits.leaveOut, ReadAgain: kit.MayBeNamed}
 	if j.req.DryRun {
 		options.Changed = func(path string, bytes int64) {
 			j.report.tell(api.Reason{Code: api.ReasonWouldRead, Path: api.Text(path), Bytes: bytes})
 		}
-		saved, err := j.count(ctx, options)
+		saved, err := j.count(ctx, options, extension)
 		j.add(saved, 0)
 		return err
 	}
@@ -201,7 +220,7 @@ func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) er
 	j.contents.weigh.Store(new(func(ctx context.Context) (backup.Saved, error) {
 		quiet := options
 		quiet.Progress = nil
-		return j.count(ctx, quiet)
+		return j.count(ctx, quiet, extension)
 	}))
 	defer j.contents.weigh.Store(nil)
 	made := lossguard.Backup{Mounted: lossguard.Mounted(), AllowEmpty: j.req.AllowEmpty}
@@ -217,7 +236,7 @@ func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) er
 		feed := run.Feed()
 		pushing.Go(func() error { return j.pass.Stream(pushCtx, feed) })
 	}
-	saved, err := backup.Save(ctx, runSpace{run, j.node.Source(nil)}, options)
+	saved, err := backup.Save(ctx, runSpace{run, j.node.Source(nil), extension}, options)
 	if err != nil {
 		return err
 	}
@@ -229,6 +248,7 @@ func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) er
 		return err
 	}
 	j.add(saved, added)
+	kits.tell(j.journal, j.report)
 	made.Omitted, made.OmittedInFull = j.omitted(options, saved)
 	j.checkForLoss(ctx, made)
 	if !j.req.NoWait {
@@ -238,11 +258,11 @@ func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) er
 }
 
 // count finds out what a backup would read, and saves nothing.
-func (b *Backups) count(ctx context.Context, options backup.SaveOptions) (backup.Saved, error) {
+func (b *Backups) count(ctx context.Context, options backup.SaveOptions, extension backupext.Save) (backup.Saved, error) {
 	options.DryRun = true
 	run := b.private.Begin(func(e space.Entry) bool { return redundancy.Readable(redundancy.Devices(e.Holders)) })
 	defer run.Close()
-	return backup.Save(ctx, runSpace{run, b.node.Source(nil)}, options)
+	return backup.Save(ctx, runSpace{run, b.node.Source(nil), extension}, options)
 }
 
 func sourceNames(options backup.SaveOptions) (names [][]byte) {
@@ -256,7 +276,7 @@ func sourceNames(options backup.SaveOptions) (names [][]byte) {
 }
 
 // fillOptions sets the options that are the same for every kind of backup.
-func (j *backupJob) fillOptions(options *backup.SaveOptions, history catalog.History, sources [][]byte) {
+func (j *backupJob) fillOptions(options *backup.SaveOptions, kept []catalog.Snapshot, sources [][]byte) {
 	options.Secrets = secretsOf(j.node, j.keys)
 	options.Index = j.home.Path("fingerprints.db")
 	options.LeaveOut = j.homePaths()
@@ -271,7 +291,7 @@ func (j *backupJob) fillOptions(options *backup.SaveOptions, history catalog.His
 			options.UnsharedPaths = append(options.UnsharedPaths, folder.Path)
 		}
 	}
-	options.Parents, _ = rootsOf(parents(keptBy(history, j.keys.ID()), sources)...) // Without parents, every file is read.
+	options.Parents, _ = rootsOf(parents(kept, sources)...) // Without parents, every file is read.
 }
 
 // homePaths returns kith's own folders, which a backup leaves out: the home, and the target of a

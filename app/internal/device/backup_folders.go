@@ -16,7 +16,11 @@ import (
 // that fails does not hold up the others; it is an error only if all do.
 func (b *Backups) BackupFolders(ctx context.Context, req api.BackupRequest, folders []settings.Folder, report Reporter) (api.BackupResult, error) {
 	return b.runBackup(ctx, req, report, func(ctx context.Context, j *backupJob) error {
-		for _, group := range groups(folders) {
+		free, err := j.withoutHeld(folders)
+		if err != nil {
+			return err
+		}
+		for _, group := range groups(free) {
 			j.backUpGroup(ctx, group)
 			if ctx.Err() != nil {
 				return ctx.Err()
@@ -31,6 +35,23 @@ func (b *Backups) BackupFolders(ctx context.Context, req api.BackupRequest, fold
 		}
 		return nil
 	})
+}
+
+// withoutHeld reports the folders that must not be backed up now as failed, and returns the others.
+// The journal gets no failure for them, as the status gives the reason already.
+func (j *backupJob) withoutHeld(folders []settings.Folder) (free []settings.Folder, err error) {
+	holds, err := j.inherited.holds()
+	for _, f := range folders {
+		if why, held := holds[f.Path]; held {
+			j.result.FailedFolders = append(j.result.FailedFolders, problemAt(f.Path, why))
+			continue
+		}
+		if f.Options.CommandsOff {
+			f.Options.After = ""
+		}
+		free = append(free, f)
+	}
+	return free, err
 }
 
 func (j *backupJob) backUpGroup(ctx context.Context, group []settings.Folder) {
@@ -110,11 +131,7 @@ func (j *backupJob) retain(ctx context.Context) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	policyOf, err := j.retainer.configured()
-	if err != nil {
-		return 0, err
-	}
-	dropped, _, err := j.retainer.decide(ctx, ofAny(keptBy(history, j.keys.ID()), j.settings().Folders), policyOf)
+	dropped, _, err := j.retainer.decideConfigured(ctx, keptBy(history, j.keys.ID()))
 	if err != nil {
 		return 0, err
 	}

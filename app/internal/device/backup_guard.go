@@ -13,7 +13,7 @@ import (
 // may go unread.
 func (j *backupJob) warnOfLosses() {
 	for _, reason := range j.result.Reasons {
-		if slices.Contains(acceptable, reason.Code) {
+		if slices.Contains(acceptable, reason.Code) && reason.Code != api.ReasonFolderUnrestored { // That is a failed folder.
 			j.report.warn(reason)
 		}
 	}

@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/app/internal/place"
+	"kith/app/internal/saved"
 	"kith/app/internal/wording"
 	"kith/backup"
 	"kith/backup/catalog"
@@ -46,6 +48,7 @@ type Browser struct {
 	node *p2p.Node
 
 	history *histories
+	saved   *savedSettings
 
 	opened openedCache
 }
@@ -92,6 +95,23 @@ func locate(tree *backup.Snapshot, path string) string {
 		return ""
 	}
 	return path
+}
+
+// locateMoved is locate that also knows an inherited folder by its path on this machine, which pathNow gives.
+func locateMoved(tree *backup.Snapshot, path string, pathNow func(string) string) string {
+	found, nearest := locate(tree, path), 0
+	for _, origin := range tree.Origins() {
+		now := pathNow(origin.OnDisk)
+		if names, inside := place.Below(now, filepath.Clean(path)); inside && len(now) > nearest {
+			found, nearest = strings.Join(append([]string{origin.Path}, names...), "/"), len(now)
+		}
+	}
+	return found
+}
+
+// movedIn returns where each folder of a snapshot is on this machine.
+func movedIn(inherited saved.Inheritance, s catalog.Snapshot) func(string) string {
+	return func(path string) string { return inherited.PathNow(s, path) }
 }
 
 // lookUp opens a snapshot and finds an entry in it.

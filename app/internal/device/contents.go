@@ -13,7 +13,7 @@ import (
 	"kith/backup"
 	"kith/backup/catalog"
 	"kith/crypto"
-	"kith/internal/snapshots"
+	"kith/internal/backupext"
 	"kith/internal/swarm"
 	"kith/p2p"
 )
@@ -24,6 +24,7 @@ type contents struct {
 	settings func() *settings.Settings
 	node     *p2p.Node
 	history  *histories
+	saved    *savedSettings
 
 	// weigh counts what the running backup will read. It is nil while there is none.
 	weigh atomic.Pointer[func(context.Context) (backup.Saved, error)]
@@ -45,23 +46,25 @@ func (c *contents) Incoming(ctx context.Context) int64 {
 func (c *contents) Folders() (folders []swarm.Folder, err error) {
 	history, err := c.history.local()
 	paths := pathsOf(c.settings().Folders)
-	newest := map[string]catalog.Snapshot{}
+	inherited, inheritedErr := c.saved.inherited()
+	newest := map[string]version{}
 	for _, s := range keptBy(history, c.keys.ID()) {
-		for _, path := range api.Strings(api.Texts(s.Paths)) {
+		for _, recorded := range api.Strings(api.Texts(s.Paths)) {
+			path := inherited.PathNow(s, recorded)
 			if !slices.Contains(paths, path) {
 				paths = append(paths, path)
 			}
-			newest[path] = s
+			newest[path] = version{snapshot: s, path: recorded}
 		}
 	}
 	for _, path := range paths {
-		if s, saved := newest[path]; saved {
+		if v, saved := newest[path]; saved {
 			folders = append(folders, swarm.Folder{Path: path, Chunks: func(ctx context.Context) iter.Seq2[crypto.ID, error] {
-				return chunksOf(ctx, c.node.Source(nil), s, path)
+				return chunksOf(ctx, c.node.Source(nil), v.snapshot, v.path)
 			}})
 		}
 	}
-	return folders, err
+	return folders, errors.Join(err, inheritedErr)
 }
 
 // chunksOf yields all of a snapshot's listings, so that a restore can also name what is
@@ -81,7 +84,7 @@ func chunksOf(ctx context.Context, source backup.Source, s catalog.Snapshot, fol
 		}
 		origins := tree.Origins()
 		if i := slices.IndexFunc(origins, func(o backup.Origin) bool { return keeping.FolderOf(o) == folder }); i >= 0 {
-			snapshots.ContentOf(ctx, source, s.Root, origins[i].Path)(yield)
+			backupext.ContentOf(ctx, source, s.Root, origins[i].Path)(yield)
 		}
 	}
 }

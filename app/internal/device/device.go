@@ -14,6 +14,7 @@ import (
 	"kith/app/api"
 	"kith/app/internal/home"
 	"kith/app/internal/journal"
+	"kith/app/internal/place"
 	"kith/app/internal/settings"
 	"kith/app/internal/wording"
 	"kith/backup"
@@ -44,6 +45,10 @@ type Config struct {
 	// Serving says that a daemon keeps the node connected and its knowledge of the hosts current, so
 	// that a job need not ask them first.
 	Serving bool
+	// Edit is how a job changes the settings, as when it takes over a folder.
+	Edit Editor
+	// Machine is this one, and its user.
+	Machine place.Machine
 }
 
 // A Device owns a home's stores and node, and keeps them in step with the settings. It is
@@ -128,7 +133,8 @@ func Open(c Config) (_ *Device, err error) {
 	if err := swarm.Of(d.Node).Reacher().SetIntroducers(c.Settings.Introducers); err != nil {
 		return nil, err
 	}
-	d.Jobs = newJobs(d)
+	d.Jobs = newJobs(d, c)
+	d.Restorer.dropLeftStashes()
 	return d, nil
 }
 

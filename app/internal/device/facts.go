@@ -38,6 +38,8 @@ type judge struct {
 	members     *directory
 	retirements *retirements
 	history     *histories
+	saved       *savedSettings
+	inherited   *inheritedFolders
 	folders     *Folders
 	hosting     *Hosting
 }
@@ -65,7 +67,14 @@ func (j *judge) assess(failures map[crypto.DeviceID]error) (a assessment, err er
 	if g.configured, err = j.folders.List(); err != nil {
 		return a, err
 	}
-	g.kept, g.remembered = keptBy(g.catalog, j.keys.ID()), j.journal.Read()
+	inherited, err := j.saved.inherited()
+	if err != nil {
+		return a, err
+	}
+	if g.unrestored, err = j.inherited.unrestored(); err != nil {
+		return a, err
+	}
+	g.kept, g.remembered = inherited.WithPathsNow(keptBy(g.catalog, j.keys.ID())), j.journal.Read()
 	if a.facts, err = g.gather(failures); err != nil {
 		return a, err
 	}
@@ -91,7 +100,8 @@ type gatherer struct {
 	census     p2p.Census
 	siteCensus swarm.SiteCensus
 	catalog    catalog.History
-	kept       []catalog.Snapshot // By this device, oldest first.
+	kept       []catalog.Snapshot // By this device, oldest first, with their folders' paths on this machine.
+	unrestored []api.Reason
 	configured []api.Folder
 	remembered journal.Contents
 }
@@ -150,17 +160,22 @@ func (g gatherer) folderFacts() (folders []verdict.Folder, skipped int64) {
 	current := map[catalog.RecordID]int64{} // How many paths each snapshot skipped.
 	for _, f := range g.configured {
 		facts := verdict.Folder{Path: f.Path, LastBackup: f.LastBackup, Configured: true, Scheduled: !f.NextBackup.IsZero(),
-			Overdue: f.Overdue, Failure: f.FailureCause}
-		if s, saved := newest[string(f.Path)]; saved && s.Device == g.keys.ID() {
+			Overdue: f.Overdue, Failure: f.FailureCause, Held: f.Held}
+		if s, saved := newest[string(f.Path)]; saved && f.Held == nil && (s.Device == g.keys.ID() || !f.LastBackup.IsZero()) {
 			facts.Empty, current[s.ID] = g.isEmpty(s, string(f.Path)), s.Skipped
 		}
 		folders = append(folders, facts)
+	}
+	for _, why := range g.unrestored {
+		if !slices.ContainsFunc(folders, func(f verdict.Folder) bool { return f.Path == why.Path }) {
+			folders = append(folders, verdict.Folder{Path: why.Path, Held: &why})
+		}
 	}
 	for _, path := range paths {
 		s := newest[path]
 		facts := verdict.Folder{Path: api.Text(path), LastBackup: s.Time()}
 		switch {
-		case slices.ContainsFunc(g.configured, func(f api.Folder) bool { return f.Path == facts.Path }):
+		case slices.ContainsFunc(folders, func(f verdict.Folder) bool { return f.Path == facts.Path }):
 			continue
 		case g.isUnattended(s, path):
 			facts.LeftBy = api.Text(cmp.Or(s.Machine, g.members.nameOf(s.Device)))
@@ -234,6 +249,7 @@ func (g gatherer) machineFacts() (verdict.Machine, error) {
 		StoppedServing:    !g.serving && config.Public != 0 && hasHosted(g.journal, g.public) && !g.node.Alone(),
 		NotHosting:        cause.Of(g.public.Ready()),
 		BackupFailure:     failureCause(g.remembered.Failures[""]),
+		Reminders:         g.recoveryReminders(),
 	}
 	used, usageErr := g.public.Usage()
 	if config.Public != settings.Unlimited {

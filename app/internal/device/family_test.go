@@ -14,6 +14,7 @@ import (
 	"kith/app/api"
 	"kith/app/internal/home"
 	"kith/app/internal/journal"
+	"kith/app/internal/place"
 	"kith/app/internal/settings"
 	"kith/crypto"
 	"kith/internal/must"
@@ -29,13 +30,15 @@ type machine struct {
 	phrase api.Text
 	// hosts says that it is opened as a daemon would open it.
 	hosts bool
+	user  place.Machine
 
 	mu   sync.Mutex
 	told []api.Reason
 }
 
 func newMachine(t *testing.T, name string, settings ...string) *machine {
-	m := &machine{t: t, dir: home.Dir(t.TempDir())}
+	m := &machine{t: t, dir: home.Dir(t.TempDir()), user: place.Here()}
+	m.user.Home = filepath.Join(t.TempDir(), name)
 	m.set(append([]string{"name", name, "listen", "/ip4/127.0.0.1/tcp/0", "min_free", "0", "undo_window", "0s"}, settings...)...)
 	t.Cleanup(m.off)
 	return m
@@ -69,7 +72,11 @@ func (m *machine) addFolder(path string, keepLast int) {
 func (m *machine) on() *machine {
 	m.off()
 	m.Device = must.Get(Open(Config{Home: m.dir, Settings: m.config(), Journal: must.Get(journal.Open(m.dir.Path("journal.json"))),
-		Log: slog.New(slog.DiscardHandler), Serving: m.hosts}))
+		Log: slog.New(slog.DiscardHandler), Serving: m.hosts, Machine: m.user,
+		Edit: func(change func(settings.File) (settings.File, error)) error {
+			m.edit(change)
+			return nil
+		}}))
 
 	if m.hosts {
 		must.Do(m.Node.StartHosting())

@@ -8,7 +8,7 @@ import (
 	"kith/app/api"
 	"kith/app/internal/journal"
 	"kith/app/internal/settings"
-	"kith/backup/catalog"
+	"kith/app/internal/wording"
 	"kith/crypto"
 )
 
@@ -39,25 +39,28 @@ func pathsOf(folders []settings.Folder) (paths []string) {
 	return paths
 }
 
-// ofAny returns the snapshots that have any of the folders.
-func ofAny(snapshots []catalog.Snapshot, folders []settings.Folder) []catalog.Snapshot {
-	return slices.DeleteFunc(slices.Clone(snapshots), func(s catalog.Snapshot) bool {
-		return !slices.ContainsFunc(folders, func(f settings.Folder) bool { return covers(s, f.Path) })
-	})
-}
-
 // Folders says when the configured folders were and will be backed up.
 type Folders struct {
 	keys     *crypto.Device
 	settings func() *settings.Settings
 
-	journal *recorder
-	history *histories
+	journal   *recorder
+	history   *histories
+	saved     *savedSettings
+	inherited *inheritedFolders
 }
 
 // List lists the configured folders, with when each was and will be backed up.
 func (f *Folders) List() ([]api.Folder, error) {
 	history, err := f.history.local()
+	if err != nil {
+		return nil, err
+	}
+	inherited, err := f.saved.inherited()
+	if err != nil {
+		return nil, err
+	}
+	holds, err := f.inherited.holds()
 	if err != nil {
 		return nil, err
 	}
@@ -81,13 +84,19 @@ func (f *Folders) List() ([]api.Folder, error) {
 		var lastRun time.Time
 		since := firstSeen[folder.Path]
 		for _, s := range history.Snapshots {
-			if s.Device != f.keys.ID() || !covers(s, folder.Path) {
-				continue
+			own := s.Device == f.keys.ID() && covers(s, folder.Path)
+			if own {
+				lastRun = s.Time()
 			}
-			lastRun = s.Time()
-			if !s.Forgotten() {
-				folders[i].LastBackup, since = lastRun, lastRun
+			// The snapshot that an inherited folder was restored from is its last backup until it has another.
+			restored := inherited.At(folder.Path) != nil && inherited.At(folder.Path).Restored == s.ID && slices.Contains(s.Keepers, f.keys.ID())
+			if own && !s.Forgotten() || restored {
+				folders[i].LastBackup, since = s.Time(), s.Time()
 			}
+		}
+		if why, held := holds[folder.Path]; held {
+			folders[i].Held = wording.Filled(why)
+			continue
 		}
 		folders[i].NextBackup, folders[i].Overdue = folder.Schedule.Next(lastRun, now), folder.Schedule.Overdue(since, now)
 	}
@@ -112,7 +121,9 @@ func DescribeFolders(configured []settings.Folder) []api.Folder {
 func (f *Folders) Due(held map[string]time.Time) (due []settings.Folder, next time.Time, err error) {
 	folders, err := f.List()
 	times, now := map[string]time.Time{}, time.Now()
+	waiting := map[string]bool{}
 	for _, folder := range folders {
+		waiting[string(folder.Path)] = folder.Held != nil
 		if path, at := string(folder.Path), folder.NextBackup; !at.IsZero() {
 			if held[path].After(at) {
 				at = held[path]
@@ -121,6 +132,7 @@ func (f *Folders) Due(held map[string]time.Time) (due []settings.Folder, next ti
 		}
 	}
 	for _, group := range groups(f.settings().Folders) {
+		group = slices.DeleteFunc(group, func(folder settings.Folder) bool { return waiting[folder.Path] })
 		isDue := false
 		for _, folder := range group {
 			switch at, scheduled := times[folder.Path]; {

@@ -33,6 +33,7 @@ type Forgetter struct {
 	history     *histories
 	ledger      *ledger
 	releaser    *releaser
+	inherited   *inheritedFolders
 	passes      *passes
 	retainer    *retainer
 	judge       *judge
@@ -137,11 +138,7 @@ func (f *Forgetter) choose(ctx context.Context, history catalog.History, req api
 	case len(req.Snapshots) == 0 && len(f.settings().Folders) == 0:
 		return nil, nil, api.Errorf(api.BadRequest, "name the snapshots to forget, or say which to keep, as in --keep-daily 7")
 	case len(req.Snapshots) == 0:
-		policyOf, err := f.retainer.configured()
-		if err != nil {
-			return nil, nil, err
-		}
-		return f.retainer.decide(ctx, ofAny(own, f.settings().Folders), policyOf)
+		return f.retainer.decideConfigured(ctx, own)
 	}
 	for _, name := range req.Snapshots {
 		s, err := pick(live(history), name)

@@ -86,13 +86,19 @@ func (h *histories) current(ctx context.Context) (history catalog.History, silen
 // currentOrWarn is like current, but warns the user of silent hosts and of missing records.
 func (h *histories) currentOrWarn(ctx context.Context, report Reporter) (catalog.History, error) {
 	history, silent, err := h.current(ctx)
-	if len(silent) > 0 && err == nil {
-		report.warn(api.Reason{Code: api.ReasonHostsSilent, Names: api.Texts(h.members.namesOf(silent))})
-	}
-	if gaps := h.withGaps(history); len(gaps) > 0 && err == nil {
-		report.warn(api.Reason{Code: api.ReasonCatalogDamaged, Names: api.Texts(h.members.namesOf(gaps))})
+	if err == nil {
+		h.warnOfGaps(history, silent, report)
 	}
 	return history, err
+}
+
+func (h *histories) warnOfGaps(history catalog.History, silent []crypto.DeviceID, report Reporter) {
+	if len(silent) > 0 {
+		report.warn(api.Reason{Code: api.ReasonHostsSilent, Names: api.Texts(h.members.namesOf(silent))})
+	}
+	if gaps := h.withGaps(history); len(gaps) > 0 {
+		report.warn(api.Reason{Code: api.ReasonCatalogDamaged, Names: api.Texts(h.members.namesOf(gaps))})
+	}
 }
 
 // withGaps returns the owner's other devices from whose catalogs a record is missing. A gap in this

@@ -17,8 +17,9 @@ func (r *Restorer) noteWhatLatestLacks(latest catalog.Snapshot, report Reporter)
 	if err != nil { // The restore may still succeed.
 		return
 	}
-	covered, noted := api.Strings(api.Texts(latest.Paths)), 0
-	for _, s := range slices.Backward(live(history)) {
+	inherited, _ := r.saved.inherited() // Without it, an inherited folder is named under its old path too.
+	covered, noted := api.Strings(api.Texts(inherited.WithPathsNow([]catalog.Snapshot{latest})[0].Paths)), 0
+	for _, s := range slices.Backward(inherited.WithPathsNow(live(history))) {
 		lacking := slices.DeleteFunc(api.Strings(api.Texts(s.Paths)), func(path string) bool {
 			return slices.ContainsFunc(covered, func(source string) bool { return within(path, source) })
 		})

@@ -150,18 +150,23 @@ func (m *Membership) Reinstate(ctx context.Context, req api.MemberRequest, _ Rep
 
 // owner returns the owner's keys, from the given phrase or else the stored one.
 func (m *Membership) owner(given api.Text) (crypto.Owner, error) {
+	phrase, err := m.phrase(given)
+	return phrase.Owner(), err
+}
+
+// phrase returns the given phrase, which must be the owner's, or else the stored one.
+func (m *Membership) phrase(given api.Text) (crypto.Phrase, error) {
 	words := string(given)
 	if words == "" {
 		var err error
 		if words, err = StoredPhrase(m.home); err != nil {
-			return crypto.Owner{}, err
+			return crypto.Phrase{}, err
 		}
 	}
 	if words == "" {
-		return crypto.Owner{}, wording.Error(api.NeedPhrase, api.Reason{Code: api.ReasonNeedPhrase})
+		return crypto.Phrase{}, wording.Error(api.NeedPhrase, api.Reason{Code: api.ReasonNeedPhrase})
 	}
-	phrase, err := ownPhrase(m.home, words)
-	return phrase.Owner(), err
+	return ownPhrase(m.home, words)
 }
 
 // Introduce describes a device that has just been set up, and tells the swarm of it.

@@ -70,3 +70,14 @@ func (p *passes) run(ctx context.Context, how priority, report Reporter, work fu
 	}
 	return work(ctx, pass)
 }
+
+// sendCatalog gives the hosts a record that was made outside a pass. It does not wait for a job that has the turn.
+func (p *passes) sendCatalog(ctx context.Context) {
+	err := p.run(ctx, ifFree, func(api.Frame) {}, func(ctx context.Context, pass *p2p.Pass) error {
+		pass.Commit(ctx)
+		return nil
+	})
+	if errors.Is(err, errBusy) { // After any other error, the next pass sends it.
+		p.node.SendCatalog(ctx)
+	}
+}

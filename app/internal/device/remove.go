@@ -69,7 +69,7 @@ func (r *removal) run(ctx context.Context, req api.MemberRequest, report Reporte
 	})
 	result.CopiedBytes, result.Costs = copied, r.costs
 	if err == nil && mine && !r.dryRun {
-		result.Snapshots, err = r.takeOver(ctx, member.Device, report)
+		result.Snapshots, err = r.takeOver(ctx, member.Device, report, r.sender.sendOwed)
 	}
 	return result, err
 }
@@ -228,14 +228,15 @@ func (r *removal) costToThisDevice(silent []crypto.DeviceID) error {
 }
 
 // takeOver makes this device keep all that a retired one kept, and returns how many snapshots that is.
-func (m *Membership) takeOver(ctx context.Context, retired crypto.DeviceID, report Reporter) (int, error) {
+// then runs afterwards, in the same pass.
+func (m *Membership) takeOver(ctx context.Context, retired crypto.DeviceID, report Reporter, then func(context.Context, *p2p.Pass) error) (int, error) {
 	err := m.passes.run(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) error {
 		m.retirements.change(retired, func(state *journal.Retirement) { state.TakingOver = true })
 		// The user asked for this takeover, so it includes snapshots that another device has taken over
 		// already.
 		err := m.takeovers.advance(ctx, pass, retired, m.retirements.askForCatalogs(ctx), func(catalog.Snapshot) bool { return true }, report)
 		if err == nil {
-			_, err = m.sender.finish(ctx, pass)
+			err = then(ctx, pass)
 		}
 		return err
 	})

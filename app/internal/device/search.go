@@ -114,6 +114,7 @@ func (b *Browser) History(ctx context.Context, req api.HistoryRequest, report Re
 	if err != nil {
 		return nil, err
 	}
+	inherited, _ := b.saved.inherited() // Without it, an inherited folder is known only by its old path.
 	source := b.node.Source(nil)
 	for _, path := range slices.DeleteFunc([]api.Text{req.OnDisk, req.Path}, func(t api.Text) bool { return t == "" }) {
 		var versions []api.Entry
@@ -122,7 +123,7 @@ func (b *Browser) History(ctx context.Context, req api.HistoryRequest, report Re
 			var entry backup.Entry
 			tree, err := open(ctx, source, s)
 			if err == nil {
-				entry, err = tree.Stat(ctx, locate(tree, string(path)))
+				entry, err = tree.Stat(ctx, locateMoved(tree, string(path), movedIn(inherited, s)))
 			}
 			switch {
 			case ctx.Err() != nil:

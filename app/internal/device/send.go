@@ -18,9 +18,11 @@ import (
 type Sender struct {
 	settings func() *settings.Settings
 	private  *space.Private
+	node     *p2p.Node
 	swarm    swarm.Node
 
 	journal *recorder
+	saved   *savedSettings
 	passes  *passes
 	judge   *judge
 	drills  *Drills
@@ -57,9 +59,22 @@ func (s *Sender) sendOwed(ctx context.Context, pass *p2p.Pass) error {
 	return s.drills.repeatIfMended(ctx, func(api.Frame) {})
 }
 
+// saveSettings saves the settings that have changed since the last backup. While a holder is away it
+// leaves them for later, as a record that lacks its copies would end Safe.
+func (s *Sender) saveSettings(ctx context.Context, pass *p2p.Pass, report Reporter) {
+	if idle, err := s.passes.hasNothingOnHosts(); err != nil || idle || !s.saved.outdated() {
+		return
+	}
+	if census, err := s.node.Census(); err == nil && census.Online >= census.Least {
+		s.saved.saveOrWarn(report)
+		pass.Commit(ctx)
+	}
+}
+
 // Push sends the copies that the snapshots still lack.
 func (s *Sender) Push(ctx context.Context, _ api.None, report Reporter) (result api.PushResult, err error) {
 	err = s.passes.run(ctx, foreground, report, func(ctx context.Context, pass *p2p.Pass) (err error) {
+		s.saveSettings(ctx, pass, report)
 		result, err = s.finish(ctx, pass)
 		return err
 	})
@@ -85,6 +100,7 @@ func (s *Sender) PushInBackground(ctx context.Context, scrub bool, report Report
 				return err
 			}
 		}
+		s.saveSettings(ctx, pass, report)
 		if err := s.sendOwed(ctx, pass); err != nil || !scrub {
 			return err
 		}

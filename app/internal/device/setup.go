@@ -15,6 +15,7 @@ import (
 	"kith/backup/durable"
 	"kith/backup/text"
 	"kith/crypto"
+	"kith/internal/backupext"
 	"kith/internal/swarm"
 	"kith/p2p"
 )
@@ -99,12 +100,29 @@ func Recover(ctx context.Context, dir home.Dir, s *settings.Settings, phrase cry
 	if err := catalogs.Undelete(inherited); err != nil {
 		return err
 	}
+	if err := carrySettings(catalogs, old); err != nil {
+		return err
+	}
 	for _, stale := range []string{"private.db", phraseFile} {
 		if err := os.Remove(dir.Path(stale)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 	}
 	return durable.WriteFile(dir.Path(keyFile), keys.Marshal())
+}
+
+// carrySettings saves the settings of the home's old key under the new one. They say which folders it has
+// inherited, and which of those are not restored yet.
+func carrySettings(catalogs *catalog.Store, old *crypto.Device) error {
+	if old == nil {
+		return nil
+	}
+	extended := backupext.CatalogsOf(catalogs)
+	settings, err := extended.Settings(old.ID())
+	if err != nil || settings == nil {
+		return err
+	}
+	return extended.SaveSettings(settings)
 }
 
 // inheritance returns the snapshots that the home's old device kept, or all if its

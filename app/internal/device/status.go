@@ -26,6 +26,7 @@ type Monitor struct {
 	passes     *passes
 	hosting    *Hosting
 	judge      *judge
+	restorer   *Restorer
 	membership *Membership
 	elections  *Elections
 }
@@ -53,8 +54,8 @@ func (m *Monitor) Status(ctx context.Context, _ api.None, report Reporter) (api.
 		Revoked: facts.Revoked, Cloned: facts.Machine.Cloned,
 		Snapshots: facts.Snapshots + facts.OtherSnapshots, LastBackup: facts.LastBackup, Skipped: facts.Skipped,
 		Overdue:   slices.ContainsFunc(a.folders, func(f api.Folder) bool { return f.Overdue }),
-		LastDrill: m.journal.Read().Drills.Last,
-		Copies:    a.copies(), Needed: usage(a.census.All), Owed: usage(a.census.Short),
+		LastDrill: m.journal.Read().Drills.Last, Restores: m.restorer.background(),
+		Copies: a.copies(), Needed: usage(a.census.All), Owed: usage(a.census.Short),
 		Healing: m.hosting.healing.read(), Elections: []api.Election{},
 	}
 	if why := facts.Machine.NotHosting; why != nil {

@@ -9,6 +9,7 @@ import (
 
 	"kith/app/api"
 	"kith/app/internal/journal"
+	"kith/app/internal/saved"
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
@@ -27,6 +28,7 @@ type takeovers struct {
 	members     *directory
 	retirements *retirements
 	history     *histories
+	saved       *savedSettings
 	ledger      *ledger
 	releaser    *releaser
 }
@@ -68,6 +70,10 @@ func (t *takeovers) newestTaken(retired crypto.DeviceID) (newest catalog.Snapsho
 // flagLate tells the user of a snapshot that turned up after the takeover and is newer than the
 // rest. What the user restored then may be out of date.
 func (t *takeovers) flagLate(s catalog.Snapshot) {
+	inherited, _ := t.saved.inherited() // Without it, the user is told in any case.
+	if slices.ContainsFunc(inherited, func(folder saved.Inherited) bool { return folder.Restored == s.ID }) {
+		return
+	}
 	t.deciding.Lock()
 	defer t.deciding.Unlock()
 	late := api.Reason{Code: api.ReasonLateSnapshot, Snapshot: s.ID.String(), Path: api.Text(s.Paths[0]), Names: []api.Text{api.Text(s.Machine)}}

@@ -48,6 +48,19 @@ type Contents struct {
 	Drills Drills          `json:"drills,omitzero"`
 	// Retired is, by device ID, what is known of the owner's retired devices.
 	Retired map[string]Retirement `json:"retired,omitempty"`
+	// Restores are those that were left to the daemon.
+	Restores []Restore `json:"restores,omitempty"`
+	// Kits are the files in which backups have found the owner's recovery kit.
+	Kits []api.Text `json:"kits,omitempty"`
+}
+
+// A Restore is a restore that was left to the daemon.
+type Restore struct {
+	// ID names its stash.
+	ID string `json:"id"`
+	api.BackgroundRestore
+	// GivenUp are the folders that the user has since chosen to do without.
+	GivenUp []api.Text `json:"given_up,omitempty"`
 }
 
 // A Shortage names the folders that are not whole off-site, and says how much more room everything would take.

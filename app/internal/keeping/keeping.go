@@ -47,6 +47,9 @@ type Evidence interface {
 type Rules struct {
 	// PolicyOf returns a folder's policy. The zero policy keeps everything.
 	PolicyOf func(folder string) retention.Policy
+	// Continues, if set, returns the folder of this device that continues a snapshot's, which may
+	// have had another path on another machine. That folder's policy applies to both.
+	Continues func(snapshot catalog.Snapshot, folder string) string
 	// Held reports whether a snapshot must stay because it is from before a folder
 	// suddenly lost many files: see package lossguard.
 	Held     func(catalog.RecordID) bool
@@ -70,6 +73,10 @@ func Decide(snapshots []catalog.Snapshot, rules Rules) [][]string {
 	d := decision{Rules: rules, snapshots: snapshots, reasons: make([][]string, len(snapshots))}
 	all := seriesOf(snapshots)
 	for _, s := range all {
+		s.continued = s.folder
+		if rules.Continues != nil {
+			s.continued = rules.Continues(snapshots[s.members[0]], s.folder)
+		}
 		d.applyPolicy(s, d.withSuccessor(s))
 	}
 	for _, s := range all {
@@ -92,6 +99,8 @@ type series struct {
 	device  crypto.DeviceID
 	folder  string
 	members []int
+	// continued is the folder's path on this device.
+	continued string
 }
 
 func seriesOf(snapshots []catalog.Snapshot) (all []*series) {
@@ -132,7 +141,7 @@ func (d *decision) withSuccessor(s *series) []int {
 	timeline := slices.Clone(s.members)
 	for i := slices.Max(s.members) + 1; s.device != d.Self && i < len(d.snapshots); i++ {
 		later := d.snapshots[i]
-		if later.Device == d.Self && slices.ContainsFunc(later.Paths, func(path []byte) bool { return string(path) == s.folder }) {
+		if later.Device == d.Self && slices.ContainsFunc(later.Paths, func(path []byte) bool { return string(path) == s.continued }) {
 			timeline = append(timeline, i)
 		}
 	}
@@ -156,7 +165,7 @@ func (d *decision) applyPolicy(s *series, timeline []int) {
 	for n, i := range timeline {
 		facts[n] = retention.Snapshot{Time: d.snapshots[i].Time(), Complete: d.snapshots[i].Skipped == fewest}
 	}
-	for n, rules := range d.PolicyOf(s.folder).Apply(facts, d.Now) {
+	for n, rules := range d.PolicyOf(s.continued).Apply(facts, d.Now) {
 		for _, rule := range rules {
 			if i := timeline[n]; d.snapshots[i].Device == s.device && !slices.Contains(d.reasons[i], rule) {
 				d.reasons[i] = append(d.reasons[i], rule)

@@ -33,6 +33,9 @@ type Backup struct {
 type Moment struct {
 	Now     time.Time
 	Mounted []string
+	// PathNow, if set, says where a folder of another machine's snapshot is on this one. The
+	// records that the guard is given must name their folders that way already.
+	PathNow func(s catalog.Snapshot, folder string) string
 }
 
 // Examine compares each recent snapshot that is new to the guard with the one before it, and holds
@@ -49,7 +52,7 @@ func (s *State) Examine(ctx context.Context, kept []catalog.Snapshot, open Opene
 	s.prune(kept, at.Now)
 	s.Pending = nil
 	for _, i := range pending {
-		e := examination{State: s, open: open, kept: kept, index: i, mounted: at.Mounted}
+		e := examination{State: s, open: open, kept: kept, index: i, mounted: at.Mounted, pathNow: at.PathNow}
 		if made != nil && made.Snapshot == kept[i].ID {
 			e.made = made
 		}
@@ -75,6 +78,7 @@ type examination struct {
 	made  *Backup
 	// mounted are the mount points as they are now.
 	mounted []string
+	pathNow func(catalog.Snapshot, string) string
 	holds   []Hold
 }
 
@@ -136,7 +140,7 @@ func (e *examination) compare(ctx context.Context, earlier catalog.Snapshot, tre
 		return err
 	}
 	var tallies, toDiff []*tally
-	for _, before := range old.Origins() {
+	for _, before := range e.originsOf(earlier, old) {
 		if !slices.Contains(folders, keeping.FolderOf(before)) {
 			continue
 		}
@@ -147,7 +151,7 @@ func (e *examination) compare(ctx context.Context, earlier catalog.Snapshot, tre
 		}
 		t := &tally{before: before, disks: e.disksOf(before)}
 		tallies = append(tallies, t)
-		if after := originOf(tree, keeping.FolderOf(before)); after.Path != before.Path {
+		if after := originOf(e.originsOf(e.kept[e.index], tree), keeping.FolderOf(before)); after.Path != before.Path {
 			t.countRoughly(after)
 		} else if before.Files >= minChanged || len(t.disks) > 0 {
 			toDiff = append(toDiff, t)
@@ -164,8 +168,19 @@ func (e *examination) compare(ctx context.Context, earlier catalog.Snapshot, tre
 	return nil
 }
 
-func originOf(tree *backup.Snapshot, folder string) backup.Origin {
-	for _, origin := range tree.Origins() {
+// originsOf returns a snapshot's sources, each with the path that it has on this machine.
+func (e *examination) originsOf(s catalog.Snapshot, tree *backup.Snapshot) []backup.Origin {
+	origins := tree.Origins()
+	for i, origin := range origins {
+		if e.pathNow != nil {
+			origins[i].OnDisk = e.pathNow(s, origin.OnDisk)
+		}
+	}
+	return origins
+}
+
+func originOf(origins []backup.Origin, folder string) backup.Origin {
+	for _, origin := range origins {
 		if keeping.FolderOf(origin) == folder {
 			return origin
 		}

@@ -27,7 +27,7 @@ const (
 	retryEvery = 2 * time.Second
 )
 
-// A daemon does the background work: healing, sending, elections, scheduled backups and metrics.
+// A daemon does the background work: healing, sending, elections, scheduled backups, restores and metrics.
 // Each is one loop.
 type daemon struct {
 	s      *Service
@@ -73,7 +73,7 @@ func startDaemon(s *Service, d *device.Device) (*daemon, error) {
 	m := &daemon{s: s, d: d, log: s.Log, cancel: cancel,
 		heal: make(bell, 1), send: make(bell, 1), elect: make(bell, 1), schedule: make(bell, 1), metrics: make(bell, 1)}
 	m.loops.Go(func() { m.failed(ctx, "take part in elections", d.Node.Serve(ctx)) })
-	for _, loop := range []func(context.Context){m.watchSwarm, m.keepHealing, m.keepSending, m.keepElecting, m.keepSchedule, m.keepMetrics} {
+	for _, loop := range []func(context.Context){m.watchSwarm, m.keepHealing, m.keepSending, m.keepElecting, m.keepSchedule, m.keepRestoring, m.keepMetrics} {
 		m.loops.Go(func() { loop(ctx) })
 	}
 	s.Log.Info("serving", "name", d.Settings().Name, "addresses", d.Node.Addresses())
@@ -194,6 +194,14 @@ func (m *daemon) keepSending(ctx context.Context) {
 			wait = retryEvery
 		}
 	}
+}
+
+// keepRestoring does the restores that were left to the daemon. A folder that has come back is due for its backup.
+func (m *daemon) keepRestoring(ctx context.Context) {
+	m.d.Restorer.ServeBackground(ctx, m.report, func() {
+		m.s.running.changed()
+		m.schedule.ring()
+	})
 }
 
 // keepElecting calls an election when no member has called one for an interval. Each waits a random

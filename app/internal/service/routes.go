@@ -83,8 +83,8 @@ func act[J, Q, R any](r jobRouter[J], m api.Method[Q, R], handle jobMethod[J, Q,
 	})
 }
 
-// probe serves a method that may find that copies are gone. Afterwards it wakes the daemon, which
-// counts the copies again and replaces those that are missing.
+// probe serves a method that may find that copies are gone, or let a folder's backups go on. Afterwards
+// it wakes the daemon, which looks at the schedule and replaces the copies that are missing.
 func probe[J, Q, R any](r jobRouter[J], m api.Method[Q, R], handle jobMethod[J, Q, R]) {
 	ask(r, m, func(job J, ctx context.Context, req Q, report device.Reporter) (R, error) {
 		defer r.s.wake()
@@ -147,10 +147,15 @@ func (r router) routeBackups() {
 	forgetter := forJob(r, func(d *device.Device) *device.Forgetter { return d.Forgetter })
 	act(forgetter, api.Forget, (*device.Forgetter).Forget)
 	act(forgetter, api.Undelete, (*device.Forgetter).Undelete)
-	act(forgetter, api.Accept, (*device.Forgetter).Accept)
+	probe(forgetter, api.Accept, (*device.Forgetter).Accept)
 
 	restorer := forJob(r, func(d *device.Device) *device.Restorer { return d.Restorer })
 	probe(restorer, api.Restore, (*device.Restorer).Restore)
+	probe(restorer, api.CancelRestores, (*device.Restorer).CancelBackground)
+
+	replacer := forJob(r, func(d *device.Device) *device.Replacer { return d.Replacer })
+	ask(replacer, api.OwnDevices, (*device.Replacer).Devices)
+	probe(replacer, api.Replace, (*device.Replacer).Replace)
 
 	browser := forJob(r, func(d *device.Device) *device.Browser { return d.Browser })
 	ask(browser, api.Snapshots, (*device.Browser).Snapshots)
@@ -171,6 +176,7 @@ func (r router) routeSwarm() {
 	act(membership, api.PromoteMember, (*device.Membership).Promote)
 	act(membership, api.RestoreMember, (*device.Membership).Reinstate)
 	ask(membership, api.GetAddress, (*device.Membership).Address)
+	ask(membership, api.GetKit, (*device.Membership).Kit)
 	ask(membership, api.ListMembers, (*device.Membership).List)
 
 	elections := forJob(r, func(d *device.Device) *device.Elections { return d.Elections })

@@ -15,6 +15,7 @@ import (
 	"kith/app/internal/device"
 	"kith/app/internal/home"
 	"kith/app/internal/journal"
+	"kith/app/internal/place"
 	"kith/app/internal/settings"
 )
 
@@ -36,6 +37,9 @@ type Service struct {
 
 	// editing is held while the settings or the home's identity change.
 	editing sync.Mutex
+	// writing is held while the settings' file is read, changed and written. The device's jobs take only
+	// this one, since whoever holds editing may be waiting for them to end.
+	writing sync.Mutex
 
 	mu       sync.Mutex
 	idle     *sync.Cond // Signalled when users falls to zero, or closed is cleared.
@@ -100,7 +104,8 @@ func (s *Service) acquire() (*device.Device, error) {
 		return nil, err
 	}
 	if s.device == nil {
-		d, err := device.Open(device.Config{Home: s.Home, Settings: s.settings, Journal: s.journal, Log: s.Log, Serving: s.Serving})
+		d, err := device.Open(device.Config{Home: s.Home, Settings: s.settings, Journal: s.journal, Log: s.Log, Serving: s.Serving,
+			Edit: s.edit, Machine: place.Here()})
 		if err != nil {
 			return nil, err
 		}

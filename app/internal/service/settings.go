@@ -21,8 +21,10 @@ import (
 // copiesKey looks like a setting, but lives in the roster.
 const copiesKey = "copies"
 
-// edit changes the settings' file and puts it into effect. It needs s.editing.
+// edit changes the settings' file and puts it into effect.
 func (s *Service) edit(change func(settings.File) (settings.File, error)) error {
+	s.writing.Lock()
+	defer s.writing.Unlock()
 	space.TendReserve(string(s.Home)) // This must work on a full disk, as a shorter undo_window frees space.
 	file, err := settings.Read(s.Home.Path(settingsFile))
 	if err == nil {

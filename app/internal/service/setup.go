@@ -8,6 +8,7 @@ import (
 	"kith/app/api"
 	"kith/app/internal/cause"
 	"kith/app/internal/device"
+	"kith/app/internal/journal"
 	"kith/app/internal/rpc"
 	"kith/app/internal/settings"
 	"kith/app/internal/wording"
@@ -130,12 +131,42 @@ func (s *Service) recover(ctx context.Context, req api.RecoverRequest, call rpc.
 	s.editing.Lock()
 	defer s.editing.Unlock()
 	// Recovery goes ahead in a damaged home, but must not overwrite one that a later release wrote.
-	if err := s.Start(); errors.Is(err, crypto.ErrNewerFormat) {
+	var recovered bool
+	err = s.use(func(d *device.Device) error {
+		recovered = req.IfNeeded && d.CanStandIn(phrase)
+		return nil
+	})
+	if errors.Is(err, crypto.ErrNewerFormat) {
 		return api.SetupResult{}, err
+	}
+	if recovered {
+		return s.setUp(ctx, req.Setup, func(*settings.Settings) error { return nil })
+	}
+	if aside := device.OthersHome(s.Home, phrase); aside != "" {
+		return s.recoverOver(ctx, req, phrase, aside, call.Report)
 	}
 	return s.enter(ctx, req.Setup, req.Peers, call.Report, func(config *settings.Settings) error {
 		return device.Recover(ctx, s.Home, config, phrase, req.Peers)
 	})
+}
+
+// recoverOver recovers into a home that was set up under another phrase, and sets aside what that holds.
+func (s *Service) recoverOver(ctx context.Context, req api.RecoverRequest, phrase crypto.Phrase, aside string, report device.Reporter) (api.SetupResult, error) {
+	result, err := s.enter(ctx, req.Setup, req.Peers, report, func(config *settings.Settings) error {
+		if err := device.CheckUnused(s.Home); err != nil && !req.Force {
+			return err
+		}
+		if err := device.RecoverOver(ctx, s.Home, aside, config, phrase, req.Peers); err != nil {
+			return err
+		}
+		return s.journal.Update(func(c *journal.Contents) {
+			*c = journal.Contents{Served: c.Served}
+			moved := wording.Filled(api.Reason{Code: api.ReasonSetAside, Path: api.Text(aside)})
+			c.Add(api.Happening{Kind: "member", Message: moved.Text, Cause: moved})
+		})
+	})
+	result.SetAside = api.Text(aside)
+	return result, err
 }
 
 func (s *Service) phrase() (api.PhraseResult, error) {

@@ -2,6 +2,7 @@ package settings
 
 import (
 	"errors"
+	"fmt"
 	"strconv"
 	"strings"
 
@@ -66,6 +67,8 @@ var FolderOptions = []FolderOption{
 		func(f *api.Folder) *bool { return &f.OneFileSystem }),
 	oneText(FolderOption{Key: "before", Label: "before", Help: "a shell `command` to run first"}, func(f *api.Folder) *string { return &f.Before }),
 	oneText(FolderOption{Key: "after", Label: "after", Help: "a shell `command` to run afterwards"}, func(f *api.Folder) *string { return &f.After }),
+	offSwitch(FolderOption{Key: "commands", Label: "commands", Help: "`on` or off: while they are off, a folder with a before command is not backed up (default on)"},
+		func(f *api.Folder) *bool { return &f.CommandsOff }),
 }
 
 // IsKeepRule reports whether the option is a part of the retention policy.
@@ -119,6 +122,19 @@ func oneText(o FolderOption, field func(*api.Folder) *string) FolderOption {
 func onOff(o FolderOption, field func(*api.Folder) *bool) FolderOption {
 	o.Kind = SwitchOption
 	return scalar(o, field, ParseBool, strconv.FormatBool)
+}
+
+// offSwitch is for what is on unless the folder says "off". Its field says that it is off.
+func offSwitch(o FolderOption, field func(*api.Folder) *bool) FolderOption {
+	o.Kind = TextOption
+	isOff := func(text string) (bool, error) {
+		on, err := ParseBool(text)
+		if err != nil {
+			return false, fmt.Errorf("%q is neither on nor off", text)
+		}
+		return !on, nil
+	}
+	return scalar(o, field, isOff, func(bool) string { return "off" })
 }
 
 func count(key, help string, field func(*api.Keep) *int) FolderOption {

@@ -87,6 +87,8 @@ type Folder struct {
 	Empty bool
 	// LeftBy names the retired device that it was taken over from, if nothing backs it up any more.
 	LeftBy api.Text
+	// Held is why it is not backed up for now, as when it is not restored yet.
+	Held *api.Reason
 }
 
 // Machine is the state of the device itself. It gives warnings, but never changes the verdict.
@@ -105,4 +107,6 @@ type Machine struct {
 	AwaitedHosts []api.Text
 	// OldSwarmBytes in the public space are kept for OldSwarmDevices of an earlier swarm.
 	OldSwarmBytes, OldSwarmDevices int64
+	// Reminders are about a restore that is not finished, commands that are switched off, and the recovery kit.
+	Reminders []api.Reason
 }

@@ -126,6 +126,8 @@ func (all *reasons) judgeFolders(f Facts) {
 	for _, folder := range f.Folders {
 		switch {
 		case folder.Overdue:
+		case folder.Held != nil:
+			all.addUnsafe(api.NoBackup, *folder.Held)
 		case folder.Failure != nil:
 			all.addUnsafe(api.Failing, api.Reason{Code: api.ReasonFolderFailed, Path: folder.Path, Cause: folder.Failure})
 		case folder.Configured && folder.LastBackup.IsZero() && f.Snapshots > 0:
@@ -186,6 +188,7 @@ func (all *reasons) qualifySafe(f Facts) {
 // remind adds the warnings about the device itself, which do not change the verdict.
 func (all *reasons) remind(f Facts) {
 	m := f.Machine
+	*all = append(*all, m.Reminders...)
 	all.add(len(m.AwaitedHosts) > 0, api.Reason{Code: api.ReasonTakeoverPending, Names: m.AwaitedHosts})
 	all.add(m.CatalogDamaged, api.Reason{Code: api.ReasonCatalogDamaged})
 	all.add(m.BackupFailure != nil, api.Reason{Code: api.ReasonBackupFailed, Cause: m.BackupFailure})

@@ -17,7 +17,7 @@ func setupText(r api.Reason) string {
 	case api.ReasonRosterGone:
 		return path + " has backups, but its record of the swarm is gone: fetch that again with `kith recover --peer ADDRESS`, or go on alone with `kith init`"
 	case api.ReasonOthersHome:
-		return path + " holds backups under another recovery phrase: recover into a new folder with --home"
+		return path + " holds backups under another recovery phrase: add --force to set those aside on this disk, or recover into a new folder with --home"
 	case api.ReasonNotStarted:
 		return "the device is set up, but could not start: " + because(r)
 	case api.ReasonInASwarm:

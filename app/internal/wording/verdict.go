@@ -84,7 +84,7 @@ func verdictText(r api.Reason) string {
 
 // verdictParts returns what was found, and what to do about it.
 func verdictParts(r api.Reason) (finding, step string) {
-	for _, group := range []func(api.Reason) (string, string){copyParts, siteParts, folderParts, hostParts, reminderParts} {
+	for _, group := range []func(api.Reason) (string, string){copyParts, siteParts, folderParts, hostParts, recoveryParts, reminderParts} {
 		finding, step = group(r)
 		if finding != "" {
 			break
@@ -131,7 +131,7 @@ func noSnapshotParts(r api.Reason) (finding, step string) {
 	switch {
 	case r.Count > 0:
 		return fmt.Sprintf("Not backed up: this device has no snapshot of its own; your other devices have %d.", r.Count),
-			"Restore with `kith restore latest --target DIR`, or back up with `kith backup DIR`."
+			"Restore with `kith restore --everything --target DIR`, or back up with `kith backup DIR`."
 	case r.Total > 0:
 		return "Not backed up: this device has no snapshot of its own, and knows of none from your other devices.",
 			"`kith snapshots` asks the hosts that are on; `kith backup DIR` makes one."

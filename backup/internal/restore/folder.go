@@ -61,7 +61,7 @@ func (r *restorer) enter(parent *targetFolder, name string, e *listing.Entry) *t
 		f.err = err
 	case stat.Kind == listing.Folder:
 		f.err = r.reuseFolder(f, e, &stat)
-	case !r.options.Overwrite:
+	case !r.mayOverwrite(&stat):
 		f.err = ErrDiffers
 	default:
 		if !r.options.DryRun {

@@ -11,6 +11,9 @@ import (
 
 // A metadataLog counts the entries that lack each kind of metadata.
 type metadataLog struct {
+	// expected are the kinds that are not counted.
+	expected disk.LostMetadata
+
 	mu     sync.Mutex
 	counts [len(metadataKinds)]int
 }
@@ -29,6 +32,7 @@ var metadataKinds = [...]struct {
 }
 
 func (l *metadataLog) add(lost disk.LostMetadata) {
+	lost &^= l.expected
 	if lost == 0 {
 		return
 	}

@@ -41,6 +41,9 @@ var foldSeed = maphash.MakeSeed()
 // on every run, so that a rerun finds what an earlier one wrote.
 func (r *restorer) nameOnDisk(f *targetFolder, e *listing.Entry) string {
 	_, name := listing.Split(e.Path)
+	if e.Path == r.options.Folder {
+		name = r.options.As
+	}
 	chosen := name
 	if !r.holds(f, name) {
 		chosen = disk.Substitute(name)

@@ -73,7 +73,7 @@ type planner struct {
 func (r *restorer) plan(ctx context.Context, chosen *browse.Choice, jobs chan<- *job) error {
 	p := planner{restorer: r, jobs: jobs, folders: []*targetFolder{r.top}, links: map[listing.LinkGroup]*firstLink{}}
 	r.fetcher.BeforeWait = func() error { return p.send(ctx) }
-	err := r.snapshot.Scan(ctx, chosen, func(e *listing.Entry) error { return p.visit(ctx, e) },
+	err := r.scan(ctx, chosen, func(e *listing.Entry) error { return p.visit(ctx, e) },
 		func(gap *listing.GapError) error {
 			r.failed.Add(gap.Node.First, gap)
 			return nil
@@ -147,7 +147,7 @@ func (p *planner) planEntry(ctx context.Context, in *targetFolder, t task) error
 	}
 	if err != nil || present || p.options.DryRun {
 		p.meter.Bytes.Add(t.entry.Size)
-		p.done(t.entry, err)
+		p.done(in, &t, err)
 		t.linkFrom.finish(err)
 		return nil
 	}
@@ -195,7 +195,7 @@ func (p *planner) checkExisting(ctx context.Context, in *targetFolder, t *task) 
 	}
 	verdict := p.compareOnDisk(ctx, in.Folder, t.name, &stat, t.entry)
 	switch {
-	case p.options.Overwrite:
+	case p.mayOverwrite(&stat):
 		// A later hard link is right only if it is the same file as the first, which may yet
 		// be replaced. So its writer decides.
 		t.replace = true

@@ -21,6 +21,7 @@ import (
 	"kith/backup/internal/prefetch"
 	"kith/backup/internal/report"
 	"kith/crypto"
+	"kith/internal/backupext"
 	"kith/internal/fault"
 )
 
@@ -39,6 +40,8 @@ type Options struct {
 	Secrets           dedup.Secrets
 	Progress          func(report.Progress)
 	Changed           func(path string, size int64)
+
+	backupext.Restore
 }
 
 // A Result is backup.Restored, where it is described.
@@ -83,8 +86,15 @@ func (r *restorer) restore(ctx context.Context, from listing.Getter, head crypto
 	if options.Secrets != (dedup.Secrets{}) {
 		r.domains = new(dedup.New(options.Secrets))
 	}
+	if options.OtherSystem {
+		r.lostMetadata.expected = disk.Attributes
+	}
+	listings := from
+	if options.Listings != nil {
+		listings = options.Listings
+	}
 	var err error
-	if r.snapshot, err = browse.Open(ctx, from, head); err != nil {
+	if r.snapshot, err = browse.Open(ctx, listings, head); err != nil {
 		return Result{}, err
 	}
 	chosen, err := r.snapshot.Choose(options.Paths, options.Include)
@@ -117,7 +127,7 @@ func (r *restorer) restore(ctx context.Context, from listing.Getter, head crypto
 func (r *restorer) survey(ctx context.Context, chosen *browse.Choice) error {
 	var files, bytes int64
 	found := chosen.Everything
-	err := r.snapshot.Scan(ctx, chosen, func(e *listing.Entry) error {
+	err := r.scan(ctx, chosen, func(e *listing.Entry) error {
 		found = true
 		if e.Kind != listing.Folder {
 			files++
@@ -176,10 +186,11 @@ func (r *restorer) run(ctx context.Context, chosen *browse.Choice) error {
 }
 
 // done counts an entry that is in place, or that failed with err.
-func (r *restorer) done(e *listing.Entry, err error) {
+func (r *restorer) done(in *targetFolder, t *task, err error) {
+	e := t.entry
 	r.meter.Files.Add(1)
 	if err != nil {
-		r.failed.Add(e.Path, err)
+		r.fail(in, t.name, e, err)
 		return
 	}
 	r.files.Add(1)

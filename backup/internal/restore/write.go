@@ -59,7 +59,10 @@ func (r *restorer) writeJob(ctx context.Context, j *job) error {
 			r.lostMetadata.add(lostDevice)
 			r.meter.Files.Add(1)
 		} else {
-			r.done(w.entry, err)
+			r.done(j.folder, w.task, err)
+		}
+		if w.sourceFailed {
+			r.noteUnfinished(ctx, w.entry)
 		}
 	}
 	return nil

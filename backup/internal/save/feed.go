@@ -44,6 +44,9 @@ func (s *saver) feedSource(ctx context.Context, p *pipeline, source *source) err
 			return p.add(ctx, it)
 		}
 		old, same := earlier.find(e)
+		if again := s.options.Extension.ReadAgain; same && again != nil && e.Size < SmallFile && again(name) {
+			same = false
+		}
 		if same {
 			var err error
 			if same, err = keeper.keepAll(ctx, old.Extents); err != nil {

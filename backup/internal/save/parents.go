@@ -29,14 +29,14 @@ type parents struct {
 }
 
 // findParents opens heads only until every source has been found in one.
-func findParents(ctx context.Context, reader *listing.Reader, heads []crypto.Ref, sources []*source, warnings *report.Log) *parents {
+func findParents(ctx context.Context, reader *listing.Reader, options *Options, sources []*source, warnings *report.Log) *parents {
 	p := &parents{reader: reader, bySource: map[*source][]parentSource{}}
 	byOrigin := map[string]*source{}
 	for _, s := range sources {
 		byOrigin[s.Origin] = s
 	}
 	var unreadable error
-	for i, ref := range heads {
+	for i, ref := range options.Parents {
 		if i >= MaxParents && len(p.bySource) == len(sources) {
 			break
 		}
@@ -48,6 +48,9 @@ func findParents(ctx context.Context, reader *listing.Reader, heads []crypto.Ref
 		p.heads = append(p.heads, head)
 		for _, old := range head.Sources {
 			s := byOrigin[old.Origin]
+			if pathNow := options.Extension.PathNow; s == nil && pathNow != nil && old.Origin != "" {
+				s = byOrigin[pathNow(old.Origin)]
+			}
 			if s != nil && (s.Origin != "" || s.Path == old.Path) && len(p.bySource[s]) < MaxParents {
 				p.bySource[s] = append(p.bySource[s], parentSource{old, head})
 			}

@@ -43,11 +43,19 @@ func (r *fileReader) readBatch(ctx context.Context, b *batch) error {
 		case err != nil:
 			it.dropped = true
 			r.skipped.Add(it.source.onDisk(it.Path), err)
+		case r.isLeftOut(it):
+			it.dropped = true
 		case it.Is(listing.Changing):
 			r.warnings.Add(it.source.onDisk(it.Path), report.ErrChanging)
 		}
 	}
 	return nil
+}
+
+// isLeftOut reports whether a file that has been read is left out for its content.
+func (r *fileReader) isLeftOut(it *item) bool {
+	leaveOut := r.options.Extension.LeaveOut
+	return leaveOut != nil && it.content != nil && leaveOut(it.source.onDisk(it.Path), it.content)
 }
 
 // readFile completes an item. A read counts if the file looks the same after it

@@ -12,6 +12,7 @@ import (
 	"kith/backup/internal/listing"
 	"kith/backup/internal/report"
 	"kith/crypto"
+	"kith/internal/backupext"
 )
 
 // A Space is backup.Space, where it is described.
@@ -41,6 +42,8 @@ type Options struct {
 
 	Progress func(report.Progress)
 	Changed  func(path string, size int64)
+
+	Extension backupext.Save
 }
 
 // A Result is backup.Saved, where it is described.
@@ -77,7 +80,7 @@ func Run(ctx context.Context, space Space, options Options) (Result, error) {
 			return Result{}, err
 		}
 	}
-	s.parents = findParents(ctx, s.reader, options.Parents, s.sources, &s.warnings)
+	s.parents = findParents(ctx, s.reader, &options, s.sources, &s.warnings)
 
 	stopEstimate := s.estimate(ctx)
 	stopWatching := s.meter.Watch(options.Progress)

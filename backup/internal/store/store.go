@@ -117,3 +117,9 @@ func (s *Store) List(first byte) ([]File, error) {
 
 // Disk returns the free and total bytes of the store's file system.
 func (s *Store) Disk() (free, total int64, err error) { return diskSpace(s.dir) }
+
+// FreeSpace returns the free bytes of a folder's file system.
+func FreeSpace(dir string) (int64, error) {
+	free, _, err := diskSpace(dir)
+	return free, err
+}

@@ -41,17 +41,11 @@ func (w *Guide) showPhrase(phrase string, then func()) {
 
 func (w *Guide) saveKit(folder, phrase string, notice *part.Notice) {
 	link.Go(w.env.Link, func(ctx context.Context, service api.Transport) (string, error) {
-		status, err := api.GetStatus.Call(ctx, service, api.None{})
+		page, err := api.GetKit.Call(ctx, service, api.KitRequest{Phrase: api.Text(phrase), HTML: true})
 		if err != nil {
 			return "", err
 		}
-		var others []string
-		for _, m := range status.Members {
-			if !m.Self {
-				others = append(others, m.Name.String())
-			}
-		}
-		return kit.Save(folder, phrase, status.Name.String(), others)
+		return kit.Save(folder, page.Kit)
 	}, func(path string, err error) {
 		if err != nil {
 			notice.Say(look.Bad, "The kit was not saved, so choose another folder. "+words.Error(err))

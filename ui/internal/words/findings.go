@@ -11,7 +11,7 @@ const switchOnAndCheck = "Switch on your swarm's computers, and then check."
 
 // finding words one of the reasons of a status. It reports false for any other code.
 func finding(r api.Reason) (Message, bool) {
-	for _, topic := range []func(api.Reason) Message{copyFinding, siteFinding, folderFinding, changeFinding, hostFinding, ownFinding} {
+	for _, topic := range []func(api.Reason) Message{copyFinding, siteFinding, folderFinding, changeFinding, hostFinding, recoveryFinding, ownFinding} {
 		if m := topic(r); m.Headline != "" {
 			return m, true
 		}

@@ -24,7 +24,7 @@ var commandLineOnly = []api.ReasonCode{
 	api.ReasonKeptElsewhere,                           // It forgets no snapshot by name.
 	api.ReasonRosterGone,                              // It never sets a home up in passing.
 	api.ReasonNotServing, api.ReasonInviteNeedsDaemon, // It always has a daemon.
-	api.ReasonAddressNeedsDaemon,
+	api.ReasonAddressNeedsDaemon, api.ReasonRestoreNeedsDaemon,
 }
 
 // declaredCodes reads the constants of type ReasonCode from the source of package api.

@@ -94,7 +94,8 @@ func TestAFailureGoesBeforeWhatIsUnfinished(t *testing.T) {
 }
 
 func TestWhatAcceptEndsOffersIt(t *testing.T) {
-	acceptable := []api.ReasonCode{api.ReasonSuddenChange, api.ReasonDiskUnmounted, api.ReasonFolderEmpty, api.ReasonFolderUnattended, api.ReasonLateSnapshot}
+	acceptable := []api.ReasonCode{api.ReasonSuddenChange, api.ReasonDiskUnmounted, api.ReasonFolderEmpty, api.ReasonFolderUnattended, api.ReasonLateSnapshot,
+		api.ReasonFolderUnrestored}
 	for _, code := range declaredCodes(t) {
 		m, _ := finding(api.Reason{Code: code, Path: "/photos/usb"})
 		if offered := m.Acceptance.Label != "" && m.Acceptance.Path == "/photos/usb"; offered != slices.Contains(acceptable, code) {
