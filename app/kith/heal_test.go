@@ -64,7 +64,7 @@ func copiesAtOneMoment(hosts []*machine) map[string]int {
 }
 
 // healingSoFar asks the daemon directly, since the tests ask many times.
-func (m *machine) healingSoFar() api.Healing { return processes.Call(m.Machine, api.GetStatus).Healing }
+func (m *machine) healingSoFar() api.Healing { return processes.Call(m, api.GetStatus).Healing }
 
 // awaitChecks returns when each host has finished that many more checks.
 func awaitChecks(n int64, hosts ...*machine) {

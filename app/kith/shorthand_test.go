@@ -40,7 +40,7 @@ func resultOf[Result any](t testing.TB, p *process, code int) Result {
 
 func ask[Result any](m *machine, code int, args ...string) Result {
 	m.t.Helper()
-	return processes.Ask[Result](m.Machine, code, args...)
+	return processes.Ask[Result](m, code, args...)
 }
 
 func (m *machine) run(args ...string) string {

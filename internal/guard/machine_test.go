@@ -43,5 +43,5 @@ func (m *machine) String() string { return fmt.Sprintf("%s (%s)", m.Name, m.inst
 // ask runs a command that must succeed, with --json.
 func ask[Result any](m *machine, args ...string) Result {
 	m.T.Helper()
-	return processes.Ask[Result](m.Machine, 0, args...)
+	return processes.Ask[Result](m, 0, args...)
 }

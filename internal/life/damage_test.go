@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/internal/rig/processes"
 )
 
 // awayGrace is kith's default.
@@ -82,7 +83,7 @@ func (w *world) showDamage(owner *machine) {
 		return
 	}
 	if owner.isOn() {
-		call(owner, api.Push)
+		processes.Call(owner, api.Push)
 	}
 	status := owner.status() // Without a daemon, this is the pass.
 	for _, d := range unseen {

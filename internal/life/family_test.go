@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/internal/rig/processes"
 )
 
 const (
@@ -64,7 +65,7 @@ func (w *world) setUp(m *machine, args ...string) {
 func (w *world) join(p plan) *machine {
 	w.switchOn(w.founder)
 	m := w.newMachine(p)
-	w.setUp(m, "join", call(w.founder, api.Invite).Invite)
+	w.setUp(m, "join", processes.Call(w.founder, api.Invite).Invite)
 	w.switchOn(m)
 	return m
 }

@@ -140,22 +140,16 @@ func resultOf[Result any](m *machine, p *processes.Process) Result {
 	return processes.ResultOf[Result](m.T, p)
 }
 
-// call makes a call, with the default request, that must succeed. The machine must be on.
-func call[Request, Result any](m *machine, method api.Method[Request, Result]) Result {
-	m.T.Helper()
-	return processes.Call(m.Machine, method)
-}
-
 func (m *machine) status() api.Status {
 	if m.isOn() {
-		return call(m, api.GetStatus)
+		return processes.Call(m, api.GetStatus)
 	}
 	return resultOf[api.Status](m, m.run("status"))
 }
 
 func (m *machine) snapshots() []api.Snapshot {
 	if m.isOn() {
-		return call(m, api.Snapshots)
+		return processes.Call(m, api.Snapshots)
 	}
 	return resultOf[[]api.Snapshot](m, m.run("snapshots"))
 }
@@ -172,7 +166,7 @@ func (m *machine) set(key, value string) {
 // backUp backs up the configured folders. It may skip files, or be short of copies.
 func (m *machine) backUp() api.BackupResult {
 	if m.isOn() {
-		return call(m, api.Backup)
+		return processes.Call(m, api.Backup)
 	}
 	return resultOf[api.BackupResult](m, m.attempt([]int{exitDone, exitSkipped, exitShort}, "backup"))
 }

@@ -10,6 +10,7 @@ import (
 	"kith/app/api"
 	"kith/internal/must"
 	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
 const (
@@ -27,7 +28,7 @@ func (w *world) pass(d time.Duration) {
 	for _, m := range on {
 		// The daemon's timers have not jumped. News of its settings wakes all of its loops.
 		must.Pass(w.t, os.Chtimes(m.Path("config.toml"), arrived, arrived))
-		call(m, api.GetSettings)
+		processes.Call(m, api.GetSettings)
 	}
 	w.awaitRest()
 	for _, m := range on {
@@ -46,8 +47,8 @@ func (w *world) settle() {
 	w.awaitLinks()
 	for _, m := range w.where((*machine).isOn, (*machine).isOwner) {
 		rig.Eventually(w.t, m.Name+" has made the backups that are due", func() bool {
-			folders := call(m, api.ListFolders)
-			return !slices.ContainsFunc(folders, w.isDue) && !call(m, api.GetState).BackingUp
+			folders := processes.Call(m, api.ListFolders)
+			return !slices.ContainsFunc(folders, w.isDue) && !processes.Call(m, api.GetState).BackingUp
 		})
 	}
 	w.awaitRest()
@@ -67,7 +68,7 @@ func (s *stage) awaitLinks() {
 		type view struct{ from, to string }
 		online := map[view]bool{}
 		for _, m := range on {
-			for _, member := range call(m, api.ListMembers) {
+			for _, member := range processes.Call(m, api.ListMembers) {
 				if member.Standing == "active" && !member.Self {
 					online[view{m.device, member.Device}] = member.Online
 				}

@@ -3,6 +3,7 @@ package rpc
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -65,7 +66,7 @@ func (c Conn) send(route string, request []byte, stream io.Reader, receive func(
 	for lines := bufio.NewReaderSize(response.Body, 64<<10); ; {
 		line, err := readLine(lines)
 		if err != nil {
-			return firstOf(input.failure(), errStopped)
+			return cmp.Or(input.failure(), errStopped)
 		}
 		var f api.Frame
 		if err := json.Unmarshal(line, &f); err != nil {
@@ -75,13 +76,6 @@ func (c Conn) send(route string, request []byte, stream io.Reader, receive func(
 			return err
 		}
 	}
-}
-
-func firstOf(err, otherwise error) error {
-	if err != nil {
-		return err
-	}
-	return otherwise
 }
 
 // heldStream reads nothing from r until the service has accepted the call, so that a call which was

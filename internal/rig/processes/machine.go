@@ -81,7 +81,8 @@ func (m *Machine) Fails(code int, says string, args ...string) {
 }
 
 // Ask runs a command with --json, which must exit with the given code.
-func Ask[Result any](m *Machine, code int, args ...string) Result {
+func Ask[Result any](on Holder, code int, args ...string) Result {
+	m := on.machine()
 	m.T.Helper()
 	p := m.Start(slices.Concat(args, []string{"--json"})...)
 	return ResultOf[Result](m.T, p.Expect(m.T, code))
@@ -110,7 +111,7 @@ func (m *Machine) WantRestores(snapshot, source string, flags ...string) {
 // Chunks returns the size of each chunk file in the space "public" or "private", by its path there.
 func (m *Machine) Chunks(space string) map[string]int64 { return rig.Chunks(m.Home, space) }
 
-// Holder is a *Machine, or a test's own type that embeds one. Functions of several machines take either.
+// Holder is a *Machine, or a test's own type that embeds one. This package's functions take either.
 type Holder interface{ machine() *Machine }
 
 func (m *Machine) machine() *Machine { return m }

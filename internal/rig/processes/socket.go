@@ -15,7 +15,8 @@ import (
 
 // Call asks the machine's daemon directly, with the default request, and the call must
 // succeed. It costs far less than a command, so use it in a condition that is waited for.
-func Call[Request, Result any](m *Machine, method api.Method[Request, Result]) Result {
+func Call[Request, Result any](on Holder, method api.Method[Request, Result]) Result {
+	m := on.machine()
 	m.T.Helper()
 	var request Request
 	result, err := method.Call(m.T.Context(), m, request)

@@ -58,7 +58,7 @@ func (m *machine) kith(args ...string) string {
 
 func result[Result any](m *machine, args ...string) Result {
 	m.t.Helper()
-	return processes.Ask[Result](m.Machine, 0, args...)
+	return processes.Ask[Result](m, 0, args...)
 }
 
 func (m *machine) init(flags ...string) *machine {
