@@ -29,6 +29,11 @@ func (r Reporter) AdoptIntroducers(introducers []string) {
 	r.tell(api.Reason{Code: api.ReasonIntroducersTurnedOn, Names: api.Texts(introducers)})
 }
 
+// NoteAdoptedIntroducers records in the activity that they were turned on, since the user did not ask for it by name.
+func (m *Membership) NoteAdoptedIntroducers() {
+	m.journal.note(api.Happening{Kind: "member", Cause: &api.Reason{Code: api.ReasonIntroducersTurnedOn, Names: api.Texts(m.settings().Introducers)}})
+}
+
 // tellOfWayIn tests whether an invitation or an address will work from another home, and says so
 // if it may not. local is the reason to give if there is no way in at all.
 func (m *Membership) tellOfWayIn(ctx context.Context, local api.ReasonCode, report Reporter) {

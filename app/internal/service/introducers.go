@@ -38,7 +38,13 @@ func (s *Service) enter(ctx context.Context, setup api.Setup, lines []string, re
 	}
 	report.AdoptIntroducers(carried)
 	setup.Introducers = strings.Join(carried, " ")
-	return s.setUp(ctx, setup, change)
+	if result, err = s.setUp(ctx, setup, change); err != nil {
+		return result, err
+	}
+	return result, s.use(func(d *device.Device) error {
+		d.Membership.NoteAdoptedIntroducers()
+		return nil
+	})
 }
 
 func nobodyAnswered(err error) bool {

@@ -21,6 +21,7 @@ var realTime = []string{
 	"backup",
 	"backup/internal/disk",
 	"p2p/internal/fetch",
+	"p2p/internal/introduce",
 	"p2p/internal/mesh",
 	"p2p/internal/wire",
 }

@@ -30,11 +30,12 @@ import (
 const (
 	callProtocol = "/kith/introduce/1"
 
-	maxCallMessage    = 4 << 10
-	maxOfferAddresses = 12
-	callTimeout       = 15 * time.Second
-	punchTimeout      = 6 * time.Second
-	circuitLife       = time.Minute
+	maxCallMessage     = 4 << 10
+	maxOfferAddresses  = 12
+	maxCallerAddresses = 4
+	callTimeout        = 15 * time.Second
+	punchTimeout       = 6 * time.Second
+	circuitLife        = time.Minute
 	// All callers together get callRate calls a second, after the first callBurst.
 	callRate, callBurst = 2, 32
 	// maxCallees bounds the devices that are called for one key.
@@ -73,17 +74,33 @@ func (c *Client) openOffer(key Key, from peer.ID, sealed []byte) (offer, error) 
 	return wire.Decode[offer](plain)
 }
 
-// punch dials the device that made an offer.
-func (c *Client) punch(ctx context.Context, o offer) error {
+func (o offer) addresses() []ma.Multiaddr {
 	var addrs []ma.Multiaddr
 	for _, encoded := range o.Addresses[:min(len(o.Addresses), maxOfferAddresses)] {
 		if addr, err := ma.NewMultiaddrBytes(encoded); err == nil && address.IsDirect(addr) {
 			addrs = append(addrs, addr)
 		}
 	}
+	return addrs
+}
+
+// punchable picks from a caller's addresses. A caller may be no member, so it cannot have this
+// device look names up, or dial around in its home.
+func (c *Client) punchable(addrs []ma.Multiaddr) []ma.Multiaddr {
+	addrs = ma.FilterAddrs(addrs, address.IsQUIC, c.gate.allows, func(addr ma.Multiaddr) bool { return address.IP(addr).IsValid() })
+	return addrs[:min(len(addrs), maxCallerAddresses)]
+}
+
+// punch dials a device that has made an offer.
+func (c *Client) punch(ctx context.Context, device crypto.DeviceID, addrs []ma.Multiaddr) error {
 	ctx, cancel := context.WithTimeout(ctx, punchTimeout)
 	defer cancel()
-	return c.config.Dial(ctx, o.Device, addrs)
+	err := c.config.Dial(ctx, device, addrs)
+	if err != nil {
+		c.config.Log.Debug("punching failed", "device", device, "error", err)
+		c.mirror.forget() // The router may have a new address.
+	}
+	return err
 }
 
 func framed(ctx context.Context, s network.Stream) *wire.Conn {
@@ -156,9 +173,7 @@ func (c *Client) call(ctx context.Context, key Key, callee peer.ID) (crypto.Devi
 		return crypto.DeviceID{}, err
 	}
 	time.Sleep(min(roundTrip/2, time.Second))
-	if err := c.punch(ctx, theirs); err != nil {
-		c.config.Log.Debug("punching failed", "device", theirs.Device, "error", err)
-		c.mirror.forget() // The router may have a new address.
+	if c.punch(ctx, theirs.Device, theirs.addresses()) != nil {
 		return theirs.Device, ErrNoPunch
 	}
 	return theirs.Device, nil
@@ -175,9 +190,8 @@ func (c *Client) swapOffers(ctx context.Context, key Key, callee peer.ID) (their
 	}
 	conn := framed(ctx, s)
 	defer conn.Close()
-	// The other end has no use for this home's private addresses: it is the one that was found.
 	public := ma.FilterAddrs(c.config.Addresses(), manet.IsPublicAddr)
-	sealed, err := c.sealOffer(key, callee, slices.Concat(c.mirror.look(ctx), public))
+	sealed, err := c.sealOffer(key, callee, c.punchable(slices.Concat(c.mirror.look(ctx), public)))
 	if err != nil {
 		return theirs, 0, err
 	}
@@ -210,10 +224,7 @@ func (c *Client) answer(s network.Stream) {
 		return
 	}
 	conn.Close()
-	if err := c.punch(c.ctx, theirs); err != nil {
-		c.config.Log.Debug("punching failed", "device", theirs.Device, "error", err)
-		c.mirror.forget()
-	}
+	_ = c.punch(c.ctx, theirs.Device, c.punchable(theirs.addresses())) // The caller tries again.
 }
 
 // answerRing is the other side of a call. It tells nothing to a caller without a key.

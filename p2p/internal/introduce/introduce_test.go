@@ -68,6 +68,15 @@ func TestWhatTheGateLetsBeDialled(t *testing.T) {
 	}
 }
 
+func TestACallerCannotHaveADeviceDialAroundItsHome(t *testing.T) {
+	c := &Client{gate: newGate(Choice{public: true}, false)}
+	const public = "/ip4/11.0.0.1/udp/1/quic-v1"
+	offered := address.Parse([]string{"/ip4/192.168.1.1/udp/1/quic-v1", "/ip4/11.0.0.1/tcp/1", "/dns/example.org/udp/1/quic-v1", public})
+	if got := address.Strings(c.punchable(offered)); !slices.Equal(got, []string{public}) {
+		t.Errorf("it would dial %v", got)
+	}
+}
+
 // A party is a client on loopback, and the devices that it was told to dial.
 type party struct {
 	*Client

@@ -2,6 +2,7 @@ package mesh
 
 import (
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	manet "github.com/multiformats/go-multiaddr/net"
 
 	"kith/crypto"
+	"kith/internal/redundancy"
 	"kith/internal/swarm"
 	"kith/p2p/internal/address"
 	"kith/p2p/internal/introduce"
@@ -28,8 +30,8 @@ type absences struct {
 }
 
 type absence struct {
-	// wasFar says that its last connection came from beyond this machine's own networks.
-	wasFar           bool
+	// wasNear and wasFar say where its last connection came from, if it has had one since this device started.
+	wasNear, wasFar  bool
 	dialErr, meetErr error
 	nextMeet         retry
 }
@@ -52,7 +54,7 @@ func (a *absences) update(device crypto.DeviceID, change func(*absence)) {
 }
 
 func (a *absences) noteOnline(device crypto.DeviceID, far bool) {
-	a.update(device, func(known *absence) { *known = absence{wasFar: far} })
+	a.update(device, func(known *absence) { *known = absence{wasNear: !far, wasFar: far} })
 }
 
 func (a *absences) noteDial(device crypto.DeviceID, err error) {
@@ -75,17 +77,31 @@ func (a *absences) forgetFailures() {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for device, known := range a.members {
-		a.members[device] = absence{wasFar: known.wasFar}
+		a.members[device] = absence{wasNear: known.wasNear, wasFar: known.wasFar}
 	}
 }
 
+// mayBeNear reports whether a member may be on this machine's LAN. Many homes have the same private
+// addresses, so the member's own do not tell. distance is between the two devices' sites.
+func (a absence) mayBeNear(distance redundancy.Distance, atHome bool) bool {
+	switch {
+	case !atHome && distance == redundancy.Together: // This machine has left it behind.
+		return false
+	case a.wasNear || a.wasFar:
+		return a.wasNear
+	}
+	return !atHome || distance != redundancy.Apart
+}
+
 // explain picks the likeliest cause, the surest evidence first.
-func (a absence) explain(member roster.Member, networks address.Networks) swarm.Absence {
+func (a absence) explain(member roster.Member, networks address.Networks, mayBeNear bool) swarm.Absence {
+	if !mayBeNear {
+		networks = slices.DeleteFunc(slices.Clone(networks), func(n address.Network) bool { return n.Kind == address.LAN && n.Prefix.Addr().IsPrivate() })
+	}
 	if errors.Is(a.meetErr, introduce.ErrNoPunch) {
 		return swarm.Absence{Cause: swarm.NotPunched}
 	}
-	// Many homes have the same private addresses, so those of a member that was elsewhere say nothing.
-	isNear := func(addr ma.Multiaddr) bool { return !a.wasFar && networks.Shares(address.IP(addr)) }
+	isNear := func(addr ma.Multiaddr) bool { return networks.Shares(address.IP(addr)) }
 	if failed, ok := errors.AsType[*p2pswarm.DialError](a.dialErr); ok {
 		for _, try := range failed.DialErrors {
 			ip := address.IP(try.Address)

@@ -12,6 +12,7 @@ import (
 
 	"kith/crypto"
 	"kith/internal/must"
+	"kith/internal/redundancy"
 	"kith/internal/standin"
 	"kith/internal/swarm"
 	"kith/p2p/internal/address"
@@ -118,8 +119,19 @@ func TestTheCauseOfAnAbsence(t *testing.T) {
 		"its loopback is this device":    {absence{dialErr: failed(own, sec.ErrPeerIDMismatch{})}, swarm.SilentNearby},
 	} {
 		member := roster.Member{Device: crypto.DeviceID{1}, Presence: roster.Presence{Addresses: []string{own, near}}}
-		if got := c.absence.explain(member, home); got.Cause != c.want {
+		if got := c.absence.explain(member, home, c.absence.mayBeNear(redundancy.MaybeApart, true)); got.Cause != c.want {
 			t.Errorf("%s: got %+v, want %d", what, got, c.want)
 		}
+	}
+}
+
+func TestSitesSayWhoMayBeNear(t *testing.T) {
+	t.Parallel()
+	visitor := absence{wasNear: true}
+	if (absence{}).mayBeNear(redundancy.Apart, true) || !visitor.mayBeNear(redundancy.Apart, true) {
+		t.Error("a member of another site is near only if it was seen here")
+	}
+	if visitor.mayBeNear(redundancy.Together, false) || !(absence{}).mayBeNear(redundancy.Apart, false) {
+		t.Error("a machine that travels may be near any site but its own")
 	}
 }

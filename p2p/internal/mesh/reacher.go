@@ -44,6 +44,9 @@ func (r reacher) TestReach(ctx context.Context) swarm.Reach {
 }
 
 func (r reacher) Absence(device crypto.DeviceID) swarm.Absence {
-	member, _ := r.m.Roster().Member(device)
-	return r.m.conns.absences.of(device).explain(member, r.m.networks.current())
+	m := r.m
+	member, _ := m.Roster().Member(device)
+	known := m.conns.absences.of(device)
+	mayBeNear := known.mayBeNear(m.Roster().Sites().Distance(m.Self(), device), m.locator.residence.look().atHome)
+	return known.explain(member, m.networks.current(), mayBeNear)
 }
