@@ -22,7 +22,8 @@ func recoverCommand(c *cli) *cobra.Command {
 		Use: "recover", Short: "Set this machine up from your recovery phrase", Args: takes(0, 0),
 		Long: `Make this machine a new device of yours, which sees all your snapshots. It needs your
 recovery phrase and any one member that runs ` + "`kith serve`" + `. Use it after losing a machine,
-and to add a second machine of your own.
+and to add a second machine of your own. If that member has introducers on, give the same
+ones with --introducers, and the phrase alone finds it.
 
 --replace also retires the lost device, and takes over its snapshots, folders and schedules.
 On a terminal, recover lists your devices and offers that. The folders are backed up again

@@ -17,7 +17,7 @@ const maxKitsRemembered = 20
 
 // Kit writes the recovery kit.
 func (m *Membership) Kit(ctx context.Context, req api.KitRequest, _ Reporter) (result api.KitResult, err error) {
-	page := kit.Kit{Name: api.Text(m.settings().Name), Made: time.Now()}
+	page := kit.Kit{Name: api.Text(m.settings().Name), Made: time.Now(), Introducers: m.settings().Introducers}
 	if page.Phrase, err = m.phrase(req.Phrase); err != nil {
 		return result, err
 	}

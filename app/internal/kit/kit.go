@@ -33,6 +33,8 @@ type Kit struct {
 	Made time.Time
 	// Members are the others, those that are most worth asking first.
 	Members []Member
+	// Introducers is the device's setting, or nothing if they are off.
+	Introducers []string
 }
 
 // A Member is someone to ask for the way back into the swarm.
@@ -47,8 +49,9 @@ type view struct {
 	Name, Date string
 	Words      []string
 	// Rows are the words in numbered columns.
-	Rows    []string
-	Members []memberView
+	Rows        []string
+	Members     []memberView
+	Introducers string
 }
 
 type memberView struct{ Name, Addresses string }
@@ -56,6 +59,7 @@ type memberView struct{ Name, Addresses string }
 func (k Kit) view() view {
 	const rows, shownAddresses = 6, 2
 	v := view{Name: k.Name.String(), Date: k.Made.Format("2 January 2006"), Words: strings.Fields(k.Phrase.Words()), Rows: make([]string, rows)}
+	v.Introducers = strings.Join(k.Introducers, ",")
 	for i, word := range v.Words {
 		v.Rows[i%rows] += fmt.Sprintf("%4d. %-9s", i+1, word)
 	}

@@ -2,6 +2,7 @@ package kit
 
 import (
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -18,10 +19,13 @@ func TestOnlyAnOwnersOwnUntouchedKitIsRecognised(t *testing.T) {
 	other := crypto.NewPhrase()
 	members := []Member{{Name: "<script>nas\x1b[2J", Addresses: []string{"nas.example.org:5484"}}, {Name: "attic"}, {Name: "café"}}
 	for _, p := range []crypto.Phrase{phrase, other} {
-		k := Kit{Phrase: p, Name: "laptop", Made: time.Now(), Members: members}
+		k := Kit{Phrase: p, Name: "laptop", Made: time.Now(), Members: members, Introducers: []string{"public"}}
 		plain, web := must.Get(k.Text()), must.Get(k.HTML())
 		if !strings.Contains(plain, `<script>nas\x1b[2J, at nas.example.org:5484`) || strings.Contains(web, "<script>") || !strings.Contains(web, "nas.example.org:5484") {
 			t.Errorf("the members are not there as text:\n%s\n%s", plain, web)
+		}
+		if command := "kith recover --introducers public"; !strings.Contains(plain, command) || !strings.Contains(web, command) {
+			t.Errorf("the introducers are not there:\n%s\n%s", plain, web)
 		}
 		kits := []string{plain, web, must.Get(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(plain, "\n", "\r\n")))}
 		if p == phrase {
@@ -49,6 +53,7 @@ func TestOnlyAnOwnersOwnUntouchedKitIsRecognised(t *testing.T) {
 func TestTheLargestKitIsStillASmallFile(t *testing.T) {
 	const smallFile = 64 << 10 // A backup looks inside only those.
 	k := Kit{Phrase: crypto.NewPhrase(), Name: api.Text(strings.Repeat("\"", 128))}
+	k.Introducers = slices.Repeat([]string{strings.Repeat("a", 400)}, 8)
 	for range 100 {
 		address := strings.Repeat("a", 260)
 		k.Members = append(k.Members, Member{Name: k.Name, Addresses: []string{address, address, address}})

@@ -3,6 +3,7 @@ package introduce
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -19,6 +20,9 @@ const (
 
 	wordOff, wordPublic = "off", "public"
 )
+
+// plainText is all that an address needs. One may come from an invitation, and is shown in commands to paste.
+var plainText = regexp.MustCompile(`^[\w./:-]+$`)
 
 // A Choice says which introducers a device uses. The zero Choice is off.
 type Choice struct {
@@ -44,7 +48,7 @@ func ParseChoice(texts []string) (Choice, error) {
 			return Choice{public: !isOff}, nil
 		}
 		addr, err := ma.NewMultiaddr(word)
-		if err != nil || len(word) > maxAddressText || !namesANode(addr) {
+		if err != nil || len(word) > maxAddressText || !plainText.MatchString(word) || !namesANode(addr) {
 			return Choice{}, fmt.Errorf("%.200q is not an introducer: write off, public, or the TCP or QUIC addresses of libp2p nodes "+
 				"with their IDs, like /dns/relay.example.org/tcp/4001/p2p/12D3Koo…", word)
 		}

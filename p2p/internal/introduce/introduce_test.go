@@ -32,6 +32,7 @@ func TestParseChoice(t *testing.T) {
 		tcp: tcp, tcp + ", " + name: tcp + " " + name,
 		"on": bad, "true": bad, "public " + tcp: bad, "off public": bad, "example.org:4001": bad, someID: bad,
 		"/ip4/192.0.2.1/tcp/4001": bad, "/ip4/192.0.2.1/tcp/0" + someID: bad, "/ip4/192.0.2.1/tcp/443/ws" + someID: bad,
+		"/dns/$(reboot)/tcp/1" + someID: bad, "/dnsaddr/a\x1b[2J" + someID: bad,
 		strings.Repeat(tcp+" ", maxNamed+1): bad,
 	} {
 		choice, err := ParseChoice([]string{text})

@@ -133,7 +133,7 @@ func start[R any](t *task, name string, work func(ctx context.Context, service a
 					t.gauge.show(*f.Progress)
 				case f.Warning != "":
 					t.warnings = append(t.warnings, words.Warning(f))
-				} else if ctx.Err() == nil && f.Cause != nil && f.Cause.Code == api.ReasonIntroducersTurnedOn {
+				case f.Cause != nil && f.Cause.Code == api.ReasonIntroducersTurnedOn:
 					t.say(look.Idle, words.Reason(*f.Cause)) // Outsiders are never contacted without a word.
 				}
 			})
