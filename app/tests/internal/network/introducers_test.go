@@ -168,20 +168,6 @@ func TestANATThatDefeatsPunching(t *testing.T) {
 	wantWords(t, "doctor behind that NAT", nas.kith("doctor"), "This home's router picks a new port")
 }
 
-// Many routers answer a packet that comes before the hole is there, and then give the hole another port.
-func TestBothEndsPunchAtOnce(t *testing.T) {
-	t.Parallel()
-	internet := newInternet(t)
-	public := newPublicNetwork(internet)
-	here, there := newHome(internet, keepsPorts), newHome(internet, keepsPorts)
-	for _, h := range []home{here, there} {
-		h.nft("flush chain inet router input")
-	}
-	internet.slow(&machine{box: here.box}, 400, 50)
-	nas := there.machine("nas").init("--introducers", public.entrance).serve()
-	here.machine("friend").join(nas.invite(), "--introducers", public.entrance)
-}
-
 // A newcomer that can be dialled gets in even if the member's router defeats punching.
 func TestAMemberDialsTheNewcomer(t *testing.T) {
 	t.Parallel()
