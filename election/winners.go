@@ -78,6 +78,13 @@ func (en *entry) winnersAgainst(peer Peer) []place {
 // learnWinners asks the leaders which chunks this holder lost, and to whom.
 func (h *holder) learnWinners() {
 	lostTo := map[*entry][]Peer{}
+	for _, en := range h.entries {
+		if en.leads() { // A leader loses too, if the others are better spread over sites without it.
+			for _, w := range en.winnersAgainst(en.self.peer) {
+				lostTo[en] = append(lostTo[en], w.peer)
+			}
+		}
+	}
 	h.ask(requestsFor(message.KindWinners, h.entries, toAhead), func(en *entry, c contender) {
 		if len(lostTo[en]) < redundancy.MostKept(h.plan.copies) {
 			lostTo[en] = append(lostTo[en], c.peer)

@@ -76,6 +76,31 @@ func TestOneElectionLeavesExactlyKAtAnySize(t *testing.T) {
 	}
 }
 
+func TestElectionsLeaveExactlyKAcrossSites(t *testing.T) {
+	var w world
+	chunks, above := 0, 0
+	for run := range 60 {
+		peers := 5 + run%4*9
+		sc := scenario{
+			Options: Options{Peers: peers, Holders: min(peers, 12), Copies: 2 + run%3, Protocol: protocols[run/12%2], Overlay: PowerLaw, Sampling: Walk},
+			chunks:  50, owners: 1 + run%5, sites: 2 + run/3%3, selfClaim: 0.5,
+		}
+		if err := w.play(t.Context(), sc, run); err != nil {
+			t.Fatal(err)
+		}
+		out := w.audit()
+		if !out.safe() {
+			t.Fatalf("%+v: %+v", sc, out)
+		}
+		chunks += sc.chunks
+		above += out.above
+	}
+	t.Logf("%d of %d chunks ended above k", above, chunks)
+	if above*100 > chunks {
+		t.Error("that is over one in a hundred")
+	}
+}
+
 func TestKnockedOutHoldersPlayOffForEmptyPlaces(t *testing.T) {
 	var w world
 	sc := scenario{Options: Options{Peers: 5000, Holders: 4, Copies: 3, Protocol: election.RE, Sampling: Direct}, chunks: 1, owners: 5000}

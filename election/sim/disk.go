@@ -51,7 +51,7 @@ func (d *disk) List(first uint64, smallest int64, limit int) (held []election.Ho
 	}
 	for i, c := range d.copies {
 		if id := d.p.w.ledger.ids[i]; c != nil && id.Position() >= first && len(held) < limit {
-			held = append(held, election.Holding{Chunk: id, Size: chunkBytes, Claims: slices.Contains(c, d.p.name)})
+			held = append(held, election.Holding{Chunk: id, Size: chunkBytes, Claims: d.p.atRiskWith(c)})
 		}
 	}
 	return held
@@ -87,8 +87,8 @@ func (d *disk) Vouch(nonce election.Nonce, deposits []election.Deposit) []electi
 			continue
 		}
 		c := &d.copies[number(dep.Chunk)]
-		for device := range slices.Chunk(dep.Claims, 8) {
-			*c = c.with(election.Peer(binary.BigEndian.Uint64(device)))
+		for _, device := range decodeClaims(dep.Claims) {
+			*c = c.with(device)
 		}
 		proofs[i] = prove(nonce, dep.Chunk)
 	}

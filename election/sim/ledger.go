@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"kith/election"
+	"kith/internal/redundancy"
 )
 
 // ledger is what was stored, kept apart from the disks to audit them against.
@@ -23,6 +24,8 @@ type census struct {
 	twoOwners bool
 	claimed   map[election.Peer]int  // copies with each device's claim
 	elsewhere map[election.Peer]bool // one of them is not that device's own
+	twoSites  bool
+	farthest  map[election.Peer]redundancy.Distance // from that device to a copy with its claim
 }
 
 // placeChunks puts the first chunk on Holders peers, and any others on up to as many.
@@ -61,7 +64,8 @@ func (w *world) placeChunks() {
 }
 
 func (w *world) census(chunk int) census {
-	c := census{claimed: map[election.Peer]int{}, elsewhere: map[election.Peer]bool{}}
+	c := census{claimed: map[election.Peer]int{}, elsewhere: map[election.Peer]bool{}, farthest: map[election.Peer]redundancy.Distance{}}
+	var firstSite *redundancy.Site
 	var firstOwner uint64
 	for i := range w.peers {
 		p := &w.peers[i]
@@ -71,10 +75,13 @@ func (w *world) census(chunk int) census {
 		owner, _ := p.Owner(p.name)
 		if c.copies++; c.copies == 1 {
 			firstOwner = owner
+			firstSite = w.siteOf(p.name)
 		}
+		c.twoSites = c.twoSites || w.siteOf(p.name) != firstSite
 		c.twoOwners = c.twoOwners || owner != firstOwner
 		for _, device := range p.disk.copies[chunk] {
 			c.claimed[device]++
+			c.farthest[device] = max(c.farthest[device], w.siteOf(device).Distance(w.siteOf(p.name)))
 			c.elsewhere[device] = c.elsewhere[device] || device != p.name
 		}
 	}
@@ -88,6 +95,8 @@ type outcome struct {
 	lostClaims     int // a claim is on fewer copies than took it, and fewer than k
 	ownCopyOnly    int // a claimant had a copy elsewhere, and now has none
 	oneOwner       int // two owners hosted the chunk, and now one does
+	oneSite        int // it was at two sites, and is now at one
+	broughtHome    int // a claimant's farthest copy is nearer to it than it was
 }
 
 // audit reads every disk, those of crashed peers too.
@@ -104,9 +113,15 @@ func (w *world) audit() (out outcome) {
 		if w.Copies > 1 && before.twoOwners && !after.twoOwners {
 			out.oneOwner++
 		}
+		if w.Copies > 1 && before.twoSites && !after.twoSites {
+			out.oneSite++
+		}
 		for device, copies := range w.ledger.promised[chunk] {
 			if after.claimed[device] < min(copies, w.Copies) {
 				out.lostClaims++
+			}
+			if after.farthest[device] < before.farthest[device] {
+				out.broughtHome++
 			}
 			if before.elsewhere[device] && !after.elsewhere[device] {
 				out.ownCopyOnly++

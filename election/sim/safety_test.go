@@ -41,11 +41,12 @@ func schedule(n int) scenario {
 		selfClaim: sometimes(1),
 		moves:     rng.IntN(2) * rng.IntN(8),
 		diskSteps: []int{1, 10, 200}[rng.IntN(3)],
+		sites:     rng.IntN(5),
 	}
 }
 
 func (o outcome) safe() bool {
-	return o.below == 0 && o.lostClaims == 0 && o.ownCopyOnly == 0 && o.oneOwner == 0
+	return o.below == 0 && o.lostClaims == 0 && o.ownCopyOnly == 0 && o.oneOwner == 0 && o.oneSite == 0 && o.broughtHome == 0
 }
 
 func TestNoFaultScheduleCostsANeededCopyOrAClaim(t *testing.T) {
@@ -84,6 +85,21 @@ func TestFaultSchedulesLoseCopiesWithoutTheLeavingMark(t *testing.T) {
 	if failures == 0 {
 		t.Error("the schedules cannot tell a safe handover from an unsafe one")
 	}
+}
+
+func TestFaultSchedulesLoseOffSiteCopiesWherePeersIgnoreSites(t *testing.T) {
+	var w world
+	for n := range 100 {
+		sc := schedule(n)
+		sc.blind = sc.Peers
+		if err := w.play(t.Context(), sc, 0); err != nil {
+			t.Fatalf("schedule %d: %v", n, err)
+		}
+		if out := w.audit(); out.broughtHome > 0 && out.oneSite > 0 {
+			return
+		}
+	}
+	t.Error("the schedules cannot tell whether sites are kept")
 }
 
 func TestAParentThatRestartsBelowItsChildKeepsNoElectionAlive(t *testing.T) {

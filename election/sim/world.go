@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 
 	"kith/election"
+	"kith/internal/redundancy"
 )
 
 // Time passes in steps of 20 ms.
@@ -26,6 +27,8 @@ type scenario struct {
 	Options
 	chunks    int
 	owners    int     // peers take turns to belong to each
+	sites     int     // see siteOf; with none, sites play no part
+	blind     int     // so many peers, from the first, know nothing of sites
 	selfClaim float64 // chance that a chunk's claimant is one of its holders
 	off       int     // members of the roster that never come online
 	moves     int     // times that a holder hands all its chunks to peers picked at random
@@ -39,10 +42,11 @@ type scenario struct {
 // play many runs in turn.
 type world struct {
 	scenario
-	rng    *rand.Rand
-	links  links
-	peers  []peer
-	ledger ledger
+	rng      *rand.Rand
+	links    links
+	peers    []peer
+	ledger   ledger
+	siteList []*redundancy.Site
 
 	now      int
 	calendar [horizon][]event
@@ -101,6 +105,7 @@ func (w *world) reset(sc scenario, run int) {
 	for i := range sc.Peers {
 		w.peers = append(w.peers, peer{w: w, name: election.Peer(i)})
 	}
+	w.placeSites()
 	w.placeChunks()
 	w.planFaults()
 	for rival := range 1 + sc.Rivals {

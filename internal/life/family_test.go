@@ -20,6 +20,7 @@ const (
 
 // foundFamily sets up three to five machines, and returns the owner that the theme is about.
 func (w *world) foundFamily(th theme) *machine {
+	w.severalSites = th.severalSites && !*testRelease
 	copies := max(pick(w, []int{1, 2, 2, 3, 3, 3}), th.hosts)
 	w.founder = w.newMachine(plan{role: "nas", habit: alwaysOn, version: w.anyVersion()})
 	w.setUp(w.founder, "init", "--copies", fmt.Sprint(copies))
@@ -27,6 +28,9 @@ func (w *world) foundFamily(th theme) *machine {
 	w.switchOn(w.founder)
 
 	others := w.between(1, 3)
+	if w.severalSites {
+		others = max(others, 2)
+	}
 	secondOwner := others >= th.hosts && w.chance(60)
 	if secondOwner {
 		others--
@@ -49,6 +53,7 @@ func (w *world) anyVersion() version {
 
 func (w *world) newMachine(p plan) *machine {
 	number := len(w.machines) + 1
+	p = w.withSite(p)
 	m := w.addMachine(fmt.Sprintf("%s-%d", p.role, number), firstPort+number, p)
 	w.story.tell("%s is new: %s, %s code, settings %q", m, p.habit, p.version, p.settings)
 	return m

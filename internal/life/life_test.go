@@ -28,6 +28,7 @@ var episodes = []struct {
 	{2, lostHost},
 	{2, removedHost},
 	{2, upgrade},
+	{2, fire},
 	{3, lostOwner},
 	{1, lostOwnerWithHostsFull},
 	{1, lostOwnerWithHostSilent},
@@ -42,7 +43,8 @@ type theme struct {
 	hosts          int
 	tightRetention bool
 	// lockedFile has a file locked from before the first backup.
-	lockedFile bool
+	lockedFile   bool
+	severalSites bool
 }
 
 var themes = []theme{
@@ -53,6 +55,7 @@ var themes = []theme{
 	{name: "a host loses its files", opening: lostFiles(allFilesLost)},
 	{name: "a host's disk is unplugged", opening: unpluggedDisk},
 	{name: "no theme", opening: ordinaryDays},
+	{name: "a home burns", opening: fire, severalSites: true},
 }
 
 // live plays a whole life, up to the first episode that breaks a promise.

@@ -32,6 +32,7 @@ type plan struct {
 	role    string
 	habit   habit
 	version version
+	site    string // Empty if the family has only one.
 	// settings are the lines of config.toml that differ from the defaults.
 	settings []string
 }

@@ -96,6 +96,9 @@ func TestLife(t *testing.T) {
 
 func playSeed(t *testing.T, seed uint64, totals *tally) {
 	theme := themes[(seed-1)%uint64(len(themes))]
+	if seed > uint64(len(themes)) && seed%3 == 0 { // In a campaign, every theme also meets sites.
+		theme.severalSites = true
+	}
 	w := newWorld(t, seed)
 	defer func() {
 		w.end()

@@ -33,6 +33,7 @@ func (w *world) checkPromise(owner *machine) {
 		return
 	}
 	excused := w.excused(owner, status)
+	w.checkFirePromise(owner, status, excused)
 	spare := spareHosts(status) - len(excused)
 	if spare < 0 {
 		w.story.tell("%s says: %s It could not know of the damage on %v", owner, status.Summary, excused)
@@ -42,22 +43,27 @@ func (w *world) checkPromise(owner *machine) {
 	hosts := without(w.where((*machine).canServe, owner.isOther), excused)
 	victims := w.worstLoss(owner, hosts, min(spare, len(hosts)))
 	w.story.tell("%s says: %s Trial without it and %v, and with %v excused", owner, status.Summary, victims, excused)
-	tr := w.freeze(without(hosts, victims))
+	if w.wantFilesBack(owner, without(hosts, victims)) {
+		w.counts.add(promisesKept, 1)
+		w.counts.add(hostsDestroyed, len(victims))
+	}
+}
+
+// wantFilesBack recovers an owner's folders from some hosts, in a copy of the world, and reports whether all came back.
+func (w *world) wantFilesBack(owner *machine, hosts []*machine) bool {
+	tr := w.freeze(hosts)
 	defer tr.end()
 	found, err := tr.recoverAs(owner.person)
 	if err != nil {
 		w.broken("%s said Safe, but %v", owner, err)
-		return
+		return false
 	}
 	for _, f := range owner.person.folders {
 		if f.care != abandoned {
 			w.checkFolder(tr, owner, f, found)
 		}
 	}
-	if !w.t.Failed() {
-		w.counts.add(promisesKept, 1)
-		w.counts.add(hostsDestroyed, len(victims))
-	}
+	return !w.t.Failed()
 }
 
 // checkFolder wants a folder's newest snapshot to be recent, and to give every file as it then was.

@@ -18,6 +18,8 @@ const (
 	promisesExcused   counter = "checked: Safe, but more hosts were lost unseen than it names"
 	notSafe           counter = "checked: not Safe, so nothing was promised"
 	hostsDestroyed    counter = "checked: hosts destroyed along with the owner"
+	firesSurvived     counter = "checked: the whole site burnt, and the files came back"
+	drillsRight       counter = "checked: snapshots whose fate in a fire the drill had predicted"
 	surveys           counter = "checked: surveys of all snapshots"
 	snapshotsRestored counter = "checked: snapshots restored and compared"
 	silencesNamed     counter = "checked: an older snapshot given as latest, with the silent host named"

@@ -23,8 +23,10 @@ type world struct {
 	counts tally
 
 	// founder is always a host and an admin. Only copies of the world lose it.
-	founder *machine
-	damages damages
+	// severalSites says that the machines are in more than one home.
+	severalSites bool
+	founder      *machine
+	damages      damages
 }
 
 func newWorld(t *testing.T, seed uint64) *world {

@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -17,7 +18,11 @@ import (
 	"kith/app/api"
 )
 
-const copies = 3
+const (
+	copies = 3
+	// burns is the site of the first owner, and of four of the hosts.
+	burns = "home"
+)
 
 // Figures are what the demo measured.
 type Figures struct {
@@ -67,10 +72,10 @@ func Run(ctx context.Context, source string, story io.Writer) (_ Figures, err er
 		title string
 		play  func() error
 	}{
-		{"Two owners and six hosts form a swarm", d.form},
+		{"Two owners and six hosts, in two homes, form a swarm", d.form},
 		{"Both owners back up the same files, while different hosts are off", d.backUp},
 		{"An election prunes the surplus", d.elect},
-		{"The first owner's machine and two hosts are destroyed", d.destroy},
+		{"The first owner's home burns down", d.destroy},
 		{"The recovery phrase brings the files back", d.recover},
 	} {
 		fmt.Fprintf(story, "%d. %s\n", i+1, step.title)
@@ -92,7 +97,7 @@ func (d *demo) form() (err error) {
 	if d.first, err = d.add("owner-1"); err != nil {
 		return err
 	}
-	founded, err := api.Init.Call(d.ctx, d.first, api.InitRequest{Setup: d.first.setup("0"), Copies: copies})
+	founded, err := api.Init.Call(d.ctx, d.first, api.InitRequest{Setup: d.first.setup("0", burns), Copies: copies})
 	if err != nil {
 		return err
 	}
@@ -108,17 +113,21 @@ func (d *demo) form() (err error) {
 		if err != nil {
 			return err
 		}
-		public := "0"
+		public, site := "0", burns
+		if i%3 == 0 { // The second owner, and the last host of each three.
+			site = "friend"
+		}
 		if i > 0 {
 			public, d.hosts = "unlimited", append(d.hosts, p)
 		} else {
 			d.second = p
 		}
-		if joined, err = api.Join.Call(d.ctx, p, api.JoinRequest{Setup: p.setup(public), Invite: api.Text(invitation.Invite)}); err != nil {
+		if joined, err = api.Join.Call(d.ctx, p, api.JoinRequest{Setup: p.setup(public, site), Invite: api.Text(invitation.Invite)}); err != nil {
 			return err
 		}
 	}
 	d.tell("%d real peers are running on loopback. The swarm keeps %d copies of everything.", joined.Members, copies)
+	d.tell("%s are in one home, and the others at a friend's.", namesOf(d.atSite(burns)))
 	return nil
 }
 
@@ -179,7 +188,15 @@ func (d *demo) elect() error {
 }
 
 func (d *demo) destroy() error {
-	lost := []*peer{d.first, d.hosts[0], d.hosts[1]}
+	status, err := api.GetStatus.Call(d.ctx, d.first, api.None{})
+	if err != nil {
+		return err
+	}
+	if !status.Copies.OffSite {
+		return fmt.Errorf("not everything has a copy at the friend's: %s %s", status.Summary, status.Advice)
+	}
+	d.tell("Before the fire, %s says: %s", d.first.name, status.Summary)
+	lost := d.atSite(burns)
 	if err := stop(lost...); err != nil {
 		return err
 	}
@@ -188,7 +205,7 @@ func (d *demo) destroy() error {
 			return err
 		}
 	}
-	d.hosts = d.hosts[2:]
+	d.hosts = slices.DeleteFunc(d.hosts, func(p *peer) bool { return p.site == burns })
 	left, _, err := countCopies(d.hosts)
 	least := copies
 	for _, n := range left {
@@ -207,7 +224,7 @@ func (d *demo) recover() error {
 	if err != nil {
 		return err
 	}
-	recovered, err := api.Recover.Call(d.ctx, machine, api.RecoverRequest{Setup: machine.setup("0"), Phrase: api.Text(d.phrase), Peers: status.Addresses})
+	recovered, err := api.Recover.Call(d.ctx, machine, api.RecoverRequest{Setup: machine.setup("0", "hotel"), Phrase: api.Text(d.phrase), Peers: status.Addresses})
 	if err != nil {
 		return err
 	}

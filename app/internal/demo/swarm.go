@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"kith/app"
 	"kith/app/api"
@@ -14,11 +15,13 @@ import (
 // A peer is a daemon in this process. Its Client is nil while it is off.
 type peer struct {
 	*app.Client
-	name, home string
+	name, home, site string
 }
 
-func (p *peer) setup(public string) api.Setup {
-	return api.Setup{Name: p.name, Public: public, Private: "unlimited", Listen: []string{"/ip4/127.0.0.1/tcp/0"}}
+// setup puts the peer at a site, and returns what it is to be set up with.
+func (p *peer) setup(public, site string) api.Setup {
+	p.site = site
+	return api.Setup{Name: p.name, Site: site, Public: public, Private: "unlimited", Listen: []string{"/ip4/127.0.0.1/tcp/0"}}
 }
 
 type swarm struct {
@@ -52,6 +55,10 @@ func (s *swarm) start(peers ...*peer) error {
 		}
 	}
 	return nil
+}
+
+func (s *swarm) atSite(site string) []*peer {
+	return slices.DeleteFunc(slices.Clone(s.peers), func(p *peer) bool { return p.site != site })
 }
 
 func stop(peers ...*peer) error {

@@ -81,11 +81,11 @@ func (d *Drills) snapshots() (snapshots []catalog.Snapshot, own bool, err error)
 
 func (d *Drills) run(ctx context.Context, req api.DrillRequest, report Reporter) (api.DrillResult, error) {
 	result := api.DrillResult{All: req.All}
-	without, err := d.leftOut(req.Without)
+	without, withoutNames, err := d.leftOut(req.Without)
 	if err != nil {
 		return result, err
 	}
-	result.Without = api.Texts(d.members.namesOf(without))
+	result.Without = withoutNames
 	snapshots, own, err := d.snapshots()
 	if err == nil && len(snapshots) == 0 {
 		err = wording.Error(api.NotFound, api.Reason{Code: api.ReasonNothingToDrill})
@@ -115,23 +115,25 @@ func (d *Drills) run(ctx context.Context, req api.DrillRequest, report Reporter)
 	return result, nil
 }
 
-// leftOut returns the members that names stand for. Each is that of a site, or else of a host.
-func (d *Drills) leftOut(names []api.Text) (devices []crypto.DeviceID, err error) {
-	for _, name := range names {
-		named := d.swarm.AtSite(string(name))
-		// A host may have the name of a site that it is not at. Then both are left out.
-		if member, _, err := d.members.lookUp(name, p2p.Active); err == nil {
-			named = append(named, member.Device)
-		} else if len(named) == 0 {
-			return nil, err
+// leftOut returns the members that the user's words stand for, and the proper names. Each
+// word names a site or a host. If it names one of each, both are left out.
+func (d *Drills) leftOut(words []api.Text) (devices []crypto.DeviceID, names []api.Text, err error) {
+	for _, word := range words {
+		atSite := d.swarm.AtSite(string(word))
+		if len(atSite) > 0 {
+			devices = append(devices, atSite...)
+			names = append(names, api.Text(d.swarm.PlaceOf(atSite[0]).Site))
 		}
-		for _, device := range named {
-			if !slices.Contains(devices, device) {
-				devices = append(devices, device)
-			}
+		member, _, err := d.members.lookUp(word, p2p.Active)
+		if err != nil && len(atSite) == 0 {
+			return nil, nil, err
+		}
+		if err == nil && !slices.Contains(devices, member.Device) {
+			devices = append(devices, member.Device)
+			names = append(names, api.Text(member.Name))
 		}
 	}
-	return devices, nil
+	return devices, names, nil
 }
 
 func (d *Drills) failedPaths() (paths []string) {

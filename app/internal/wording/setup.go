@@ -49,7 +49,7 @@ func leaveText(r api.Reason) string {
 		return plural(r.Count, "snapshot") + " of your other devices would stay behind in the swarm: " +
 			"take over those of a machine that is gone with `kith member remove`, or use --force"
 	case api.ReasonStillNeeded:
-		return fmt.Sprintf("%s of others' data cannot keep its %d copies without this machine, as too few other hosts are online with room. "+
+		return fmt.Sprintf("%s of others' data cannot keep its %d copies, or its copy outside their home, without this machine, as too few other hosts are online with room. "+
 			"This machine takes no more from now on (public is 0). Try again when there are more, or use --force to leave anyway", size(r.Bytes), r.Total)
 	case api.ReasonNobodyToTell:
 		return "no member is online to be told: try again later, or use --force"

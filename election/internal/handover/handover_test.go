@@ -49,7 +49,7 @@ func TestWhichVouchersLetALoserDelete(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			h := New(Config{
-				Self: self, Roster: roster{c.roster, owners}, Rand: rand.New(rand.NewPCG(1, 2)),
+				Self: self, Roster: roster{copies: c.roster, owners: owners}, Rand: rand.New(rand.NewPCG(1, 2)),
 				Work: func(do func(Disk), done func()) { do(plainDisk{c.claimed}); done() },
 			})
 			ask := func(to message.Peer, request message.Message, ended func(message.Message)) {
@@ -69,7 +69,7 @@ func TestWhichVouchersLetALoserDelete(t *testing.T) {
 }
 
 func TestANewClaimAbortsTheHandover(t *testing.T) {
-	h := newHolder(0, []message.Peer{1, 2}, 1, true)
+	h := newHolder(0, []message.Peer{1, 2}, 1, true, roster{copies: k})
 	for _, in := range []input{
 		{verb: leave}, {verb: run}, {verb: finish},
 		{answered, 1, 1}, {answered, 2, 1},
@@ -91,7 +91,7 @@ func TestAChunkThatIsLeavingIsVouchedForToNobody(t *testing.T) {
 			{verb: leave}, {verb: run}, {verb: finish}, {answered, 1, 1}, {answered, 2, 1}, {asked, 3, 1},
 		},
 	} {
-		h := newHolder(0, []message.Peer{1, 2}, 1, true)
+		h := newHolder(0, []message.Peer{1, 2}, 1, true, roster{copies: k})
 		for _, in := range script {
 			h.apply(in)
 		}

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"kith/election/internal/message"
+	"kith/internal/redundancy"
 )
 
 // This file wraps a real Host in a disk with one chunk, and lets a test choose
@@ -20,7 +21,13 @@ const (
 type roster struct {
 	copies int
 	owners map[message.Peer]uint64 // nil gives all peers one owner, so that only the count protects a chunk
+	sites  map[message.Peer]*redundancy.Site
 }
+
+func (r roster) Site(p message.Peer) *redundancy.Site { return r.sites[p] }
+
+// claimant is the device that needs the chunk. It holds no copy.
+const claimant message.Peer = holders
 
 func (r roster) Copies() int { return r.copies }
 
@@ -95,6 +102,7 @@ type holder struct {
 	view
 	self        message.Peer
 	winners     []message.Peer
+	roster      roster
 	host, voice *Host // voice serves requests to vouch
 	pending     map[message.Peer]*job
 	current     input
@@ -106,15 +114,15 @@ type holder struct {
 
 // newHolder returns a holder that would hand over to winners. Without marks, a
 // second Host serves the requests to vouch, and so never sees a chunk leaving.
-func newHolder(self message.Peer, winners []message.Peer, claims byte, marks bool) *holder {
-	h := &holder{view: view{claims: claims}, self: self, winners: winners}
+func newHolder(self message.Peer, winners []message.Peer, claims byte, marks bool, r roster) *holder {
+	h := &holder{view: view{claims: claims}, self: self, winners: winners, roster: r}
 	h.boot(marks)
 	return h
 }
 
 func (h *holder) boot(marks bool) {
 	h.pending = map[message.Peer]*job{}
-	cfg := Config{Self: h.self, Roster: roster{copies: k}, Rand: rand.New(rand.NewPCG(1, 2)), Work: func(do func(Disk), done func()) {
+	cfg := Config{Self: h.self, Roster: h.roster, Rand: rand.New(rand.NewPCG(1, 2)), Work: func(do func(Disk), done func()) {
 		owner := h.self
 		if h.current.verb == asked {
 			owner = h.current.peer
@@ -135,7 +143,7 @@ func (h *holder) apply(in input) {
 	switch in.verb {
 	case leave:
 		h.left = true
-		h.host.Leave([]Parcel{{To: h.winners}}, k, h.ask, func([]Parcel) { h.forgetHandover() })
+		h.host.Leave([]Parcel{{To: h.winners}}, h.roster.copies, h.ask, func([]Parcel) { h.forgetHandover() })
 	case run:
 		j := h.pending[in.peer]
 		j.ran, j.worked = true, h.claims != 0
@@ -202,6 +210,7 @@ func (h *holder) hear(in input) {
 func (h *holder) Offer(nonce message.Nonce, parcels []Parcel) {
 	if h.offered = h.claims; h.claims != 0 {
 		parcels[0].Proof, parcels[0].Claims = message.Proof(nonce), []byte{h.claims}
+		parcels[0].Claimants = []message.Peer{claimant}
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"kith/election/internal/message"
+	"kith/internal/redundancy"
 )
 
 var thorough = flag.Bool("thorough", false, "also search with a claim arriving, and with disk jobs in two steps")
@@ -22,6 +23,7 @@ type search struct {
 	claims  [holders]byte
 	arrival byte // a claim that may arrive at holder 0
 	marks   bool
+	roster  roster
 	fine    bool // anything may happen between a disk job and its host learning of it
 
 	// Each holder's states are found by running the real code once, and numbered.
@@ -46,7 +48,7 @@ type move struct {
 type state [holders]uint16
 
 func (s *search) replay(who message.Peer, history []input) (uint16, *holder) {
-	h := newHolder(who, s.winners[who], s.claims[who], s.marks)
+	h := newHolder(who, s.winners[who], s.claims[who], s.marks, s.roster)
 	for _, in := range history {
 		h.apply(in)
 	}
@@ -112,6 +114,17 @@ func (s *search) copiesWith(at state, claim byte) (n int) {
 	return n
 }
 
+// losesASite reports whether every copy is at the claimant's site or, with k above 1, at any one site.
+func (s *search) losesASite(at state) bool {
+	left := map[*redundancy.Site]bool{}
+	for who, l := range at {
+		if s.locals[who][l].claims != 0 {
+			left[s.roster.sites[message.Peer(who)]] = true
+		}
+	}
+	return len(left) == 1 && (s.roster.copies > 1 || left[s.roster.sites[claimant]])
+}
+
 // run returns the number of states, the fewest copies in any, and the first fault.
 func (s *search) run() (states, fewest int, fault error) {
 	var start state
@@ -123,13 +136,16 @@ func (s *search) run() (states, fewest int, fault error) {
 	for len(stack) > 0 && fault == nil {
 		at := stack[len(stack)-1]
 		stack = stack[:len(stack)-1]
-		if fewest = min(fewest, s.copiesWith(at, 0xff)); fewest < k {
+		if fewest = min(fewest, s.copiesWith(at, 0xff)); fewest < s.roster.copies {
 			fault = fmt.Errorf("only %d copies remain after %s", fewest, s.describe(at))
+		}
+		if s.roster.sites != nil && s.losesASite(at) {
+			fault = fmt.Errorf("one site has every copy after %s", s.describe(at))
 		}
 		for who := range message.Peer(holders) {
 			s.successors(at, who, func(next state) {
 				for _, claim := range [...]byte{1, 2} {
-					if s.copiesWith(next, claim) < min(s.copiesWith(at, claim), k) {
+					if s.copiesWith(next, claim) < min(s.copiesWith(at, claim), s.roster.copies) {
 						fault = fmt.Errorf("claim %d is short of copies after %s", claim, s.describe(next))
 					}
 				}
@@ -156,7 +172,7 @@ var nominations = [][holders]message.Peer{
 }
 
 func newSearch(leftOut [holders]message.Peer, marks bool) *search {
-	s := &search{claims: [holders]byte{1, 1, 1, 1}, marks: marks}
+	s := &search{claims: [holders]byte{1, 1, 1, 1}, marks: marks, roster: roster{copies: k}}
 	for who := range message.Peer(holders) {
 		for peer := range message.Peer(holders) {
 			if peer != who && peer != leftOut[who] {
@@ -174,7 +190,7 @@ func (s *search) mustBeSafe(t *testing.T) {
 	if fault != nil {
 		t.Fatal(fault)
 	}
-	if fewest != k {
+	if fewest != k && s.roster.sites == nil {
 		t.Errorf("no interleaving pruned to %d copies", k)
 	}
 }
@@ -197,5 +213,27 @@ func TestSomeInterleavingLeavesFewerThanKWithoutTheLeavingMark(t *testing.T) {
 		if fault == nil {
 			t.Errorf("leaving out %v: the search found nothing wrong", leftOut)
 		}
+	}
+}
+
+// withSites has the claimant and two holders at one site, and two holders at another.
+func (s *search) withSites(copies int) *search {
+	home, away := &redundancy.Site{Named: true}, &redundancy.Site{Named: true}
+	s.roster = roster{copies: copies, sites: map[message.Peer]*redundancy.Site{0: home, 1: away, 2: home, 3: away, claimant: home}}
+	return s
+}
+
+func TestNoInterleavingOfHandoversLosesASite(t *testing.T) {
+	for i, leftOut := range nominations {
+		if i < 2 || *thorough {
+			newSearch(leftOut, true).withSites(2).mustBeSafe(t)
+			newSearch(leftOut, true).withSites(1).mustBeSafe(t)
+		}
+	}
+}
+
+func TestTheTwoOffSiteHoldersRelyOnEachOtherWithoutTheLeavingMark(t *testing.T) {
+	if _, _, fault := newSearch(nominations[0], false).withSites(1).run(); fault == nil {
+		t.Error("the search found nothing wrong")
 	}
 }

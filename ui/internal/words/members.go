@@ -82,7 +82,7 @@ func leaveText(r api.Reason) string {
 		return Count(r.Count, "backup") + " of your other computers would stay behind in the swarm. " +
 			"If one of them is gone, remove it first, so that this one looks after its backups."
 	case api.ReasonStillNeeded:
-		return fmt.Sprintf("%s of other people's backups cannot keep %s without this computer, as too few others are online with room. "+
+		return fmt.Sprintf("%s of other people's backups cannot keep %s, or a copy outside their home, without this computer, as too few others are online with room. "+
 			"This computer takes no more until you give space again under Storage. Try again when more are on.", Size(r.Bytes), Count(r.Total, "copy"))
 	case api.ReasonNobodyToTell:
 		return "No member is online to be told. Try again later."
