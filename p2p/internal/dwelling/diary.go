@@ -17,6 +17,31 @@ const (
 type Diary struct {
 	Home uint64 `cbor:"1,keyasint,omitempty"`
 	Days []Day  `cbor:"2,keyasint,omitempty"`
+	// Lease is the one that the machine last had at home.
+	Lease uint64 `cbor:"3,keyasint,omitempty"`
+}
+
+// A State says whether a machine is at home.
+type State uint8
+
+// The answers.
+const (
+	Away State = iota
+	// ProbablyHome is for a machine that has its usual address, but from another router. Its
+	// router may be new, or another home's may have granted the address that it asked for.
+	ProbablyHome
+	AtHome
+)
+
+// On says where a machine is that is on a link.
+func (d *Diary) On(link Link) State {
+	switch {
+	case link.ID == d.Home:
+		return AtHome
+	case link.Lease == d.Lease:
+		return ProbablyHome
+	}
+	return Away
 }
 
 // A Day is one on which the machine ran.
@@ -26,8 +51,22 @@ type Day struct {
 }
 
 // Note records that the machine is on a link now, and reports whether that changed the
-// diary. The first link is home, until another has been seen on more days.
-func (d *Diary) Note(link uint64, now time.Time) (changed bool) {
+// diary, and whether the machine has moved. The first link is home, until another has been
+// seen on more days.
+func (d *Diary) Note(link Link, now time.Time) (changed, moved bool) {
+	changed = d.noteDay(link.ID, now)
+	if d.daysOn(link.ID) > d.daysOn(d.Home) {
+		moved = d.Home != 0 && d.On(link) == Away
+		d.Home = link.ID
+	}
+	if link.ID == d.Home && link.Lease != d.Lease {
+		d.Lease = link.Lease
+		changed = true
+	}
+	return changed, moved
+}
+
+func (d *Diary) noteDay(link uint64, now time.Time) (isNew bool) {
 	today := now.Unix() / (24 * 60 * 60)
 	i := slices.IndexFunc(d.Days, func(day Day) bool { return day.Number == today })
 	if i < 0 {
@@ -38,9 +77,6 @@ func (d *Diary) Note(link uint64, now time.Time) (changed bool) {
 		return false
 	}
 	d.Days[i].Links = append(d.Days[i].Links, link)
-	if d.daysOn(link) > d.daysOn(d.Home) {
-		d.Home = link
-	}
 	return true
 }
 

@@ -14,7 +14,7 @@ func live(days string) (homes string) {
 	now := time.Date(2026, 1, 1, 12, 0, 0, 0, time.UTC)
 	for day := range strings.FieldsSeq(days) {
 		for _, link := range day {
-			d.Note(uint64(link), now)
+			d.Note(Link{ID: uint64(link), Lease: uint64(link)}, now)
 		}
 		homes += string(rune(d.Home))
 		now = now.AddDate(0, 0, 1)
@@ -34,6 +34,24 @@ func TestHomeIsWhereMostDaysAreSpent(t *testing.T) {
 		if got := live(c.days); got != c.want {
 			t.Errorf("%s: got %s", name, got)
 		}
+	}
+}
+
+func TestANewRouterIsNoMove(t *testing.T) {
+	var d Diary
+	now := time.Now()
+	d.Note(Link{ID: 1, Lease: 7}, now)
+	replaced := Link{ID: 2, Lease: 7}
+	if d.On(replaced) != ProbablyHome || d.On(Link{ID: 2, Lease: 8}) != Away {
+		t.Fatalf("%+v", d)
+	}
+	for day := range 3 {
+		if _, moved := d.Note(replaced, now.AddDate(0, 0, day)); moved {
+			t.Fatal("it has moved")
+		}
+	}
+	if d.On(replaced) != AtHome {
+		t.Errorf("%+v", d)
 	}
 }
 

@@ -25,14 +25,12 @@ type Link struct {
 	Gateway  netip.Addr
 	// ID tells it from other links, even from one with the same private addresses.
 	ID uint64
+	// Lease stands for the machine's own address there, which may outlast a router.
+	Lease uint64
 }
 
-var (
-	// farAway stand for any address beyond the local network. Nothing is sent to them.
-	farAway = []netip.Addr{netip.MustParseAddr("203.0.113.1"), netip.MustParseAddr("2001:db8::1")}
-	// sharedSpace is where mesh VPNs put their members.
-	sharedSpace = netip.MustParsePrefix("100.64.0.0/10")
-)
+// farAway stand for any address beyond the local network. Nothing is sent to them.
+var farAway = []netip.Addr{netip.MustParseAddr("203.0.113.1"), netip.MustParseAddr("2001:db8::1")}
 
 // CurrentLink picks the link from among the networks that the machine is on.
 func CurrentLink(all address.Networks) Link {
@@ -48,8 +46,13 @@ func CurrentLink(all address.Networks) Link {
 		return Link{}
 	}
 	// Two homes often have the same addresses, but their routers differ.
-	hash := crypto.Hash(slices.Concat([]byte(own.Prefix.Masked().String()), gateway.AsSlice(), routerHardware(gateway)))
-	return Link{Networks: all.On(own.Interface), Gateway: gateway, ID: binary.BigEndian.Uint64(hash[:])}
+	id := shortHash([]byte(own.Prefix.Masked().String()), gateway.AsSlice(), routerHardware(gateway))
+	return Link{Networks: all.On(own.Interface), Gateway: gateway, ID: id, Lease: shortHash([]byte(own.Prefix.String()), gateway.AsSlice())}
+}
+
+func shortHash(parts ...[]byte) uint64 {
+	hash := crypto.Hash(slices.Concat(parts...))
+	return binary.BigEndian.Uint64(hash[:])
 }
 
 // defaultRoute returns the network on which the machine would send to a far address.
@@ -72,7 +75,7 @@ func defaultRoute(all address.Networks) (own address.Network, gateway netip.Addr
 // isWired reports whether a network is on Ethernet or Wi-Fi, as opposed to a tunnel.
 func isWired(n address.Network) bool {
 	i, err := net.InterfaceByIndex(n.Interface)
-	return err == nil && len(i.HardwareAddr) > 0 && i.Flags&net.FlagPointToPoint == 0 && !sharedSpace.Contains(n.Prefix.Addr())
+	return err == nil && len(i.HardwareAddr) > 0 && n.Kind == address.LAN
 }
 
 // routerHardware returns the hardware address of an IPv4 router, or nil. An IPv6 router's

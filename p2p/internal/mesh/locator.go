@@ -35,10 +35,10 @@ const (
 
 // A whereMessage asks or says where a device is now. A question has only SeenAt.
 type whereMessage struct {
-	SeenAt netip.Addr   `cbor:"1,keyasint,omitzero"` // The other end's address, as the sender sees it.
-	AtHome bool         `cbor:"2,keyasint,omitempty"`
-	Moves  uint32       `cbor:"3,keyasint,omitempty"`
-	Public []netip.Addr `cbor:"4,keyasint,omitempty"`
+	SeenAt netip.Addr     `cbor:"1,keyasint,omitzero"` // The other end's address, as the sender sees it.
+	State  dwelling.State `cbor:"2,keyasint,omitempty"`
+	Moves  uint32         `cbor:"3,keyasint,omitempty"`
+	Public []netip.Addr   `cbor:"4,keyasint,omitempty"`
 }
 
 // A locator gathers evidence of which members share this device's site, and which do not,
@@ -88,7 +88,7 @@ func (l *locator) run() {
 // search, it also takes a second to ask the local network for them.
 func (l *locator) locate(ctx context.Context, devices []crypto.DeviceID, search bool) {
 	here := l.residence.look()
-	if !here.atHome {
+	if here.state == dwelling.Away {
 		return
 	}
 	onLink := sync.OnceValue(func() []lan.Device {
@@ -156,14 +156,15 @@ func (l *locator) sight(ctx context.Context, here surroundings, member roster.Me
 	}
 	where, err := l.ask(ctx, member.Device, remoteIP(conn))
 	if marked, ok := errors.AsType[*fault.Error](err); ok && marked.Kind == fault.Incompatible {
-		seen.mayTravel, err = true, nil
-		where = whereMessage{AtHome: true, Moves: member.Whereabouts.Moves}
+		seen.oldRelease, err = true, nil
+		where = whereMessage{State: dwelling.ProbablyHome, Moves: member.Whereabouts.Moves}
 		if conn != nil && isPublic(remoteIP(conn)) && here.link.Networks.Has(l.conns.pathOf(conn).source) {
 			where.Public = []netip.Addr{remoteIP(conn)}
 		}
 	}
+	seen.doubtful = min(here.state, where.State) != dwelling.AtHome
 	switch {
-	case err != nil || !where.AtHome || where.Moves != member.Whereabouts.Moves:
+	case err != nil || where.State == dwelling.Away || where.Moves != member.Whereabouts.Moves:
 	case beside:
 		seen.distance = redundancy.Together
 	case dwelling.Apart(l.residence.publicAddresses(here.link, where.SeenAt), where.Public):
@@ -227,10 +228,10 @@ func (l *locator) answer(_ context.Context, from crypto.DeviceID, conn *wire.Con
 		return err
 	}
 	here := l.residence.look()
-	if !here.atHome {
+	if here.state == dwelling.Away {
 		return wire.Send(conn, whereMessage{})
 	}
 	self, _ := l.members.roster().Member(l.members.self())
-	return wire.Send(conn, whereMessage{SeenAt: remoteIP(l.host.directConn(peerOf(from))), AtHome: true, Moves: self.Whereabouts.Moves,
+	return wire.Send(conn, whereMessage{SeenAt: remoteIP(l.host.directConn(peerOf(from))), State: here.state, Moves: self.Whereabouts.Moves,
 		Public: l.residence.publicAddresses(here.link, question.SeenAt)})
 }

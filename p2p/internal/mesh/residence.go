@@ -33,15 +33,15 @@ type residence struct {
 
 // surroundings are where a device is at one moment.
 type surroundings struct {
-	link   dwelling.Link
-	atHome bool
+	link  dwelling.Link
+	state dwelling.State
 }
 
 // look finds the link that the device is on. If that has become its home, the device has
 // moved, and what is known of its old neighbours is void.
 func (h *residence) look() surroundings {
 	if h.networks.loopbackOnly {
-		return surroundings{atHome: true}
+		return surroundings{state: dwelling.AtHome}
 	}
 	link := dwelling.CurrentLink(h.networks.read())
 	if len(link.Networks) == 0 {
@@ -53,17 +53,17 @@ func (h *residence) look() surroundings {
 		stored, _ := statefile.Read[dwelling.Diary](h.path) // Without it, this link is home.
 		h.diary = &stored
 	}
-	before := h.diary.Home
-	if h.diary.Note(link.ID, time.Now()) {
-		if before != 0 && h.diary.Home != before {
-			h.log.Info("this machine has moved to another network, so its site is found afresh")
-			h.presence.changeWhereabouts(func(w roster.Whereabouts) roster.Whereabouts {
-				return roster.Whereabouts{Name: w.Name, Moves: w.Moves + 1}
-			})
-		}
+	changed, moved := h.diary.Note(link, time.Now())
+	if moved {
+		h.log.Info("this machine has moved to another network, so its site is found afresh")
+		h.presence.changeWhereabouts(func(w roster.Whereabouts) roster.Whereabouts {
+			return roster.Whereabouts{Name: w.Name, Moves: w.Moves + 1}
+		})
+	}
+	if changed {
 		h.save()
 	}
-	return surroundings{link, h.diary.Home == link.ID}
+	return surroundings{link, h.diary.On(link)}
 }
 
 // save needs h.mu.
