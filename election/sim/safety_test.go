@@ -104,7 +104,9 @@ func TestFaultSchedulesLoseOffSiteCopiesWherePeersIgnoreSites(t *testing.T) {
 
 func TestAParentThatRestartsBelowItsChildKeepsNoElectionAlive(t *testing.T) {
 	const withSuchARing = 81434
-	if err := new(world).play(t.Context(), schedule(withSuchARing), 0); err != nil {
+	sc := schedule(withSuchARing)
+	sc.sites = 0
+	if err := new(world).play(t.Context(), sc, 0); err != nil {
 		t.Error(err)
 	}
 }

@@ -19,6 +19,9 @@ type Place struct {
 	Distance redundancy.Distance
 }
 
+// A Census is a p2p.Census, which this package cannot name.
+type Census interface{ Safe() bool }
+
 // A SiteCensus says how a device's snapshots are spread over sites.
 type SiteCensus struct {
 	// Reach is the distance to the farthest host.

@@ -58,9 +58,11 @@ type assessment struct {
 // refused chunks in the last pass.
 func (j *judge) assess(failures map[crypto.DeviceID]error) (a assessment, err error) {
 	g := gatherer{judge: j}
-	if g.census, g.siteCensus, err = j.swarm.CensusBySite(); err != nil {
+	census, siteCensus, err := j.swarm.CensusBySite()
+	if err != nil {
 		return a, err
 	}
+	g.census, g.siteCensus = census.(p2p.Census), siteCensus
 	if g.catalog, err = j.history.local(); err != nil {
 		return a, err
 	}
