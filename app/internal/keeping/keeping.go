@@ -62,7 +62,7 @@ type Rules struct {
 const (
 	keptHeld      = "held"
 	keptCopied    = "newest with copies"
-	keptOffSite = "newest off-site"
+	keptOffSite   = "newest off-site"
 	keptWhole     = "newest whole"
 	keptUncertain = "copies unknown"
 )
