@@ -12,6 +12,8 @@ const (
 	ReasonOneSite ReasonCode = "one_site"
 	// ReasonSitesUnknown qualifies Safe: no host is known to be at another site, but those in Names may be.
 	ReasonSitesUnknown ReasonCode = "sites_unknown"
+	// ReasonCostLastSite is a cost of removing the hosts in Names: all the others are at one site.
+	ReasonCostLastSite ReasonCode = "cost_last_site"
 	// ReasonSiteGuessed: nobody has named this device's site. The members in Names seem to share it,
 	// Count others are known to be elsewhere, and of Total others nothing is known.
 	ReasonSiteGuessed ReasonCode = "site_guessed"

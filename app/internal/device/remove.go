@@ -138,6 +138,7 @@ func (r *removal) rescue(ctx context.Context) (copied int64, err error) {
 	} else {
 		r.cost(api.Reason{Code: api.ReasonCostDevice, Names: r.names()})
 	}
+	r.costToSites()
 	rescue, err := r.swarm.Rescue(ctx, active, r.dryRun)
 	if err != nil {
 		return 0, err

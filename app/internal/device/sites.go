@@ -1,11 +1,14 @@
 package device
 
 import (
+	"cmp"
+
 	"kith/app/api"
 	"kith/app/internal/verdict"
 	"kith/app/internal/wording"
 	"kith/internal/redundancy"
 	"kith/internal/swarm"
+	"kith/p2p"
 )
 
 // siteFacts says how the copies are spread over sites, and which hosts are the farthest away.
@@ -44,4 +47,28 @@ func (m *Membership) siteGuess() *api.Reason {
 		}
 	}
 	return wording.Filled(guess)
+}
+
+// costToSites adds a cost if the removal takes the hosts from several sites to one.
+func (r *removal) costToSites() {
+	staying := map[string]bool{}
+	var leaving []p2p.Member
+	for _, m := range r.members.active() {
+		switch {
+		case m.Offered == 0:
+		case r.targets(m):
+			leaving = append(leaving, m)
+		default:
+			staying[cmp.Or(r.swarm.PlaceOf(m.Device).Site, m.Device.String())] = true
+		}
+	}
+	cost := api.Reason{Code: api.ReasonCostLastSite}
+	for _, m := range leaving {
+		if site := r.swarm.PlaceOf(m.Device).Site; site != "" && !staying[site] {
+			cost.Names = append(cost.Names, api.Text(m.Name))
+		}
+	}
+	if len(staying) == 1 && len(cost.Names) > 0 {
+		r.cost(cost)
+	}
 }

@@ -120,3 +120,15 @@ func TestMachinesOnOneLinkShareASiteAndSaySo(t *testing.T) {
 		t.Errorf("at %q: %+v", s.Site, s.Copies)
 	}
 }
+
+func TestRemovingTheOnlyHostElsewhereSaysWhatThatCosts(t *testing.T) {
+	f, _, _ := newHomes(t, 2, 2)
+	admin := f.hosts[0]
+	costs := func(member api.Text) []api.Reason {
+		return must.Get(admin.Membership.PlanRemoval(t.Context(), api.MemberRequest{Member: member}, admin.report)).Costs
+	}
+	wantReason(t, costs("friend"), api.ReasonCostLastSite, "friend")
+	if slices.ContainsFunc(costs("host-2"), func(r api.Reason) bool { return r.Code == api.ReasonCostLastSite }) {
+		t.Error("a host at home is said to cost a site")
+	}
+}

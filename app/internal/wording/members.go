@@ -55,6 +55,8 @@ func costText(r api.Reason) string {
 		return fmt.Sprintf("%s loses one copy of %s of its backups, which the other hosts replace if they have room.", names(r), size(r.Bytes))
 	case api.ReasonCostUnknown:
 		return fmt.Sprintf("%s %s offline, so nothing is copied off first. What other hosts also have, they copy again.", names(r), agree(r, "is", "are"))
+	case api.ReasonCostLastSite:
+		return fmt.Sprintf("Without %s, all the hosts are in one home, and a fire there would take every copy.", names(r))
 	case api.ReasonCostLastCopy:
 		return fmt.Sprintf("It has the only copy of %s of the backups of %s.", size(r.Bytes), names(r))
 	case api.ReasonCostMaybeLastCopy:

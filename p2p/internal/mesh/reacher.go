@@ -8,6 +8,7 @@ import (
 	"kith/crypto"
 	"kith/internal/swarm"
 	"kith/p2p/internal/address"
+	"kith/p2p/internal/dwelling"
 	"kith/p2p/internal/introduce"
 )
 
@@ -47,6 +48,6 @@ func (r reacher) Absence(device crypto.DeviceID) swarm.Absence {
 	m := r.m
 	member, _ := m.Roster().Member(device)
 	known := m.conns.absences.of(device)
-	mayBeNear := known.mayBeNear(m.Roster().Sites().Distance(m.Self(), device), m.locator.residence.look().atHome)
+	mayBeNear := known.mayBeNear(m.Roster().Sites().Distance(m.Self(), device), m.locator.residence.look().state != dwelling.Away)
 	return known.explain(member, m.networks.current(), mayBeNear)
 }

@@ -62,6 +62,8 @@ func costText(r api.Reason) string {
 		return fmt.Sprintf("%s loses one copy of %s of its backups. The other computers replace it if they have room.", names, Size(r.Bytes))
 	case api.ReasonCostUnknown:
 		return fmt.Sprintf("%s %s offline, so nothing can be copied elsewhere first.", names, verb(r, "is", "are"))
+	case api.ReasonCostLastSite:
+		return fmt.Sprintf("Without %s, all copies are in one home, and a fire there would take them all.", names)
 	case api.ReasonCostLastCopy:
 		return fmt.Sprintf("It has the only copy of %s of the backups of %s.", Size(r.Bytes), names)
 	case api.ReasonCostMaybeLastCopy:
