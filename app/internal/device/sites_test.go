@@ -40,16 +40,23 @@ func (m *machine) withoutHome() (lost []string) {
 
 func TestASmallSiteGetsWholeFoldersInTheUsersOrder(t *testing.T) {
 	// With one host at home, counting alone would send the friend every chunk as it came.
-	for _, atHome := range []int{1, 4} {
-		t.Run(fmt.Sprint(atHome, " at home"), func(t *testing.T) {
-			f, laptop, friend := newHomes(t, 3, atHome, "public", fmt.Sprint(7*fileBytes))
+	for name, c := range map[string]struct {
+		atHome     int
+		friendLate bool
+	}{"one at home": {1, false}, "four at home": {4, false}, "hosts heal before the owner meets the friend": {2, true}} {
+		t.Run(name, func(t *testing.T) {
+			f, laptop, friend := newHomes(t, 3, c.atHome, "public", fmt.Sprint(7*fileBytes))
 			videos := newFolder(t, "videos", 2, "a b c d")
 			for _, folder := range []string{newFolder(t, "work", 1, "a b c d"), videos, newFolder(t, "letters", 3, "a b")} {
 				laptop.addFolder(folder, 1)
 			}
-			laptop.backUp()
+			if c.friendLate {
+				friend.off()
+			}
+			laptop.on().backUp()
+			friend.on()
 			f.heal()
-			laptop.backUp()
+			laptop.on().backUp()
 			status := laptop.wantVerdict(api.Short)
 			short := wantReason(t, status.Reasons, api.ReasonNoRoomOffSite, api.Text(videos))
 			if lost := laptop.withoutHome(); !slices.Equal(lost, []string{"videos"}) || status.Copies.OffSite {
