@@ -29,7 +29,8 @@ var episodes = []struct {
 	{2, removedHost},
 	{2, upgrade},
 	{2, fire},
-	{3, lostOwner},
+	{2, lostOwner},
+	{2, replacedOwner},
 	{1, lostOwnerWithHostsFull},
 	{1, lostOwnerWithHostSilent},
 }
@@ -54,7 +55,7 @@ var themes = []theme{
 	{name: "a takeover, and no backup after it", opening: lostOwnerWhoStops},
 	{name: "a host loses its files", opening: lostFiles(allFilesLost)},
 	{name: "a host's disk is unplugged", opening: unpluggedDisk},
-	{name: "no theme", opening: ordinaryDays},
+	{name: "a machine is replaced", opening: replacedOwner},
 	{name: "a home burns", opening: fire, severalSites: true},
 }
 

@@ -2,7 +2,10 @@
 
 package life
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 func lockedFile(w *world, owner *machine) {
 	w.settle()
@@ -93,4 +96,23 @@ func lostOwnerWithHostSilent(w *world, old *machine) {
 	w.survey(m)
 	w.switchOn(m)
 	w.resumeBackups(m, m.person.folders)
+}
+
+// replacedOwner has a person recover with --replace, and restore everything some days later.
+func replacedOwner(w *world, old *machine) {
+	p := old.person
+	if *testRelease || len(p.lost) > 0 || slices.ContainsFunc(p.folders, func(f *folder) bool { return f.care != configured }) {
+		lostOwner(w, old)
+		return
+	}
+	w.gathering()
+	w.loseOwner(old)
+	m := w.replace(old)
+	w.inherit(m, old)
+	w.quietDays(w.between(1, 5))
+	w.switchOn(w.machines...)
+	w.restoreEverything(m)
+	w.checkPromise(m)
+	w.workAndBackUp(m)
+	w.checkPromise(m)
 }

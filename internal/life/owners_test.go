@@ -4,10 +4,12 @@ package life
 
 import (
 	"maps"
+	"os"
 	"slices"
 	"strings"
 
 	"kith/app/api"
+	"kith/internal/must"
 )
 
 const lockedName = "locked"
@@ -153,4 +155,44 @@ func (w *world) acceptUnattended(m *machine) {
 			}
 		}
 	}
+}
+
+// inherit has a recovered machine replace a lost one, and take over its folders.
+func (w *world) inherit(m, old *machine) {
+	w.play("%s replaces %s", m, old)
+	m.run("recover", "--phrase-file", m.person.phraseFile, "--replace", old.device)
+	m.person.lost = nil
+	w.damages.forgetSeenBy(m)
+}
+
+// restoreEverything restores the folders that a machine has inherited, which must not have been backed up
+// or called safe before. A folder that does not come back whole is given up, and begun afresh.
+func (w *world) restoreEverything(m *machine) {
+	w.settle()
+	known := m.snapshots()
+	if m.status().Safe || slices.ContainsFunc(known, func(s api.Snapshot) bool { return s.Device == m.device }) {
+		w.broken("%s is Safe, or has made a backup, before its folders are restored", m)
+	}
+	w.play("%s restores everything", m)
+	began := w.clock.Now() // A daemon backs a folder up as soon as it is restored.
+	result := resultOf[api.RestoreResult](m, m.attempt([]int{exitDone, exitSkipped}, "restore", "--everything", "--in-place"))
+	for _, f := range m.person.folders {
+		own := slices.DeleteFunc(slices.Clone(known), func(s api.Snapshot) bool { return !f.isIn(s) })
+		whole := func(restored api.RestoredFolder) bool { return string(restored.Target) == f.path && restored.Complete }
+		if slices.ContainsFunc(result.Folders, whole) {
+			want := readable(f.filesAt(own[len(own)-1].Time))
+			if err := compare(f.path, want); err != nil {
+				w.broken("%s reported a whole restore of %s, but: %v", m, f, err)
+			}
+			f.record(began, want)
+			f.care = configured
+			w.counts.add(foldersInherited, 1)
+			continue
+		}
+		w.play("%s gives up the restore of %s", m, f)
+		must.Pass(w.t, os.RemoveAll(f.path))
+		m.attempt([]int{exitDone, exitFailed}, "accept", f.path) // It fails if no snapshot of the folder is known.
+		w.resumeBackups(m, []*folder{f})
+	}
+	w.settle()
 }

@@ -23,6 +23,7 @@ const (
 	surveys           counter = "checked: surveys of all snapshots"
 	snapshotsRestored counter = "checked: snapshots restored and compared"
 	silencesNamed     counter = "checked: an older snapshot given as latest, with the silent host named"
+	foldersInherited  counter = "checked: folders taken over, restored in place and compared"
 	daysPlayed        counter = "played: days"
 )
 
