@@ -169,6 +169,9 @@ func (c *cli) sayReplaced(r api.ReplaceResult) {
 		c.printFolders(r.Folders)
 		fmt.Println()
 	}
+	if len(r.Folders) == 0 {
+		c.say("It has no configured folder that is known here. If hosts are away, run this again when they are back.")
+	}
 	if r.Guessed {
 		c.say("It had saved no settings, so the folders come from its snapshots, with the default schedule and")
 		c.say("retention and no excludes or commands. `kith folder add` changes those.")

@@ -202,6 +202,10 @@ func TestTwoReplacedMachinesFoldersDoNotBecomeOne(t *testing.T) {
 	}
 	desktop.off()
 	m, _ := f.replace("new", old)
+	if offered := must.Get(m.Replacer.Devices(t.Context(), api.None{}, m.report)); len(offered) != 1 || offered[0].Name != "desktop" ||
+		string(offered[0].Folders[0]) != desktop.inHome("Documents") {
+		t.Fatalf("left to replace: %+v", offered)
+	}
 	for range 2 {
 		must.Get(m.Replacer.Replace(t.Context(), api.ReplaceRequest{Device: "desktop", Phrase: m.phrase}, m.report))
 	}

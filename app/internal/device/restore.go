@@ -125,6 +125,9 @@ func (r *Restorer) Restore(ctx context.Context, req api.RestoreRequest, report R
 
 // attempt restores what the hosts that are on can give. Its result names the hosts to wait for, even with an error.
 func (j *restoreJob) attempt(ctx context.Context) (result api.RestoreResult, err error) {
+	if !j.background && !j.req.DryRun {
+		defer j.running.interrupt()()
+	}
 	from := j.newSources()
 	before, _ := j.saved.catalogs.Settings(j.keys.ID()) // The restore reports it if they cannot be read.
 	if j.req.Everything {

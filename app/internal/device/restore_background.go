@@ -33,6 +33,36 @@ type runningRestore struct {
 	ended    chan struct{}
 	// wake ends the daemon's wait for hosts. It is nil unless the daemon is waiting.
 	wake context.CancelFunc
+	// foreground counts the attempts that users are waiting for. The daemon makes none meanwhile.
+	foreground int
+}
+
+// wakeUp has the daemon look at its restores again.
+func (r *runningRestore) wakeUp() {
+	r.Lock()
+	defer r.Unlock()
+	if r.wake != nil {
+		r.wake()
+	}
+}
+
+// interrupt ends the daemon's attempt, if it is making one, and keeps it from making
+// another until resume is called. Two restores must not write the same file at once.
+func (r *runningRestore) interrupt() (resume func()) {
+	r.Lock()
+	r.foreground++
+	cancel, ended := r.cancel, r.ended
+	r.Unlock()
+	if cancel != nil {
+		cancel()
+		<-ended
+	}
+	return func() {
+		r.Lock()
+		r.foreground--
+		r.Unlock()
+		r.wakeUp()
+	}
 }
 
 // leaveToDaemon adds the restore to the journal, in place of any that asks for the same.
@@ -41,9 +71,7 @@ func (j *restoreJob) leaveToDaemon(ctx context.Context) (api.RestoreResult, erro
 	if !j.req.Everything { // "latest" must stay the snapshot that it is now.
 		result.Snapshot = j.snapshot.ID.String()
 		j.req.Snapshot = result.Snapshot
-	} else if history, _, err := j.history.current(ctx); err != nil {
-		return result, err
-	} else if _, err := j.plan(history); err != nil {
+	} else if err := j.checkPlan(ctx); err != nil {
 		return result, err
 	}
 	var full bool
@@ -61,12 +89,21 @@ func (j *restoreJob) leaveToDaemon(ctx context.Context) (api.RestoreResult, erro
 	if !j.serving {
 		j.report.tell(api.Reason{Code: api.ReasonRestoreNeedsDaemon})
 	}
-	j.running.Lock()
-	defer j.running.Unlock()
-	if j.running.wake != nil {
-		j.running.wake()
-	}
+	j.running.wakeUp()
 	return result, err
+}
+
+// checkPlan refuses a restore of everything that could never find a folder.
+func (j *restoreJob) checkPlan(ctx context.Context) error {
+	history, silent, err := j.history.current(ctx)
+	if err != nil {
+		return err
+	}
+	planned, err := j.plan(history)
+	if err == nil && len(planned)+len(silent) == 0 {
+		return errNothingToRestore
+	}
+	return err
 }
 
 func sameRequest(a, b api.RestoreRequest) bool {
@@ -81,13 +118,7 @@ func sameRequest(a, b api.RestoreRequest) bool {
 func (r *Restorer) CancelBackground(context.Context, api.None, Reporter) ([]api.BackgroundRestore, error) {
 	var jobs []journal.Restore
 	err := r.journal.Update(func(c *journal.Contents) { jobs, c.Restores = c.Restores, nil })
-	r.running.Lock()
-	cancel, ended := r.running.cancel, r.running.ended
-	r.running.Unlock()
-	if cancel != nil {
-		cancel()
-		<-ended
-	}
+	defer r.running.interrupt()()
 	cancelled := []api.BackgroundRestore{}
 	for _, job := range jobs {
 		cancelled = append(cancelled, job.BackgroundRestore)
@@ -145,7 +176,7 @@ func (r *Restorer) ServeBackground(ctx context.Context, report Reporter, changed
 func (r *Restorer) attemptInBackground(ctx context.Context, job journal.Restore, report Reporter) time.Duration {
 	ctx, stop := r.running.start(ctx, job)
 	defer stop()
-	if _, wanted := r.backgroundJob(job.ID); !wanted { // It was cancelled while another ran.
+	if _, wanted := r.backgroundJob(job.ID); !wanted || ctx.Err() != nil { // It was cancelled, or has to give way.
 		return 0
 	}
 	j := &restoreJob{Restorer: r, req: job.Request, stashDir: r.home.Path(stashFolder, job.ID), earlier: job.Result.Folders,
@@ -212,11 +243,14 @@ func (j *restoreJob) recordAttempt(job journal.Restore, result api.RestoreResult
 	return retryAnyway
 }
 
-// start marks a job as the one that runs, until stop is called.
+// start marks a job as the one that runs, until stop is called. While a user's restore runs, its context has ended.
 func (r *runningRestore) start(ctx context.Context, job journal.Restore) (_ context.Context, stop func()) {
 	ctx, cancel := context.WithCancel(ctx)
 	r.Lock()
 	defer r.Unlock()
+	if r.foreground > 0 {
+		cancel()
+	}
 	r.id, r.cancel, r.ended = job.ID, cancel, make(chan struct{})
 	r.progress = api.Progress{Stage: api.Restoring, TotalFiles: job.Result.TotalFiles, TotalBytes: job.Result.TotalBytes}
 	return ctx, func() {

@@ -10,6 +10,7 @@ import (
 
 	"kith/app/api"
 	"kith/internal/must"
+	"kith/internal/rig"
 )
 
 // attemptOnce restarts the machine, and has it make the daemon's first attempt.
@@ -21,40 +22,90 @@ func (m *machine) attemptOnce() []api.BackgroundRestore {
 	return m.status().Restores
 }
 
-func TestADaemonRestoresFromHostsThatAreNeverOnTogether(t *testing.T) {
-	f := newFamily(t, 1, 2)
-	old := f.join("laptop")
-	films := fill(old.inHome("films"), 1, "a b c d e f g h")
+// splitFilms backs up a folder with one copy on two hosts, so that each has a part of its long file.
+func splitFilms(t *testing.T) (f *family, old *machine) {
+	f = newFamily(t, 1, 2)
+	old = f.join("laptop")
 	film := make([]byte, 24<<20)
 	must.Get(rand.NewChaCha8([32]byte{}).Read(film))
-	must.Do(os.WriteFile(filepath.Join(films, "long"), film, 0o600))
-	old.addFolder(films, 0)
+	must.Do(os.WriteFile(filepath.Join(fill(old.inHome("films"), 1, "a b c d e f g h"), "long"), film, 0o600))
+	old.addFolder(old.inHome("films"), 0)
 	old.backUp()
-	first, second := f.hosts[0], f.hosts[1]
-	if len(first.hostedFiles()) == 0 || len(second.hostedFiles()) == 0 {
+	if len(f.hosts[0].hostedFiles()) == 0 || len(f.hosts[1].hostedFiles()) == 0 {
 		t.Fatal("one host has all")
 	}
-	second.off()
+	return f, old
+}
 
-	m, _ := f.replace("new", old)
-	m.restoreEverything(api.RestoreRequest{Background: true})
-	if jobs := m.attemptOnce(); len(jobs) != 1 || !slices.Contains(jobs[0].Result.WaitingFor, "host-2") || jobs[0].Result.TotalFiles != 9 || len(m.due()) > 0 {
-		t.Fatalf("%+v", jobs)
-	}
-	wantReason(t, m.status().Reasons, api.ReasonRestorePending)
-	m.accept()
-	wantReason(t, m.status().Reasons, api.ReasonFolderUnrestored)
+// swapHosts switches off the host that is on, and then the other on.
+func (f *family) swapHosts() {
+	f.hosts[0].off()
+	f.hosts[1].on()
+	slices.Reverse(f.hosts)
+}
 
-	// Each host is on just once.
-	first.off()
-	second.on()
-	if jobs := m.attemptOnce(); len(jobs) > 0 {
-		t.Fatalf("%+v", jobs)
+func TestADaemonRestoresFromHostsThatAreEachOnJustOnce(t *testing.T) {
+	f, old := splitFilms(t)
+	f.hosts[1].off()
+	for _, name := range []string{"new", "newer"} { // In one of the two orders, the listing comes last.
+		m, _ := f.replace(name, old)
+		m.restoreEverything(api.RestoreRequest{Background: true})
+		jobs := m.attemptOnce()
+		if len(jobs) != 1 || !slices.Contains(jobs[0].Result.WaitingFor, api.Text(f.hosts[1].config().Name)) || jobs[0].Result.TotalFiles != 9 || len(m.due()) > 0 {
+			t.Fatalf("%+v", jobs)
+		}
+		wantReason(t, m.status().Reasons, api.ReasonRestorePending)
+		m.accept()
+		wantReason(t, m.status().Reasons, api.ReasonFolderUnrestored)
+
+		f.swapHosts()
+		if jobs := m.attemptOnce(); len(jobs) > 0 {
+			t.Fatalf("%+v", jobs)
+		}
+		wantSameFiles(t, old.inHome("films"), m.inHome("films"))
+		if left, _ := os.ReadDir(m.dir.Path(stashFolder)); len(m.due()) != 1 || len(left) > 0 {
+			t.Fatalf("due: %q; left in the stash: %v", m.due(), left)
+		}
+		m.off()
 	}
-	wantSameFiles(t, films, m.inHome("films"))
-	if left, _ := os.ReadDir(m.dir.Path(stashFolder)); len(m.due()) != 1 || len(left) > 0 {
-		t.Fatalf("due: %q; left in the stash: %v", m.due(), left)
+}
+
+func TestADaemonPutsAFileTogetherFromHostsThatAreNeverOnTogether(t *testing.T) {
+	f, old := splitFilms(t)
+	f.hosts[1].off()
+	m, target := f.recover("new", old, f.hosts[0]), t.TempDir()
+	must.Get(m.Restorer.Restore(t.Context(), api.RestoreRequest{Snapshot: "latest", Paths: []api.Text{"films/long"}, Target: api.Text(target), Background: true}, m.report))
+	for round := 0; len(m.attemptOnce()) > 0; round++ {
+		if round == 6 { // Each level of the listing can take a round.
+			t.Fatalf("%+v", m.status().Restores)
+		}
+		f.swapHosts()
 	}
+	if rig.Read(filepath.Join(target, "films", "long")) != rig.Read(old.inHome("films/long")) {
+		t.Error("the file differs")
+	}
+}
+
+func TestADaemonGivesWayToARestoreThatAUserWaitsFor(t *testing.T) {
+	f := newFamily(t, 1, 1)
+	m, target := f.join("laptop"), t.TempDir()
+	m.backUp(fill(m.inHome("docs"), 1, "a"))
+	m.restoreEverything(api.RestoreRequest{Target: api.Text(target), Background: true})
+	resume := m.Restorer.running.interrupt()
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	attempts := 0
+	m.Restorer.ServeBackground(ctx, m.report, func() {
+		attempts++
+		if restored := exists(filepath.Join(target, "docs", "a")); restored != (attempts == 2) {
+			t.Errorf("after attempt %d, restored: %v", attempts, restored)
+		}
+		if attempts == 1 {
+			resume()
+		} else {
+			cancel()
+		}
+	})
 }
 
 func TestADaemonOverwritesNothingThatHasChangedSinceItWasAsked(t *testing.T) {

@@ -17,6 +17,8 @@ import (
 	"kith/backup/catalog"
 )
 
+var errNothingToRestore = wording.Error(api.NotFound, api.Reason{Code: api.ReasonNothingToRestore})
+
 // A folderRestore is one planned folder in one attempt.
 type folderRestore struct {
 	*plannedFolder
@@ -44,7 +46,7 @@ func (j *restoreJob) restoreEverything(ctx context.Context, from *restoreSources
 	}
 	if len(planned) == 0 {
 		result.WaitingFor = api.Texts(j.members.namesOf(silent))
-		return result, wording.Error(api.NotFound, api.Reason{Code: api.ReasonNoSnapshotAtAll, Path: "latest"})
+		return result, errNothingToRestore
 	}
 	folders := j.openFolders(ctx, from, planned, &result)
 	var failures []error
@@ -220,7 +222,7 @@ func (j *restoreJob) conclude(f *folderRestore) error {
 	}
 	if !f.result.Complete {
 		if i := slices.IndexFunc(f.versions, func(v version) bool { return v.age == f.age }); i > 0 && f.result.Differing == 0 && !j.background {
-			j.report.tell(api.Reason{Code: api.ReasonEarlierSnapshot, Path: api.Text(f.path), Snapshot: f.versions[i-1].snapshot.ID.String()})
+			j.report.tell(api.Reason{Code: api.ReasonEarlierSnapshot, Path: api.Text(f.target), Snapshot: f.versions[i-1].snapshot.ID.String()})
 		}
 		return nil
 	}

@@ -19,8 +19,13 @@ import (
 	"kith/p2p"
 )
 
-// stashedAtOnce is how many chunks are fetched for the stash at a time.
-const stashedAtOnce = 16
+const (
+	// stashedAtOnce is how many chunks are fetched for the stash at a time.
+	stashedAtOnce = 16
+	// An attempt that cannot tell which chunks it needs keeps at most blindFactor times the size of
+	// its snapshots, and blindExtra more. The rest of a long history would only fill the disk.
+	blindFactor, blindExtra = 2, 1 << 30
+)
 
 // restoreSources are where one attempt at a restore gets its chunks. A restore that waits for hosts
 // has a stash, in which it keeps the listings and all that it can get of the files that it cannot finish.
@@ -31,6 +36,8 @@ type restoreSources struct {
 
 	fetching errgroup.Group
 	warnOnce sync.Once
+	// keptBytes is the size of the chunks that the attempt has put in the stash, or found there.
+	keptBytes atomic.Int64
 	// listingMissing says that a part of a listing could not be had, so that some of the chunks
 	// which are needed are not known.
 	listingMissing atomic.Bool
@@ -68,6 +75,7 @@ func (s listingSource) Get(ctx context.Context, id crypto.ID) (crypto.Chunk, err
 
 func (s *restoreSources) keep(ctx context.Context, id crypto.ID) (crypto.Chunk, error) {
 	chunk, keepErr, err := s.stash.Keep(ctx, id)
+	s.keptBytes.Add(chunk.Size())
 	if keepErr != nil {
 		s.warnOnce.Do(func() { s.report.warn(api.Reason{Code: api.ReasonNotStashed, Cause: cause.Of(keepErr)}) })
 	}
@@ -124,18 +132,22 @@ func (s *restoreSources) keepAllClaimed(ctx context.Context, passes *passes) err
 		}
 		return nil
 	})
+	if err != nil {
+		return err
+	}
 	var files int64
 	for _, snapshot := range s.opened {
 		files += snapshot.Bytes
 	}
 	defer s.wait()
 	for _, id := range ids {
-		if err = errors.Join(s.stash.CheckRoom(files), ctx.Err()); err != nil {
-			break
+		err := errors.Join(s.stash.CheckRoom(files), ctx.Err())
+		if err != nil || s.keptBytes.Load() > blindFactor*files+blindExtra {
+			return err
 		}
 		s.keepSoon(ctx, id)
 	}
-	return err
+	return nil
 }
 
 // claimants returns the devices whose claims cover some snapshots' chunks.

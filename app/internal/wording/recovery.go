@@ -35,8 +35,10 @@ func recoveryText(r api.Reason) string {
 		return fmt.Sprintf("%s had options that this kith does not know, and now lacks them: %s", path, names(r))
 	case api.ReasonFolderLeftOut:
 		return fmt.Sprintf("left out %s of %s: for that, run `kith restore --everything --device %s --target DIR`", path, names(r), shellWord(given(r)))
+	case api.ReasonNothingToRestore:
+		return "there is no snapshot to restore: `kith snapshots` asks the hosts that are on"
 	case api.ReasonEarlierSnapshot:
-		return fmt.Sprintf("if the rest of %s cannot be had, the snapshot before may have it: `kith restore %.8s --target DIR`", path, r.Snapshot)
+		return fmt.Sprintf("if the rest of %s cannot be had, the snapshot before, %.8s, may have it", path, r.Snapshot)
 	case api.ReasonRestoredEverything:
 		return fmt.Sprintf("Restored %s (%s) in %s.", plural(r.Count, "file"), size(r.Bytes), plural(r.Total, "folder"))
 	case api.ReasonNotStashed:
