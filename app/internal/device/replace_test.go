@@ -80,6 +80,7 @@ func TestAReplacementGetsEveryFolderBackAndGoesOnBackingItUp(t *testing.T) {
 	old.backUp()
 	addNotes(code, 20, 40) // These are bundled apart, unlike in a first backup.
 	old.backUp()
+	old.backUp(photos) // So only the folder's own history leads to those bundles.
 
 	m, replaced := f.replace("new", old)
 	got := replaced.Folders[1]

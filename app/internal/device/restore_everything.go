@@ -136,7 +136,7 @@ func (j *restoreJob) restoreFolder(ctx context.Context, from *restoreSources, f 
 	}
 	switch {
 	case err == nil || ctx.Err() != nil:
-		return nil
+		return ctx.Err()
 	case j.background && f.err == nil && len(awayFor(err)) == 0:
 		return err
 	}
