@@ -48,6 +48,7 @@ func TestSharedChunkGoesWithItsLastClaim(t *testing.T) {
 }
 
 func TestUndeleteAfterRansomware(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 3, 2, `check_interval = "1s"`, `away_grace = "2s"`)
 	m := s.addOwner("laptop")
 	sources := []string{makeFiles(t, 41, 8, 70<<10), makeFiles(t, 42, 8, 70<<10)}
@@ -78,6 +79,7 @@ func TestUndeleteAfterRansomware(t *testing.T) {
 }
 
 func TestRecoveredDeviceTakesOver(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 2, 2, noUndo...)
 	m := s.addOwner("laptop")
 	old, kept := makeFiles(t, 43, 5, 70<<10), makeFiles(t, 44, 5, 70<<10)
@@ -107,6 +109,7 @@ func TestRecoveredDeviceTakesOver(t *testing.T) {
 }
 
 func TestHostThatSleptThroughARelease(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 3, 3, append(noUndo, `away_grace = "2s"`)...)
 	m := s.addOwner("laptop")
 	m.backup(makeFiles(t, 45, 5, 70<<10))
@@ -208,6 +211,7 @@ func abandon(t *testing.T, retire bool) {
 }
 
 func TestClonedDevice(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 1, 1, noUndo...)
 	m, shared := s.addOwner("laptop"), makeFiles(t, 50, 3, 70<<10)
 	first := m.backup(shared).Snapshot

@@ -231,6 +231,7 @@ func TestEqualHostsEvenOut(t *testing.T) {
 }
 
 func TestShrinkingAndLeavingMoveChunksFirst(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 4, 2, evenOffers)
 	m, files := s.addOwner("laptop"), makeFiles(t, 27, 40, 70<<10)
 	m.backup(files)
@@ -277,6 +278,7 @@ func TestRaisingCopiesTakesEffect(t *testing.T) {
 }
 
 func TestRemovalCopiesOffFirst(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 3, 1, evenOffers)
 	founder, removed := s.hosts[0], s.hosts[2]
 	m, files := s.addOwner("laptop"), makeFiles(t, 30, 30, 70<<10)
@@ -304,6 +306,7 @@ func TestRemovalCopiesOffFirst(t *testing.T) {
 }
 
 func TestLostIndexesCostNoChunk(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 2, 2, `check_interval = "1s"`, `undo_window = "0s"`)
 	m, files := s.addOwner("laptop", "--private", "200KB"), makeFiles(t, 31, 10, 70<<10)
 	m.backup(files)
@@ -328,6 +331,7 @@ func TestLostIndexesCostNoChunk(t *testing.T) {
 }
 
 func TestOneBadCatalogHoldsUpOnlyItsOwnChunks(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 2, 2, healing...)
 	host, blocked, other := s.hosts[1], s.addOwner("blocked"), s.addOwner("other")
 	other.backup(makeFiles(t, 35, 4, 70<<10))

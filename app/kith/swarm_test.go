@@ -143,6 +143,7 @@ func TestTwoMachinesHostEachOther(t *testing.T) {
 }
 
 func TestCommandsAtOnce(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 1, 1)
 	m := s.addOwner("laptop")
 	for round, withDaemon := range []bool{false, true} {
@@ -255,6 +256,7 @@ func TestRestoreNamesAndAwaitsHostsThatAreOff(t *testing.T) {
 }
 
 func TestFullHost(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 2, 2)
 	small := s.addHost("--public", "300KB")
 	for _, host := range s.hosts[:2] { // Equal offers, so that the small one is picked often.

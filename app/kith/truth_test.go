@@ -12,6 +12,7 @@ import (
 )
 
 func TestTakenOverSnapshotsMoveToAnotherSwarm(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 1, 1, noUndo...)
 	m, files := s.addOwner("laptop"), makeFiles(t, 70, 4, 70<<10)
 	dropped := m.backup(makeFiles(t, 71, 2, 70<<10)).Snapshot
