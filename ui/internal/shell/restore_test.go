@@ -197,9 +197,9 @@ func TestRestoreSaysThatBackupsMayBeMissingWhileHostsAreAway(t *testing.T) {
 func TestRestoreNamesTheFoldersThatABackupLacks(t *testing.T) {
 	own := ownFolder(t)
 	me, _ := devices.Found(t, "laptop", 1)
-	for name, keep := range map[string]int{"Music": 1, "Pictures": 2} { // Each policy has its own snapshots.
+	for i, name := range []string{"Music", "Pictures"} { // Each policy has its own snapshots, made in this order.
 		rig.Write(t, filepath.Join(own, name, "file"), name)
-		devices.Do(me, api.PutFolder, api.Folder{Path: api.Text(filepath.Join(own, name)), Schedule: "manual", Keep: api.Keep{Last: keep}})
+		devices.Do(me, api.PutFolder, api.Folder{Path: api.Text(filepath.Join(own, name)), Schedule: "manual", Keep: api.Keep{Last: i + 1}})
 	}
 	devices.Do(me, api.Backup, api.BackupRequest{})
 	u := sitDown(t, me, me.Home())
