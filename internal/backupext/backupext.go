@@ -24,6 +24,9 @@ type Save struct {
 	// ReadAgain, if set, picks by name the small files that are read, and so shown to LeaveOut,
 	// even though they are unchanged.
 	ReadAgain func(name string) bool
+	// Postpones, if set, is asked just before a file of a source is read that no earlier snapshot
+	// has. The file is left for a later backup if it returns true. It is called concurrently.
+	Postpones func(source string) bool
 }
 
 // SaveExtension is how backup.Save finds the options.

@@ -1,6 +1,7 @@
 package device
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -42,6 +43,8 @@ type Backups struct {
 	private  *space.Private
 	node     *p2p.Node
 	deciding *sync.Mutex
+	// firstPart is the length of the first part of a long backup.
+	firstPart time.Duration
 
 	journal   *recorder
 	history   *histories
@@ -50,6 +53,7 @@ type Backups struct {
 	releaser  *releaser
 	passes    *passes
 	contents  *contents
+	folders   *Folders
 	retainer  *retainer
 	judge     *judge
 	drills    *Drills
@@ -66,6 +70,9 @@ type backupJob struct {
 	result api.BackupResult
 	// savedFolder says that some configured folder was saved. Only then is retention applied.
 	savedFolder bool
+	// partLength is how long the next part may read each source. madePart says that the last snapshot was a part.
+	partLength time.Duration
+	madePart   bool
 }
 
 // Backup takes a snapshot of the request's paths or stream, or else of all the
@@ -98,13 +105,18 @@ func (b *Backups) Backup(ctx context.Context, req api.BackupRequest, stream io.R
 	}
 	return b.runBackup(ctx, req, report, func(ctx context.Context, j *backupJob) error {
 		err := j.snapshot(ctx, options)
+		for err == nil && j.madePart {
+			if err = j.sendParts(ctx); err == nil {
+				err = j.snapshot(ctx, options)
+			}
+		}
 		j.noteOutcome(ctx, []string{""}, err)
 		return err
 	})
 }
 
 func (b *Backups) runBackup(ctx context.Context, req api.BackupRequest, report Reporter, take func(context.Context, *backupJob) error) (api.BackupResult, error) {
-	j := &backupJob{Backups: b, req: req, report: report, result: api.BackupResult{Snapshots: []string{}, Problems: []api.Problem{}}}
+	j := &backupJob{Backups: b, req: req, report: report, partLength: b.firstPart, result: api.BackupResult{Snapshots: []string{}, Problems: []api.Problem{}}}
 	if req.DryRun {
 		err := take(ctx, j)
 		return j.result, err
@@ -121,6 +133,7 @@ func (b *Backups) runBackup(ctx context.Context, req api.BackupRequest, report R
 				return err
 			}
 		}
+		j.forgetParts(ctx)
 		j.applyRetention(ctx)
 		pass.Commit(ctx)
 		if !req.NoWait && j.result.Forgotten > 0 { // The snapshots that failed a drill may be gone now.
@@ -196,6 +209,7 @@ type runSpace struct {
 // snapshot encrypts the sources into the private space while the pass sends the chunks to hosts. It
 // records the snapshot only once all its chunks are on the disk.
 func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) error {
+	j.madePart = false
 	history, err := j.history.local()
 	if err != nil {
 		return err
@@ -232,17 +246,25 @@ func (j *backupJob) snapshot(ctx context.Context, options backup.SaveOptions) er
 		stopPushing()
 		_ = pushing.Wait() // The ledger still lists what was not sent, for a later push.
 	}()
+	part := &partTimer{length: j.partLength, began: map[string]time.Time{}}
+	withParts := extension // The count that is made meanwhile must not postpone anything.
 	if !j.node.Alone() {
 		feed := run.Feed()
+		withParts.Postpones = func(source string) bool { return feed.Headroom() > 0 && part.isOver(source) }
 		pushing.Go(func() error { return j.pass.Stream(pushCtx, feed) })
 	}
-	saved, err := backup.Save(ctx, runSpace{run, j.node.Source(nil), extension}, options)
+	saved, err := backup.Save(ctx, runSpace{run, j.node.Source(nil), withParts}, options)
 	if err != nil {
 		return err
 	}
 	added, err := run.Flush()
 	if err != nil {
 		return err
+	}
+	if part.postponed > 0 {
+		err = j.recordPart(run, contents, saved, added, part.postponed)
+		_ = pushing.Wait() // sendParts tries again.
+		return cmp.Or(err, ctx.Err())
 	}
 	if made.Snapshot, err = j.record(run, contents, saved); err != nil {
 		return err
@@ -327,7 +349,19 @@ func covers(s catalog.Snapshot, source string) bool {
 }
 
 func (j *backupJob) record(run *space.Run, contents catalog.Contents, saved backup.Saved) (id catalog.RecordID, err error) {
-	contents.Files, contents.Bytes, contents.Skipped = saved.Files, saved.Bytes, int64(saved.Skipped.Count)
+	contents.Skipped = int64(saved.Skipped.Count)
+	if id, err = j.addSnapshot(run, contents, saved); err != nil {
+		return id, err
+	}
+	j.result.Snapshot = id.String()
+	j.result.Snapshots = append(j.result.Snapshots, id.String())
+	j.journal.note(api.Happening{Kind: "backup", Problems: problems(saved.Skipped),
+		Cause: &api.Reason{Code: api.ReasonBackedUp, Snapshot: id.String(), Count: saved.Files, Bytes: saved.Bytes, Total: contents.Skipped}})
+	return id, nil
+}
+
+func (j *backupJob) addSnapshot(run *space.Run, contents catalog.Contents, saved backup.Saved) (id catalog.RecordID, err error) {
+	contents.Files, contents.Bytes = saved.Files, saved.Bytes
 	if contents.Root, err = saved.Root.MarshalBinary(); err != nil {
 		return id, err
 	}
@@ -338,10 +372,6 @@ func (j *backupJob) record(run *space.Run, contents catalog.Contents, saved back
 	if id, err = j.catalogs.AddSnapshot(contents, history); err != nil {
 		return id, fmt.Errorf("recording the snapshot: %w", err)
 	}
-	j.result.Snapshot = id.String()
-	j.result.Snapshots = append(j.result.Snapshots, id.String())
-	j.journal.note(api.Happening{Kind: "backup", Problems: problems(saved.Skipped),
-		Cause: &api.Reason{Code: api.ReasonBackedUp, Snapshot: id.String(), Count: saved.Files, Bytes: saved.Bytes, Total: contents.Skipped}})
 	_ = run.Recorded() // If this fails, the next backup only looks for leftovers in vain.
 	return id, nil
 }

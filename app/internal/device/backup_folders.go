@@ -16,17 +16,18 @@ import (
 // that fails does not hold up the others; it is an error only if all do.
 func (b *Backups) BackupFolders(ctx context.Context, req api.BackupRequest, folders []settings.Folder, report Reporter) (api.BackupResult, error) {
 	return b.runBackup(ctx, req, report, func(ctx context.Context, j *backupJob) error {
-		free, err := j.withoutHeld(folders)
-		if err != nil {
-			return err
-		}
-		for _, group := range groups(free) {
-			j.backUpGroup(ctx, group)
-			if ctx.Err() != nil {
-				return ctx.Err()
+		for round := folders; len(round) > 0; {
+			unfinished, err := j.backUpOnce(ctx, round)
+			if err == nil && len(unfinished) > 0 {
+				err = j.sendParts(ctx)
+				unfinished = j.withFoldersDue(unfinished)
 			}
+			if err != nil {
+				return err
+			}
+			round = unfinished
 		}
-		if failed := j.result.FailedFolders; len(failed) == len(folders) {
+		if failed := j.result.FailedFolders; !j.savedFolder && len(failed) >= len(folders) {
 			var errs []error
 			for _, f := range failed {
 				errs = append(errs, &api.Error{Code: api.Failed, Message: f.Reason, Cause: f.Cause})
@@ -35,6 +36,23 @@ func (b *Backups) BackupFolders(ctx context.Context, req api.BackupRequest, fold
 		}
 		return nil
 	})
+}
+
+// backUpOnce takes a snapshot of each group of the folders. It returns those whose snapshot is only a part.
+func (j *backupJob) backUpOnce(ctx context.Context, folders []settings.Folder) (unfinished []settings.Folder, err error) {
+	free, err := j.withoutHeld(folders)
+	if err != nil {
+		return nil, err
+	}
+	for _, group := range groups(free) {
+		if saved := j.backUpGroup(ctx, group); j.madePart {
+			unfinished = append(unfinished, saved...)
+		}
+		if ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
+	}
+	return unfinished, nil
 }
 
 // withoutHeld reports the folders that must not be backed up now as failed, and returns the others.
@@ -54,7 +72,8 @@ func (j *backupJob) withoutHeld(folders []settings.Folder) (free []settings.Fold
 	return free, err
 }
 
-func (j *backupJob) backUpGroup(ctx context.Context, group []settings.Folder) {
+// backUpGroup returns the folders that it has saved.
+func (j *backupJob) backUpGroup(ctx context.Context, group []settings.Folder) []settings.Folder {
 	options := backup.SaveOptions{Choices: map[string]backup.Choices{}}
 	var ready, prepared []settings.Folder
 	for _, f := range group {
@@ -82,6 +101,7 @@ func (j *backupJob) backUpGroup(ctx context.Context, group []settings.Folder) {
 		}
 	}
 	j.savedFolder = j.savedFolder || len(saved) > 0
+	return slices.DeleteFunc(ready, func(f settings.Folder) bool { return !slices.Contains(saved, f.Path) })
 }
 
 // saveGroup takes one snapshot of as many of the paths as it can, and returns those.

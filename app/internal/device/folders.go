@@ -76,6 +76,7 @@ func (f *Folders) List() ([]api.Folder, error) {
 		c.FirstSeen = firstSeen
 	})
 	folders, failures := DescribeFolders(configured), f.journal.Read().Failures
+	parts := f.journal.Read().Parts
 	for i, folder := range configured {
 		folders[i].Failure, folders[i].FailureCode = failures[folder.Path].Message, failures[folder.Path].Code
 		folders[i].FailureCause = failureCause(failures[folder.Path])
@@ -84,7 +85,8 @@ func (f *Folders) List() ([]api.Folder, error) {
 		var lastRun time.Time
 		since := firstSeen[folder.Path]
 		for _, s := range history.Snapshots {
-			own := s.Device == f.keys.ID() && covers(s, folder.Path)
+			// A part of a long backup does not count, so one that was cut off goes on at once.
+			own := s.Device == f.keys.ID() && covers(s, folder.Path) && parts[s.ID.String()] == 0
 			if own {
 				lastRun = s.Time()
 			}

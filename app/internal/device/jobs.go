@@ -62,7 +62,7 @@ func newJobs(d *Device, c Config) (j Jobs) {
 		journal: d.journal, members: members, network: network, history: history, passes: passes}
 	j.Sender = &Sender{settings: d.Settings, private: d.private, node: d.Node, swarm: swarmNode,
 		journal: d.journal, saved: saved, passes: passes, judge: judge, drills: j.Drills}
-	j.Backups = &Backups{home: d.home, keys: d.keys, settings: d.Settings, catalogs: d.catalogs, private: d.private, node: d.Node, deciding: deciding,
+	j.Backups = &Backups{firstPart: firstPart, folders: j.Folders, home: d.home, keys: d.keys, settings: d.Settings, catalogs: d.catalogs, private: d.private, node: d.Node, deciding: deciding,
 		journal: d.journal, history: history, saved: saved, inherited: inherited,
 		releaser: releaser, passes: passes, contents: contents, retainer: retainer, judge: judge, drills: j.Drills, sender: j.Sender}
 	j.Browser = &Browser{node: d.Node, history: history, saved: saved}

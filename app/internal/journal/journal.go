@@ -34,6 +34,8 @@ type Contents struct {
 	Failures map[string]api.Error `json:"failures,omitempty"`
 	// FirstSeen is when each configured folder was first noticed.
 	FirstSeen map[string]time.Time `json:"first_seen,omitempty"`
+	// Parts are the snapshots, by ID, that are parts of a long backup, each with the number of files that it left for later.
+	Parts map[string]int64 `json:"parts,omitempty"`
 	// ScrubFrom is the chunk ID at which verifying the private space resumes.
 	ScrubFrom string `json:"scrub_from,omitempty"`
 	// Served says that the daemon has run here. Until it has, the device offers no space.

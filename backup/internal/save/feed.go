@@ -64,6 +64,7 @@ func (s *saver) feedSource(ctx context.Context, p *pipeline, source *source) err
 			it.before = &placed{old.Fingerprint, old.Extents[0]}
 		}
 		it.folder, it.name = in, name
+		it.isNew = old == nil
 		s.noteChanged(source, e)
 		return p.add(ctx, it)
 	})

@@ -28,9 +28,10 @@ type item struct {
 	// For a file that has to be read.
 	folder *heldFolder
 	name   string
+	isNew  bool    // no parent has its path
 	before *placed // what the parent had at this path, if that was a small file
 
-	dropped    bool   // it could not be read
+	dropped    bool   // it could not be read, or is postponed
 	content    []byte // of a small file that was read; owned by the batch
 	endsBundle bool
 	bundle     *bundle // that the content is in, if that is a new one

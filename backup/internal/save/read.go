@@ -31,6 +31,12 @@ func (r *fileReader) readBatch(ctx context.Context, b *batch) error {
 			r.readAgain(b, it)
 			continue
 		}
+		if postpones := r.options.Extension.Postpones; postpones != nil && it.isNew && postpones(it.source.Origin) {
+			it.dropped = true
+			r.readFiles.Add(-1)
+			r.readBytes.Add(-it.Size)
+			continue
+		}
 		err := r.readFile(ctx, b, it)
 		switch {
 		case errors.As(err, new(spaceError)):
