@@ -11,12 +11,14 @@ import (
 	"log/slog"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"kith/backup/catalog"
 	"kith/backup/space"
 	"kith/crypto"
 	"kith/p2p/internal/address"
+	"kith/p2p/internal/forward"
 	"kith/p2p/internal/heal"
 	"kith/p2p/internal/mesh"
 	"kith/p2p/internal/prune"
@@ -138,6 +140,9 @@ type Node struct {
 	healer  *heal.Healer
 	elector *prune.Driver
 
+	forwarder *forward.Forwarder
+	minFree   atomic.Int64
+
 	mu      sync.Mutex
 	profile mesh.Profile
 	hosting bool // StartHosting has been called.
@@ -153,11 +158,13 @@ func Open(c Config, s Settings) (*Node, error) {
 	n := &Node{config: c, mesh: m, host: transfer.NewHost(m, c.Public, c.Catalogs, c.Log)}
 	n.client = transfer.NewClient(n.host)
 	n.pusher = push.New(m, n.client, c.Private, c.Catalogs, filepath.Join(c.Home, doubtsFile))
+	n.pusher.SetRoomy(n.roomy)
+	n.forwarder = forward.New(forward.Config{Mesh: m, Host: n.host, Client: n.client, Public: c.Public, Dir: filepath.Join(c.Home, forwardingFolder), Log: c.Log})
 	self, _ := m.Roster().Member(m.Self())
 	n.profile.Serves = self.Serves
 	n.elector = prune.New(prune.Config{Mesh: m, Public: c.Public, Transfer: n.client, Path: filepath.Join(c.Home, electionsFile), Log: c.Log})
 	n.healer = heal.New(heal.Config{Mesh: m, Host: n.host, Client: n.client, Public: c.Public, Catalogs: c.Catalogs,
-		HandOver: n.elector.HandOver, Path: filepath.Join(c.Home, healingFile), Log: c.Log})
+		HandOver: n.elector.HandOver, BeingPassedOn: n.beingPassedOn, Path: filepath.Join(c.Home, healingFile), Log: c.Log})
 	if err := n.Apply(s); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
@@ -167,6 +174,7 @@ func Open(c Config, s Settings) (*Node, error) {
 // Apply puts new settings into effect, and tells the swarm what concerns it.
 func (n *Node) Apply(s Settings) error {
 	n.config.Public.SetLimits(s.Public)
+	n.minFree.Store(s.Public.MinFree)
 	n.host.SetOwnerCap(s.OwnerCap)
 	n.pusher.SetGrace(s.AwayGrace)
 	n.healer.SetTiming(heal.Timing{AwayGrace: s.AwayGrace, UndoWindow: s.UndoWindow})
@@ -220,11 +228,16 @@ func (n *Node) StartHosting() error {
 	return n.mesh.StartServing()
 }
 
-// Serve starts hosting, and takes part in elections until ctx ends.
+// Serve starts hosting, and passes chunks on and takes part in elections until ctx ends.
 func (n *Node) Serve(ctx context.Context) error {
 	if err := n.StartHosting(); err != nil {
 		return err
 	}
+	ctx, stop := context.WithCancel(ctx)
+	var forwarding sync.WaitGroup
+	defer forwarding.Wait()
+	defer stop()
+	forwarding.Go(func() { n.forwarder.Serve(ctx) })
 	return n.elector.Serve(ctx)
 }
 

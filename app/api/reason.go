@@ -67,12 +67,17 @@ const (
 	// ReasonDiskUnmounted: the disk at Path, below a source, is no longer mounted. Snapshot
 	// has its files, and is held from retention until Time. Accept ends it.
 	ReasonDiskUnmounted ReasonCode = "disk_unmounted"
+	// ReasonBackupUnfinished: a long backup is being made in parts, and has yet to read Count files.
+	ReasonBackupUnfinished ReasonCode = "backup_unfinished"
 	// ReasonFilesSkipped: the last backups could not read Count paths.
 	ReasonFilesSkipped ReasonCode = "files_skipped"
 )
 
 // The reasons that say why copies are lacking.
 const (
+	// ReasonHandedOver: the hosts in Names have all that lacks copies, and pass it on without this
+	// machine. Bytes are on their way, or zero if all of it waits for hosts that are away.
+	ReasonHandedOver ReasonCode = "handed_over"
 	// ReasonHostsAway: the hosts in Names are off or out of reach.
 	ReasonHostsAway ReasonCode = "hosts_away"
 	// ReasonNoWayIn: the hosts in Names have never answered, and no member can be reached

@@ -102,6 +102,11 @@ type Status struct {
 	// SharedBytes is what the public space saves by holding a chunk once for several devices.
 	SharedBytes int64 `json:"shared_bytes"`
 
+	// Sending is this device's own chunks on their way to hosts, and PassingOn those that it
+	// passes on as a host. Each is null unless this process is at that just now.
+	Sending   *Transfer `json:"sending"`
+	PassingOn *Transfer `json:"passing_on"`
+
 	Healing Healing `json:"healing"`
 	// SentBytes and ReceivedBytes are all traffic with members since this process started.
 	SentBytes     int64 `json:"sent_bytes"`
@@ -109,6 +114,14 @@ type Status struct {
 
 	Members   []Member   `json:"members"`
 	Elections []Election `json:"elections"`
+}
+
+// A Transfer is sending that is under way.
+type Transfer struct {
+	// BytesLeft and SecondsLeft are estimates, or zero if there is none yet.
+	BytesLeft      int64 `json:"bytes_left"`
+	BytesPerSecond int64 `json:"bytes_per_second"`
+	SecondsLeft    int64 `json:"seconds_left"`
 }
 
 // Healing is what this process has done for the public space since it started.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
@@ -52,6 +53,12 @@ func (c *cli) printStatus(s api.Status) {
 	}
 	add(s.Needed.Chunks > 0, "Copies", "%d confirmed of %d wanted, %d online now", s.Copies.Least, s.Copies.Wanted, s.Copies.Online)
 	add(s.Owed.Chunks > 0, "Lacking copies", "%s of %s", size(s.Owed.Bytes), size(s.Needed.Bytes))
+	if s.Sending != nil {
+		add(true, "Sending", "%s", describeTransfer(*s.Sending))
+	}
+	if s.PassingOn != nil {
+		add(true, "Passing on", "%s", describeTransfer(*s.PassingOn))
+	}
 	add(true, "Private space", "%s", fullness(s.Private))
 	add(true, "Public space", "%s", fullness(s.Public))
 	for i, address := range s.Addresses {
@@ -69,6 +76,18 @@ func (c *cli) printStatus(s api.Status) {
 	if s.SiteGuess != nil {
 		fmt.Printf("\n%s\n", s.SiteGuess.Text)
 	}
+}
+
+func describeTransfer(t api.Transfer) string {
+	text := size(t.BytesPerSecond) + "/s"
+	if t.BytesLeft > 0 {
+		text = size(t.BytesLeft) + " to go, at " + text
+	}
+	if t.SecondsLeft > 0 {
+		var now time.Time
+		text += ", about " + humanize.RelTime(now, now.Add(time.Duration(t.SecondsLeft)*time.Second), "left", "")
+	}
+	return text
 }
 
 func fullness(s api.Space) string {

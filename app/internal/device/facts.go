@@ -124,21 +124,23 @@ func (g gatherer) gather(failures map[crypto.DeviceID]error) (verdict.Facts, err
 	if len(g.kept) > 0 {
 		f.LastBackup = g.kept[len(g.kept)-1].Time()
 	}
-	f.Folders, f.Skipped = g.folderFacts()
-	var partialErr, machineErr error
+	f.Folders, f.Skipped, f.Postponed = g.folderFacts()
+	var partialErr, handoffErr, machineErr error
+	f.HandedOver, handoffErr = g.handedOver()
 	f.Copies.Rebuilding, partialErr = g.private.Partial()
 	hosts, hostsErr := g.swarm.Hosts()
 	f.Hosts = g.hostFacts(hosts, failures)
 	f.Sites = g.siteFacts(hosts)
 	f.Machine, machineErr = g.machineFacts()
-	return f, errors.Join(partialErr, hostsErr, machineErr)
+	return f, errors.Join(partialErr, hostsErr, handoffErr, machineErr)
 }
 
 func (g gatherer) hostFacts(hosts []swarm.Host, failures map[crypto.DeviceID]error) (facts []verdict.Host) {
 	online := g.members.online()
 	for _, h := range hosts {
 		if h.Expected || h.Doubt != swarm.NoDoubt {
-			facts = append(facts, verdict.Host{Name: api.Text(g.members.nameOf(h.Device)), Met: h.Met, Online: slices.Contains(online, h.Device),
+			facts = append(facts, verdict.Host{Name: api.Text(g.members.nameOf(h.Device)), Met: h.Met,
+				Online:    slices.Contains(online, h.Device) && !errors.Is(failures[h.Device], p2p.ErrOffline), // One that hangs is still connected.
 				Unmounted: h.Doubt == swarm.Unmounted, LostCopy: h.Doubt == swarm.LostCopy,
 				Full: slices.Contains(g.remembered.Full, h.Device.String()), Failure: cause.Of(failures[h.Device])})
 		}
@@ -147,8 +149,9 @@ func (g gatherer) hostFacts(hosts []swarm.Host, failures map[crypto.DeviceID]err
 }
 
 // folderFacts covers the configured folders, those of the last backup, and those that were
-// taken over. It also counts the paths that the newest snapshots of the first two skipped.
-func (g gatherer) folderFacts() (folders []verdict.Folder, skipped int64) {
+// taken over. It also counts the paths that the newest snapshots of the first two skipped, or
+// left for the next part of a long backup.
+func (g gatherer) folderFacts() (folders []verdict.Folder, skipped, postponed int64) {
 	newest := map[string]catalog.Snapshot{}
 	var paths []string // In the order in which they were first saved.
 	for _, s := range g.kept {
@@ -188,10 +191,12 @@ func (g gatherer) folderFacts() (folders []verdict.Folder, skipped int64) {
 		}
 		folders = append(folders, facts)
 	}
-	for _, paths := range current {
-		skipped += paths
+	for id, paths := range current {
+		later := g.remembered.Parts[id.String()]
+		skipped += paths - later
+		postponed += later
 	}
-	return folders, skipped
+	return folders, skipped, postponed
 }
 
 func (g gatherer) isEmpty(s catalog.Snapshot, path string) bool {

@@ -43,7 +43,7 @@ func (r Reporter) poll(stage api.Stage, read func() (done, total int64)) (stop f
 	var last api.Progress
 	tell := func() {
 		done, total := read()
-		if now := (api.Progress{Stage: stage, Bytes: done, TotalBytes: total}); now != last && done > 0 {
+		if now := (api.Progress{Stage: stage, Bytes: done, TotalBytes: total}); now != last && done+total > 0 {
 			last = now
 			r(api.Frame{Progress: &now})
 		}

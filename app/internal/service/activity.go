@@ -13,6 +13,8 @@ import (
 // activity follows the backups and sending under way, for a window to show and to cancel.
 type activity struct {
 	changes atomic.Int64
+	// passingOn is what the daemon is passing on for others, if anything.
+	passingOn atomic.Pointer[api.Transfer]
 
 	mu   sync.Mutex
 	jobs []*job
@@ -22,6 +24,7 @@ type job struct {
 	backup, scheduled bool
 	cancel            context.CancelFunc
 	stages            []api.Progress
+	sent              meter
 }
 
 func (a *activity) changed() { a.changes.Add(1) }
@@ -49,6 +52,9 @@ func (a *activity) follow(ctx context.Context, j *job, report device.Reporter, w
 				j.stages = append(j.stages, *p)
 			}
 			a.mu.Unlock()
+			if p.Stage == api.Sending {
+				j.sent.note(p.Bytes)
+			}
 		}
 		report(f)
 	})

@@ -37,7 +37,7 @@ type daemon struct {
 	loops  sync.WaitGroup
 
 	// Each of these wakes one loop early.
-	heal, send, elect, schedule, metrics bell
+	heal, catchUp, send, elect, schedule, metrics bell
 
 	healNow atomic.Bool            // The next round of healing is due at once.
 	waiting atomic.Pointer[string] // Why a backup that is due has not begun.
@@ -71,9 +71,10 @@ func startDaemon(s *Service, d *device.Device) (*daemon, error) {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	m := &daemon{s: s, d: d, log: s.Log, cancel: cancel,
-		heal: make(bell, 1), send: make(bell, 1), elect: make(bell, 1), schedule: make(bell, 1), metrics: make(bell, 1)}
+		heal: make(bell, 1), catchUp: make(bell, 1), send: make(bell, 1), elect: make(bell, 1), schedule: make(bell, 1), metrics: make(bell, 1)}
 	m.loops.Go(func() { m.failed(ctx, "take part in elections", d.Node.Serve(ctx)) })
-	for _, loop := range []func(context.Context){m.watchSwarm, m.keepHealing, m.keepSending, m.keepElecting, m.keepSchedule, m.keepRestoring, m.keepMetrics} {
+	for _, loop := range []func(context.Context){m.watchSwarm, m.keepHealing, m.keepCatchingUp, m.keepSending, m.keepFollowing,
+		m.keepElecting, m.keepSchedule, m.keepRestoring, m.keepMetrics} {
 		m.loops.Go(func() { loop(ctx) })
 	}
 	s.Log.Info("serving", "name", d.Settings().Name, "addresses", d.Node.Addresses())
@@ -130,6 +131,7 @@ func (m *daemon) watchSwarm(ctx context.Context) {
 		}
 		if lostOrMore || slices.ContainsFunc(nowHosts, func(host string) bool { return !slices.Contains(hosts, host) }) {
 			m.send.ring()
+			m.catchUp.ring()
 		}
 		hosts, former, copies = nowHosts, nowFormer, m.d.Node.Copies()
 		m.s.running.changed()

@@ -136,7 +136,11 @@ func (r router) routeBackups() {
 	act(sender, api.Push, (*device.Sender).Push)
 
 	monitor := forJob(r, func(d *device.Device) *device.Monitor { return d.Monitor })
-	ask(monitor, api.GetStatus, (*device.Monitor).Status)
+	ask(monitor, api.GetStatus, func(m *device.Monitor, ctx context.Context, req api.None, report device.Reporter) (api.Status, error) {
+		status, err := m.Status(ctx, req, report)
+		status.Sending, status.PassingOn = r.s.running.sending(), r.s.running.passingOn.Load()
+		return status, err
+	})
 
 	checker := forJob(r, func(d *device.Device) *device.Checker { return d.Checker })
 	act(checker, api.Check, (*device.Checker).Check)

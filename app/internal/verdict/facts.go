@@ -24,10 +24,15 @@ type Facts struct {
 	Folders []Folder
 	// Skipped counts the paths that the last backups could not read.
 	Skipped int64
+	// Postponed counts the files that a long backup has not come to yet.
+	Postponed int64
 	// Losses are what the guard against sudden loss has found, and the user has not accepted.
 	Losses []api.Reason
 	// BadDrill is the last drill that found something wrong, unless one has passed since.
 	BadDrill *api.DrillResult
+
+	// HandedOver is set if hosts can make all the copies that are short without this machine.
+	HandedOver *api.Reason
 
 	Machine Machine
 }

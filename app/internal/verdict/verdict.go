@@ -130,7 +130,7 @@ func (all *reasons) judgeFolders(f Facts) {
 			all.addUnsafe(api.NoBackup, *folder.Held)
 		case folder.Failure != nil:
 			all.addUnsafe(api.Failing, api.Reason{Code: api.ReasonFolderFailed, Path: folder.Path, Cause: folder.Failure})
-		case folder.Configured && folder.LastBackup.IsZero() && f.Snapshots > 0:
+		case folder.Configured && folder.LastBackup.IsZero() && f.Snapshots > 0 && f.Postponed == 0:
 			all.addUnsafe(api.NoBackup, api.Reason{Code: api.ReasonFolderNew, Path: folder.Path})
 		case folder.LeftBy != "":
 			all.addUnsafe(api.NoBackup, api.Reason{Code: api.ReasonFolderUnattended, Path: folder.Path, Names: []api.Text{folder.LeftBy}, Time: folder.LastBackup})
@@ -142,6 +142,9 @@ func (all *reasons) judgeFolders(f Facts) {
 		if loss.Code == api.ReasonDiskUnmounted {
 			all.addUnsafe(api.Failing, loss)
 		}
+	}
+	if f.Postponed > 0 {
+		all.addUnsafe(api.NoBackup, api.Reason{Code: api.ReasonBackupUnfinished, Count: f.Postponed})
 	}
 	if f.Skipped > 0 {
 		all.addUnsafe(api.Failing, api.Reason{Code: api.ReasonFilesSkipped, Count: f.Skipped})
@@ -163,6 +166,9 @@ func (all *reasons) explainHosts(f Facts, short bool) {
 	name(api.ReasonHostInDoubt, func(h Host) bool { return h.LostCopy })
 	if !short {
 		return
+	}
+	if f.HandedOver != nil {
+		*all = append(*all, *f.HandedOver)
 	}
 	name(api.ReasonHostsAway, func(h Host) bool { return !h.Online })
 	// A host that has answered before is more likely asleep than behind a router.

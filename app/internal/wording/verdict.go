@@ -22,7 +22,7 @@ type Status struct {
 // The reasons that go into the advice, and not into the warnings, of these verdicts.
 var (
 	safeAdvice = []api.ReasonCode{api.ReasonSingleCopy, api.ReasonOneSite, api.ReasonSitesUnknown, api.ReasonFewHosts, api.ReasonUnscheduled}
-	hostAdvice = []api.ReasonCode{api.ReasonHostDiskMissing, api.ReasonHostInDoubt, api.ReasonHostsAway, api.ReasonNoWayIn,
+	hostAdvice = []api.ReasonCode{api.ReasonHandedOver, api.ReasonHostDiskMissing, api.ReasonHostInDoubt, api.ReasonHostsAway, api.ReasonNoWayIn,
 		api.ReasonHostsFull, api.ReasonHostFailing}
 )
 
@@ -42,6 +42,9 @@ func OfVerdict(verdict api.Verdict, reasons []api.Reason, copies api.Copies, ser
 		case api.ReasonDataMissing:
 			inAdvice = hostAdvice
 		default:
+		}
+		if slices.ContainsFunc(reasons, func(r api.Reason) bool { return r.Code == api.ReasonHandedOver }) && lastStep == whoSendsTheRest(serving) {
+			lastStep = ""
 		}
 		reasons = reasons[1:]
 	}
@@ -168,6 +171,9 @@ func folderParts(r api.Reason) (finding, step string) {
 	case api.ReasonDiskUnmounted:
 		return fmt.Sprintf("Incomplete: the disk at %s is no longer mounted, so the last backup lacks its files.", path),
 			held + " Mount it and back up again or, if it is meant to be gone, run " + accept
+	case api.ReasonBackupUnfinished:
+		return fmt.Sprintf("Not backed up: a long backup has yet to read %s.", plural(r.Count, "file")),
+			"What it has sent can be restored. If it was cut off, `kith backup` goes on from there."
 	case api.ReasonFilesSkipped:
 		return fmt.Sprintf("Incomplete: the last backup could not read %s.", plural(r.Count, "path")),
 			"`kith activity` names them: fix their permissions, or exclude them."
@@ -184,6 +190,8 @@ func folderParts(r api.Reason) (finding, step string) {
 
 func hostParts(r api.Reason) (finding, step string) {
 	switch r.Code {
+	case api.ReasonHandedOver:
+		return handedOver(r), "This machine is not needed for that, and may be switched off."
 	case api.ReasonHostsAway:
 		return "Away: " + names(r) + ".", ""
 	case api.ReasonNoWayIn:

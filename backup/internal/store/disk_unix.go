@@ -13,10 +13,3 @@ func Full(err error) bool { return errors.Is(err, unix.ENOSPC) || errors.Is(err,
 
 // Unreadable reports whether err means that the disk has lost a file's bytes.
 func Unreadable(err error) bool { return errors.Is(err, unix.EIO) || errors.Is(err, unix.EBADMSG) }
-
-func diskSpace(dir string) (free, total int64, err error) {
-	var fs unix.Statfs_t
-	err = unix.Statfs(dir, &fs)
-	block := uint64(fs.Bsize)
-	return int64(fs.Bavail * block), int64(fs.Blocks * block), err
-}

@@ -15,13 +15,3 @@ func Full(err error) bool {
 func Unreadable(err error) bool {
 	return errors.Is(err, windows.ERROR_CRC) || errors.Is(err, windows.ERROR_FILE_CORRUPT)
 }
-
-func diskSpace(dir string) (free, total int64, err error) {
-	name, err := windows.UTF16PtrFromString(dir)
-	if err != nil {
-		return 0, 0, err
-	}
-	var available, size uint64
-	err = windows.GetDiskFreeSpaceEx(name, &available, &size, nil)
-	return int64(available), int64(size), err
-}

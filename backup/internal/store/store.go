@@ -22,6 +22,7 @@ import (
 	"kith/backup/buffer"
 	"kith/backup/durable"
 	"kith/crypto"
+	"kith/internal/freedisk"
 )
 
 // A Store is one folder of chunks. It is safe for concurrent use.
@@ -116,10 +117,10 @@ func (s *Store) List(first byte) ([]File, error) {
 }
 
 // Disk returns the free and total bytes of the store's file system.
-func (s *Store) Disk() (free, total int64, err error) { return diskSpace(s.dir) }
+func (s *Store) Disk() (free, total int64, err error) { return freedisk.Of(s.dir) }
 
 // FreeSpace returns the free bytes of a folder's file system.
 func FreeSpace(dir string) (int64, error) {
-	free, _, err := diskSpace(dir)
+	free, _, err := freedisk.Of(dir)
 	return free, err
 }

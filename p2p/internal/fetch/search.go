@@ -96,7 +96,7 @@ func (s *search) advance(ctx context.Context) bool {
 	for {
 		swept := s.sweep == nil || s.sweep.isDone()
 		if ready := s.untried(s.holders); len(ready) > 0 {
-			if s.questions == 0 || time.Now().After(s.chooseAt) {
+			if s.questions == 0 || time.Now().After(s.chooseAt) && !s.awaitsHome(ctx, ready) {
 				s.get(ctx, s.quickest(s.nearest(ctx, ready)))
 			}
 			return true
@@ -111,6 +111,21 @@ func (s *search) advance(ctx context.Context) bool {
 		s.scope++
 		s.sweep = s.sweepOf(ctx, s.scope)
 	}
+}
+
+// awaitsHome reports whether only distant hosts have said that they have the chunk, while one at
+// home has had little time to.
+func (s *search) awaitsHome(ctx context.Context, ready []crypto.DeviceID) bool {
+	near := func(host crypto.DeviceID) bool { return host != s.Mesh.Self() && s.Mesh.Near(ctx, host) }
+	if time.Since(s.asked) > homePace || slices.ContainsFunc(ready, near) {
+		return false
+	}
+	for host, attempt := range s.attempts {
+		if attempt.busy && near(host) {
+			return true
+		}
+	}
+	return false
 }
 
 // untried returns those of the hosts that could be sent a request now.

@@ -55,8 +55,10 @@ type Config struct {
 	// HandOver deletes this host's copy of each chunk, if k of the note's other holders
 	// prove that they have it and take over its claims.
 	HandOver func(context.Context, []space.Note) (space.Usage, error)
-	Path     string // The file for its memory.
-	Log      *slog.Logger
+	// BeingPassedOn, if set, returns the claimants whose chunks this host is passing on just now.
+	BeingPassedOn func() []crypto.DeviceID
+	Path          string // The file for its memory.
+	Log           *slog.Logger
 }
 
 // Timing is how patient a host is.
@@ -107,7 +109,9 @@ type check struct {
 	sent   atomic.Int64
 	// thorough has it read everything, and repair without waiting for its turn.
 	thorough bool
-	offSite  offSite
+	// catchingUp has it repair only the chunks of which it is the nearest source.
+	catchingUp bool
+	offSite    offSite
 
 	mu   sync.Mutex
 	info map[crypto.DeviceID]transfer.Info

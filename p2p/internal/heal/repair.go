@@ -19,8 +19,8 @@ import (
 const (
 	batchBytes = 32 << 20
 	// allRepairEvery is how often, in checks, every holder of a chunk repairs it. In the
-	// other checks only its first holder in rendezvous order does. That is not enough, as the
-	// first may know other fellows, or be on too seldom to see a grace period out.
+	// other checks only its nearest source does. That is not enough, as that one
+	// may know other fellows, or be on too seldom to see a grace period out.
 	allRepairEvery = 4
 )
 
@@ -69,16 +69,21 @@ func (c *check) placeable(job *placement.Job) bool { return len(c.picksWithRoom(
 // then copies some of those that have k, but none at another site.
 func (c *check) repair(ctx context.Context) error {
 	online := append(c.placer.Hosts(), c.self)
+	var passingOn []crypto.DeviceID // Their copies are on the way already.
+	if c.BeingPassedOn != nil && !c.thorough {
+		passingOn = c.BeingPassedOn()
+	}
 	due := func(n space.Note) (holders int, ok bool) {
 		job := c.job(n)
-		if !c.repairable(n) || !c.placeable(job) {
+		if !c.repairable(n) || slices.ContainsFunc(passingOn, n.Claims.NeededBy) {
 			return 0, false
 		}
-		if c.thorough || c.checks%allRepairEvery == 0 {
-			return len(job.Holders), true
+		picks := c.picksWithRoom(job)
+		if len(picks) == 0 || c.thorough || c.checks%allRepairEvery == 0 && !c.catchingUp {
+			return len(job.Holders), len(picks) > 0
 		}
 		present := slices.DeleteFunc(slices.Clone(job.Holders), func(d crypto.DeviceID) bool { return !slices.Contains(online, d) })
-		return len(job.Holders), len(present) == 0 || placement.Order(c.roster, n.ID, present)[0] == c.self
+		return len(job.Holders), len(present) == 0 || c.nearestSource(n.ID, present, picks) == c.self
 	}
 	levels := map[int]bool{}
 	err := c.Public.Scan(space.Everything(), func(n space.Note) bool {

@@ -14,6 +14,9 @@ import (
 // Self returns this device.
 func (m *Mesh) Self() crypto.DeviceID { return m.members.self() }
 
+// Keys returns this device's keys.
+func (m *Mesh) Keys() *crypto.Device { return m.members.device }
+
 // Roster returns the current roster.
 func (m *Mesh) Roster() *roster.Roster { return m.members.roster() }
 

@@ -150,7 +150,7 @@ func assemble(c Config, host *node, state *state, listenOn []ma.Multiaddr) (*Mes
 	m.streams = &streams{host: host, tasks: m.tasks, guard: guard, dialer: m.dialer, throttle: m.Throttle, log: c.Log,
 		opened: time.Now(), heard: map[crypto.DeviceID]*atomic.Int64{}}
 	m.streams.pulses = &pulses{host: host, tasks: m.tasks, members: m.members, dialer: m.dialer, byMember: map[crypto.DeviceID]*pulse{}}
-	m.streams.nearness = &nearness{host: host, networks: m.networks, timed: map[crypto.DeviceID]timing{}}
+	m.streams.nearness = &nearness{host: host, members: m.members, networks: m.networks, timed: map[crypto.DeviceID]timing{}}
 	m.reach = &reachTester{host: host, members: m.members, conns: m.conns, streams: m.streams, tries: rate.NewLimiter(reachRate, reachBurst)}
 
 	m.locator = &locator{host: host, tasks: m.tasks, members: m.members, conns: m.conns, streams: m.streams, presence: m.presence,

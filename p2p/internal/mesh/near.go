@@ -9,6 +9,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 
 	"kith/crypto"
+	"kith/internal/redundancy"
 	"kith/p2p/internal/address"
 )
 
@@ -24,6 +25,7 @@ const (
 // nearness judges which members can be reached without using an uplink.
 type nearness struct {
 	host     *node
+	members  *membership
 	networks *localNetworks
 
 	mu    sync.Mutex
@@ -43,8 +45,9 @@ func (m *Mesh) Near(ctx context.Context, device crypto.DeviceID) bool {
 	return device == m.Self() || m.streams.nearness.near(ctx, device)
 }
 
-// near wants a quick answer as well as the same link, since some VPNs make distant
-// machines look like neighbours.
+// near wants the same link or the same site, which covers a home with several networks. It wants
+// a quick answer too, since some VPNs make distant machines look like neighbours, and a
+// laptop keeps its site when it travels.
 func (n *nearness) near(ctx context.Context, device crypto.DeviceID) bool {
 	conn := n.host.directConn(peerOf(device))
 	if conn == nil {
@@ -53,7 +56,8 @@ func (n *nearness) near(ctx context.Context, device crypto.DeviceID) bool {
 	if address.IP(conn.RemoteMultiaddr()).IsLoopback() {
 		return true
 	}
-	return n.onLAN(conn) && n.answersQuickly(ctx, device, conn)
+	sameSite := n.members.roster().Sites().Distance(n.members.self(), device) == redundancy.Together
+	return (sameSite || n.onLAN(conn)) && n.answersQuickly(ctx, device, conn)
 }
 
 // onLAN reports whether a connection stays on this machine, or on a network that the machine

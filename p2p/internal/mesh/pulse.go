@@ -101,6 +101,8 @@ func (p *pulses) timePing(device crypto.DeviceID, member *pulse) {
 	}()
 	patience := min(max(2*member.slowest.Load(), leastPatience), mostPatience)
 	signs := member.signs.Load()
+	ticks := time.NewTicker(pulseTick)
+	defer ticks.Stop()
 	for quiet := int64(0); ; {
 		select {
 		case err := <-answer:
@@ -108,7 +110,7 @@ func (p *pulses) timePing(device crypto.DeviceID, member *pulse) {
 				member.slowest.Store(max(quiet, member.slowest.Load()*3/4))
 			}
 			return
-		case <-time.After(pulseTick):
+		case <-ticks.C:
 		}
 		quiet++
 		if now := member.signs.Load(); now != signs {

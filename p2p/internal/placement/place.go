@@ -18,6 +18,8 @@ import (
 type Mesh interface {
 	Self() crypto.DeviceID
 	Roster() *roster.Roster
+	// Near reports whether a member is in the same home as this device just now.
+	Near(context.Context, crypto.DeviceID) bool
 }
 
 // A Job is a chunk that may need more copies.
@@ -35,6 +37,36 @@ type Job struct {
 	Avoid []crypto.DeviceID
 	// Scarce are hosts whose room is to go as far as it can. One copy among them is enough.
 	Scarce []crypto.DeviceID
+	// To, if set, are the hosts that get copies. Nothing is then chosen, and Missing is not used.
+	To []crypto.DeviceID
+	// Promised are the hosts to which a holder has promised to pass the chunk on. They are
+	// picked no more, but are not holders.
+	Promised []crypto.DeviceID
+	// Declined are the hosts that were offered the chunk, and answered that they have not taken it.
+	Declined []crypto.DeviceID
+
+	refusedOrder []crypto.DeviceID
+}
+
+// correct takes in a host's word on whether it holds the chunk.
+func (j *Job) correct(host crypto.DeviceID, answer space.Note) {
+	j.Holders = slices.DeleteFunc(slices.Clone(j.Holders), func(d crypto.DeviceID) bool { return d == host })
+	if answer.HeldBy(host) {
+		j.Holders = append(j.Holders, host)
+		if j.Size == 0 {
+			j.Size = answer.Size
+		}
+	}
+}
+
+// expecting returns the job as it will be once some more hosts have their copies.
+func (j *Job) expecting(more []crypto.DeviceID) *Job {
+	if len(more) == 0 {
+		return j
+	}
+	later := *j
+	later.Holders = slices.Concat(j.Holders, those(more, func(host crypto.DeviceID) bool { return !j.HeldBy(host) }))
+	return &later
 }
 
 // Staying returns the holders that are not leaving.
@@ -62,10 +94,13 @@ type Placer struct {
 	// OnSelf lets new copies go to this device's own public space.
 	OnSelf bool
 
-	mu     sync.Mutex
-	hosts  []crypto.DeviceID
-	failed map[crypto.DeviceID]error
-	lanes  map[lane]chan struct{}
+	uploads uploads
+
+	mu       sync.Mutex
+	hosts    []crypto.DeviceID
+	failed   map[crypto.DeviceID]error
+	accounts map[crypto.DeviceID]*latestAccount
+	lanes    map[laneKey]*lane
 }
 
 // Add makes a host one of those to ask and to place on.
@@ -110,46 +145,46 @@ func (p *Placer) Failures() map[crypto.DeviceID]error {
 
 // Ask has every host take the claims on those chunks that it holds already. A
 // host that does not answer stays a holder of what it was.
-func (p *Placer) Ask(ctx context.Context, jobs []*Job) []Answer {
+func (p *Placer) Ask(ctx context.Context, jobs []*Job) []Answer { return p.AskOf(ctx, p.Hosts(), jobs) }
+
+// AskOf is Ask for some of the hosts.
+func (p *Placer) AskOf(ctx context.Context, hosts []crypto.DeviceID, jobs []*Job) []Answer {
 	ask := p.Client.Claim
 	if p.AsFellow {
 		ask = p.Client.Share
-	}
-	plan := map[crypto.DeviceID][]*Job{}
-	for _, host := range p.Hosts() {
-		plan[host] = jobs
 	}
 	notes := make([]space.Note, len(jobs))
 	for i, job := range jobs {
 		notes[i] = job.Note
 	}
-	return carryOut(plan, func(host crypto.DeviceID) []space.Note {
-		return p.inTurn(ctx, lane{host: host}, func() ([]space.Note, error) { return ask(ctx, host, notes) })
-	})
-}
-
-// Place asks first, and then uploads only what is still short. When a host is
-// full or fails, the next in order takes the copy. It returns the hosts' answers
-// in the order given, and stops when no host is left to try.
-func (p *Placer) Place(ctx context.Context, jobs []*Job) []Answer {
-	answers := p.Ask(ctx, jobs)
-	for ctx.Err() == nil {
-		plan, notes := p.plan(jobs)
-		if len(plan) == 0 {
-			break
+	var mu sync.Mutex
+	var answers []Answer
+	fanout.Each(hosts, func(host crypto.DeviceID) error {
+		answered := p.inTurn(ctx, host, func() ([]space.Note, error) { return ask(ctx, host, notes) })
+		mu.Lock()
+		defer mu.Unlock()
+		answers = append(answers, Answer{host, answered})
+		for i, note := range answered { // A host that failed may still have answered for the first.
+			jobs[i].correct(host, note)
 		}
-		answers = append(answers, carryOut(plan, func(host crypto.DeviceID) []space.Note {
-			return p.inTurn(ctx, lane{host: host, uploads: true}, func() ([]space.Note, error) { return p.offer(ctx, host, notes[host]) })
-		})...)
-	}
+		return nil
+	})
 	return answers
 }
 
+// Place asks first, and then uploads each copy that is still short.
+func (p *Placer) Place(ctx context.Context, jobs []*Job) []Answer {
+	answers := p.Ask(ctx, jobs)
+	return append(answers, p.Send(ctx, jobs, Way{})...)
+}
+
 // Candidates returns the hosts in use that could get a new copy of a chunk.
-func (p *Placer) Candidates(job *Job) []crypto.DeviceID {
+func (p *Placer) Candidates(job *Job) []crypto.DeviceID { return p.candidatesAmong(p.Hosts(), job) }
+
+func (p *Placer) candidatesAmong(hosts []crypto.DeviceID, job *Job) []crypto.DeviceID {
 	r := p.Mesh.Roster()
 	hasScarce := slices.ContainsFunc(job.Holders, job.isScarce)
-	return slices.DeleteFunc(p.Hosts(), func(host crypto.DeviceID) bool {
+	return slices.DeleteFunc(slices.Clone(hosts), func(host crypto.DeviceID) bool {
 		member, _ := r.Member(host)
 		return !member.Hosts() || host == p.Mesh.Self() && !p.OnSelf || job.HeldBy(host) || slices.Contains(job.Avoid, host) ||
 			hasScarce && job.isScarce(host)
@@ -157,38 +192,19 @@ func (p *Placer) Candidates(job *Job) []crypto.DeviceID {
 }
 
 // Picks returns the hosts that should get a new copy of a chunk now, if any should.
-func (p *Placer) Picks(job *Job) []crypto.DeviceID {
+func (p *Placer) Picks(job *Job) []crypto.DeviceID { return p.picksAmong(p.Hosts(), job) }
+
+func (p *Placer) picksAmong(hosts []crypto.DeviceID, job *Job) []crypto.DeviceID {
 	r := p.Mesh.Roster()
 	missing := max(job.Missing(job.Holders), 0)
 	if missing == 0 && (!r.Sites().Several() || redundancy.Covered(job.Spread, Holders(r, job.Staying()))) {
 		return nil
 	}
-	candidates := p.Candidates(job)
+	candidates := p.candidatesAmong(hosts, job)
 	if scarce := slices.DeleteFunc(slices.Clone(candidates), func(d crypto.DeviceID) bool { return !job.isScarce(d) }); len(scarce) > 1 {
 		candidates = append(slices.DeleteFunc(candidates, job.isScarce), Order(r, job.ID, scarce)[0])
 	}
 	return choose(r, job.Spread, job.ID, job.Staying(), candidates, missing)
-}
-
-// plan picks each host once at most for each chunk. An offer names all the
-// intended holders, so that they know each other even if the sender dies now.
-func (p *Placer) plan(jobs []*Job) (map[crypto.DeviceID][]*Job, map[crypto.DeviceID][]space.Note) {
-	plan := map[crypto.DeviceID][]*Job{}
-	notes := map[crypto.DeviceID][]space.Note{}
-	for _, job := range jobs {
-		if job.Size == 0 {
-			continue
-		}
-		picks := p.Picks(job)
-		note := job.Note
-		note.Holders = slices.Concat(job.Holders, picks)
-		job.Avoid = slices.Concat(job.Avoid, picks)
-		for _, host := range picks {
-			plan[host] = append(plan[host], job)
-			notes[host] = append(notes[host], note)
-		}
-	}
-	return plan, notes
 }
 
 func (p *Placer) offer(ctx context.Context, host crypto.DeviceID, notes []space.Note) ([]space.Note, error) {
@@ -227,31 +243,4 @@ func withholding(from transfer.Loader, notes []space.Note, failed map[crypto.Dev
 		}
 		return from.Load(ctx, id)
 	}}
-}
-
-// carryOut has all hosts work at once, and corrects the jobs' holders by their answers.
-// A host that fails may still have answered for the first of its jobs.
-func carryOut(plan map[crypto.DeviceID][]*Job, work func(crypto.DeviceID) []space.Note) []Answer {
-	var mu sync.Mutex
-	var answers []Answer
-	fanout.Each(slices.Collect(maps.Keys(plan)), func(host crypto.DeviceID) error {
-		notes := work(host)
-		mu.Lock()
-		defer mu.Unlock()
-		answers = append(answers, Answer{host, notes})
-		return nil
-	})
-	for _, answer := range answers {
-		for i, note := range answer.Notes {
-			job := plan[answer.Host][i]
-			job.Holders = slices.DeleteFunc(slices.Clone(job.Holders), func(d crypto.DeviceID) bool { return d == answer.Host })
-			if note.HeldBy(answer.Host) {
-				job.Holders = append(job.Holders, answer.Host)
-				if job.Size == 0 {
-					job.Size = note.Size
-				}
-			}
-		}
-	}
-	return answers
 }

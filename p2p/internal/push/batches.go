@@ -1,7 +1,6 @@
 package push
 
 import (
-	"cmp"
 	"context"
 	"errors"
 
@@ -49,33 +48,6 @@ func (b batches) start(batch []space.Entry, work func(context.Context, []space.E
 		defer b.room.Release(share)
 		return work(b.ctx, batch)
 	})
-}
-
-// Stream places a running backup's chunks as they come, and makes room for more.
-func (s *Pass) Stream(ctx context.Context, feed space.Feed) error {
-	defer feed.Stop()
-	weigh, err := s.rationStream(ctx)
-	if err != nil {
-		return err
-	}
-	running := newBatches(ctx, manyAtOnce)
-	for {
-		batch, err := feed.Next(running.ctx)
-		if batch == nil {
-			return cmp.Or(running.group.Wait(), err)
-		}
-		weigh(batch)
-		running.start(batch, func(ctx context.Context, batch []space.Entry) error {
-			if err := s.place(ctx, batch); err != nil {
-				return err
-			}
-			if err := s.evict(ctx, feed.Headroom(), false); err != nil {
-				return err
-			}
-			feed.Done(batch)
-			return nil
-		})
-	}
 }
 
 // inBatches works on the chosen entries of the ledger.

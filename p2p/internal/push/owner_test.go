@@ -28,13 +28,18 @@ type laptop struct {
 // withLaptop runs a test on a fake clock, in a swarm that wants two copies. There is a
 // host for each of hostOwners.
 func withLaptop(t *testing.T, hostOwners []int, test func(*testing.T, *laptop)) {
+	members := []rostertest.Host{{}}
+	for _, owner := range hostOwners {
+		members = append(members, rostertest.Host{Owner: owner, Offered: 1 << 30})
+	}
+	withSwarm(t, 2, members, test)
+}
+
+// withSwarm is withLaptop for any swarm. The laptop is the first of its members.
+func withSwarm(t *testing.T, copies int, members []rostertest.Host, test func(*testing.T, *laptop)) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
-		members := []rostertest.Host{{}}
-		for _, owner := range hostOwners {
-			members = append(members, rostertest.Host{Owner: owner, Offered: 1 << 30})
-		}
-		peers := swarmtest.InMemory(t, 2, members...)
+		peers := swarmtest.InMemory(t, copies, members...)
 		self, hosts := peers[0], peers[1:]
 		for _, host := range hosts {
 			transfer.NewHost(host, host.Public, host.Catalogs, host.Log)

@@ -43,6 +43,10 @@ type Pass struct {
 	lostIndex sync.Map
 	// ration limits what the hosts at other sites get, if their room is scarce.
 	ration atomic.Pointer[ration]
+	// forwarding is how far the pass relies on hosts to pass chunks on.
+	forwarding forwarding
+	// collecting says that Finish has asked for receipts.
+	collecting bool
 
 	mu sync.Mutex
 	// bad counts, by machine, the copies that should have been there and were not whole.
@@ -60,6 +64,9 @@ func (p *Pusher) Begin(ctx context.Context) (*Pass, error) {
 	s.placer = &placement.Placer{Mesh: p.mesh, Client: p.client,
 		Loader: transfer.Loader{Load: s.source.Get, Sent: func(n int64) { s.sent.Add(n) }}}
 	err := s.join(ctx, func(crypto.DeviceID) bool { return true })
+	if err == nil {
+		err = s.takeReceipts(ctx, s.askAccounts(ctx))
+	}
 	if err == nil {
 		s.away, err = p.trusted()
 	}
@@ -157,19 +164,6 @@ func (s *Pass) takeRejoinTurn() bool {
 	return s.joined.CompareAndSwap(last, time.Now().UnixNano())
 }
 
-func (s *Pass) place(ctx context.Context, batch []space.Entry) error {
-	if s.takeRejoinTurn() {
-		if err := s.join(ctx, s.p.reachable); err != nil {
-			return err
-		}
-	}
-	jobs, err := s.jobs(batch, s.trusted())
-	if err != nil || len(jobs) == 0 {
-		return err
-	}
-	return errors.Join(s.record(s.placer.Place(ctx, jobs)), ctx.Err())
-}
-
 // confirms reports whether a host's note says that it holds the chunk for this device.
 func (s *Pass) confirms(host crypto.DeviceID, n space.Note) bool {
 	return n.HeldBy(host) && n.Claims.NeededBy(s.p.mesh.Self())
@@ -211,6 +205,7 @@ func (s *Pass) record(answers []placement.Answer) error {
 // Finish sends all that the device's snapshots still owe, then its catalog, which
 // commits the claims, and brings the private space within its limit.
 func (s *Pass) Finish(ctx context.Context) error {
+	s.collecting = false
 	// A host that fell away in mid-pass gets one more chance.
 	err := s.join(ctx, func(host crypto.DeviceID) bool {
 		return s.p.reachable(host) || !errors.Is(s.placer.Failures()[host], wire.ErrOffline)
@@ -228,20 +223,10 @@ func (s *Pass) Finish(ctx context.Context) error {
 		}
 	}
 	s.reportClaimsRenewed(ctx)
-	return s.evict(ctx, 0, true)
-}
-
-// placeAndCommit repeats itself when a host drops out before it has the record, since
-// the copies on that host then need other hosts.
-func (s *Pass) placeAndCommit(ctx context.Context) error {
-	for hosts := -1; hosts != len(s.placer.Hosts()) && ctx.Err() == nil; {
-		hosts = len(s.placer.Hosts())
-		if err := s.placeOwed(ctx); err != nil {
-			return err
-		}
-		s.Commit(ctx)
+	if err := s.collectReceipts(ctx); err != nil {
+		return err
 	}
-	return nil
+	return s.evict(ctx, 0, true)
 }
 
 // reportClaimsRenewed tells the hosts that lost their index that this device has claimed
@@ -283,10 +268,12 @@ func (s *Pass) ClaimsOf(ctx context.Context, device crypto.DeviceID) (ids []cryp
 func (s *Pass) Commit(ctx context.Context) {
 	known, _ := s.p.private.Confirmations() // Without them, all are confirmed again.
 	head, _ := s.p.catalogs.Head()
+	var confirmed atomic.Bool
 	fanout.Each(s.placer.Hosts(), func(host crypto.DeviceID) error {
 		if c, ok := known[host]; ok && c.Number == head && time.Since(c.Time).Abs() < rejoinEvery {
 			return nil
 		}
+		confirmed.Store(true)
 		number, err := s.p.client.SyncCatalog(ctx, host, s.p.mesh.Self())
 		if err == nil {
 			err = s.p.private.Confirm(host, space.Confirmation{Time: time.Now(), Number: number})
@@ -296,48 +283,8 @@ func (s *Pass) Commit(ctx context.Context) {
 		}
 		return nil
 	})
-}
-
-// placeOwed places every chunk that lacks copies, those with the fewest copies first.
-// It scans the ledger once for each number of copies.
-func (s *Pass) placeOwed(ctx context.Context) error {
-	s.rounds.Add(1)
-	head, err := s.p.catalogs.Head()
-	if err != nil {
-		return err
+	// A receipt over a nonce from before a confirmation would be too old to count.
+	if s.collecting && confirmed.Load() {
+		_ = s.collectReceipts(ctx) // The next pass asks again.
 	}
-	if err := s.rationOwed(ctx); err != nil {
-		return err
-	}
-	jobFor, err := s.jobMaker(s.trusted())
-	if err != nil {
-		return err
-	}
-	placeable := func(e space.Entry) (copies, uploads int) {
-		job := jobFor(e)
-		if e.Number <= head {
-			uploads = len(s.placer.Picks(job))
-		}
-		return len(job.Holders), uploads
-	}
-	levels := map[int]bool{}
-	total := s.sent.Load()
-	err = s.p.private.Scan(space.Everything(), func(e space.Entry) bool {
-		if copies, uploads := placeable(e); uploads > 0 {
-			levels[copies] = true
-			total += int64(uploads) * e.Size
-		}
-		return true
-	})
-	s.owed.Store(total)
-	for _, level := range slices.Sorted(maps.Keys(levels)) {
-		if err != nil {
-			break
-		}
-		err = s.inBatches(newBatches(ctx, manyAtOnce), batchBytes, s.place, func(e space.Entry) bool {
-			copies, uploads := placeable(e)
-			return copies == level && uploads > 0
-		})
-	}
-	return err
 }

@@ -16,9 +16,11 @@ import (
 
 // A host that is told to settle deletes, in time, whatever has not been claimed again.
 func TestAHostThatMissedPartOfAPassStaysInDoubt(t *testing.T) {
-	swarm := swarmtest.New(t, 2)
+	swarm := swarmtest.New(t, 3)
 	owner, host := swarm[0], swarm[1]
-	transfer.NewHost(host.Mesh, host.Public, host.Catalogs, host.Log)
+	for _, m := range swarm[1:] {
+		transfer.NewHost(m.Mesh, m.Public, m.Catalogs, m.Log)
+	}
 	private := must.Get(space.OpenPrivate(owner.Home, owner.Catalogs))
 	defer private.Close()
 	pusher := New(owner.Mesh, transfer.NewClient(transfer.NewHost(owner.Mesh, owner.Public, owner.Catalogs, owner.Log)), private, owner.Catalogs, filepath.Join(owner.Home, "doubts"))
@@ -27,7 +29,8 @@ func TestAHostThatMissedPartOfAPassStaysInDoubt(t *testing.T) {
 	sealer := crypto.NewSealer(owner.Secret())
 	host.Stray(sealer.Prepare([]byte("old")).Seal())
 	run := private.Begin(func(space.Entry) bool { return false })
-	must.Do(run.Put(t.Context(), sealer.Prepare([]byte("new")).Seal(), false))
+	chunk := sealer.Prepare([]byte("new")).Seal()
+	must.Do(run.Put(t.Context(), chunk, false))
 	must.Get(run.Flush())
 	must.Get(owner.Catalogs.AddSnapshot(catalog.Contents{}, catalog.History{}))
 	run.Close()
@@ -38,7 +41,11 @@ func TestAHostThatMissedPartOfAPassStaysInDoubt(t *testing.T) {
 		pass.placer.Fail(host.Self(), errors.New("it restarted"))
 		must.Do(pass.join(t.Context(), pusher.reachable))
 	})
-	pass.placer.Loader.Sent = func(int64) { dropOutAndRejoin() }
+	pass.placer.Loader.Sent = func(n int64) {
+		if pass.sent.Add(n) > chunk.Size() { // The second copy is made in the pass's last round.
+			dropOutAndRejoin()
+		}
+	}
 	must.Do(pass.Finish(t.Context()))
 	if !must.Get(host.Public.InDoubt()) {
 		t.Error("it was told that all had been claimed again")

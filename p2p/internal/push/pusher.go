@@ -22,6 +22,8 @@ import (
 // A Mesh is what a Pusher needs of the network, besides its transfer client.
 type Mesh interface {
 	fetch.Mesh
+	// Keys returns this device's keys.
+	Keys() *crypto.Device
 	// CatchUp brings the roster up to date, without waiting long for silent members.
 	CatchUp(context.Context)
 	// Locate finds out what it can of the sites of those members that are online.
@@ -32,13 +34,22 @@ type Mesh interface {
 
 // A Pusher is safe for concurrent use. Its passes take turns.
 type Pusher struct {
-	mesh     Mesh
-	client   *transfer.Client
-	private  *space.Private
-	catalogs *catalog.Store
-	doubts   *doubts
-	contents swarm.Contents
-	shortage atomic.Pointer[swarm.Shortage]
+	mesh Mesh
+	// client gives up on a host that hangs. reader leaves it to the fetcher to move on from one.
+	client, reader *transfer.Client
+	private        *space.Private
+	catalogs       *catalog.Store
+	doubts         *doubts
+	contents       swarm.Contents
+	shortage       atomic.Pointer[swarm.Shortage]
+
+	// accounts are what the hosts last said that they are passing on for this device.
+	accounts atomic.Pointer[accounts]
+	// carriers are collecting receipts that the device needs in order to be safe.
+	carriers atomic.Pointer[[]crypto.DeviceID]
+	follows  atomic.Int64
+	// roomy reports whether the private space may grow past its limit for a while.
+	roomy func() bool
 
 	grace atomic.Int64
 	turn  chan struct{}
@@ -46,8 +57,12 @@ type Pusher struct {
 
 // New returns the pusher of the mesh's device. It keeps its doubts about hosts in a file.
 func New(m Mesh, client *transfer.Client, private *space.Private, catalogs *catalog.Store, doubtsPath string) *Pusher {
-	return &Pusher{mesh: m, client: client, private: private, catalogs: catalogs, doubts: loadDoubts(doubtsPath), turn: make(chan struct{}, 1)}
+	return &Pusher{mesh: m, client: client.Impatient(), reader: client, private: private, catalogs: catalogs, doubts: loadDoubts(doubtsPath), turn: make(chan struct{}, 1)}
 }
+
+// SetRoomy says how to tell whether the private space's disk has plenty of room. It must be
+// called before the first pass.
+func (p *Pusher) SetRoomy(roomy func() bool) { p.roomy = roomy }
 
 // SetGrace sets how long the copies on a host that is away still count.
 func (p *Pusher) SetGrace(d time.Duration) { p.grace.Store(int64(d)) }

@@ -20,7 +20,7 @@ type Source struct {
 
 // Source returns a source for one job. damaged, if set, hears of each bad copy.
 func (p *Pusher) Source(damaged func(host crypto.DeviceID, id crypto.ID)) *Source {
-	fetcher := &fetch.Fetcher{Mesh: p.mesh, Client: p.client}
+	fetcher := &fetch.Fetcher{Mesh: p.mesh, Client: p.reader}
 	fetcher.Likely = func(ctx context.Context) []crypto.DeviceID {
 		p.mesh.CatchUp(ctx) // The chunks may have moved to hosts that joined since the last run.
 		hosts, _ := p.ReachHosts(ctx)

@@ -13,6 +13,7 @@ import (
 type Host struct {
 	Owner   int
 	Offered int64
+	Serves  bool
 	Site    string // The hosts that have none are all at one site.
 }
 
@@ -57,7 +58,7 @@ func WithKeys(t testing.TB, copies int, hosts ...Host) (*roster.Roster, []*crypt
 		}
 		device := owners[host.Owner].NewDevice()
 		add(roster.Enrolment(device, swarm))
-		add(roster.Sign(device.SigningKey, swarm, roster.Statement{Presence: &roster.Presence{Offered: host.Offered, Whereabouts: host.whereabouts()}}))
+		add(roster.Sign(device.SigningKey, swarm, roster.Statement{Presence: &roster.Presence{Offered: host.Offered, Serves: host.Serves, Whereabouts: host.whereabouts()}}))
 		devices = append(devices, device)
 	}
 	r, err := roster.Load(encoded, true)

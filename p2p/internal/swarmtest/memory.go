@@ -31,10 +31,16 @@ type network struct {
 	roster   *roster.Roster
 	on       map[crypto.DeviceID]bool
 	homes    map[crypto.DeviceID]string
+	uplinks  map[string]*wire.Throttle
 	apart    map[[2]crypto.DeviceID]bool
 	handlers map[service]wire.Handler
-	streams  []*wire.Conn
+	streams  []stream
 	changed  chan struct{}
+}
+
+type stream struct {
+	*wire.Conn
+	from, to crypto.DeviceID
 }
 
 type service struct {
@@ -46,7 +52,7 @@ type service struct {
 func InMemory(t testing.TB, copies int, hosts ...rostertest.Host) []*Peer {
 	r, devices, _ := rostertest.WithKeys(t, copies, hosts...)
 	n := &network{ctx: t.Context(), roster: r, on: map[crypto.DeviceID]bool{}, homes: map[crypto.DeviceID]string{},
-		apart: map[[2]crypto.DeviceID]bool{}, handlers: map[service]wire.Handler{}, changed: make(chan struct{})}
+		uplinks: map[string]*wire.Throttle{}, apart: map[[2]crypto.DeviceID]bool{}, handlers: map[service]wire.Handler{}, changed: make(chan struct{})}
 	peers := make([]*Peer, len(devices))
 	for i, device := range devices {
 		peers[i] = &Peer{Disk: newDisk(t, device), device: device, net: n}
@@ -56,15 +62,22 @@ func InMemory(t testing.TB, copies int, hosts ...rostertest.Host) []*Peer {
 	return peers
 }
 
-// change breaks every stream, so that none outlasts a device that was switched off.
+// connects needs n.mu.
+func (n *network) connects(a, b crypto.DeviceID) bool {
+	return a != b && n.on[a] && n.on[b] && !n.apart[[2]crypto.DeviceID{a, b}]
+}
+
+// change breaks the streams between peers that can no longer reach each other.
 func (n *network) change(apply func()) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	apply()
-	for _, conn := range n.streams {
-		conn.Reset()
-	}
-	n.streams = nil
+	n.streams = slices.DeleteFunc(n.streams, func(s stream) bool {
+		if !n.connects(s.from, s.to) {
+			s.Reset()
+		}
+		return !n.connects(s.from, s.to)
+	})
 	close(n.changed)
 	n.changed = make(chan struct{})
 }
@@ -86,6 +99,22 @@ func (p *Peer) CutOffFrom(other *Peer) {
 // MoveTo puts the peer in a home. All begin in the same one.
 func (p *Peer) MoveTo(home string) { p.net.change(func() { p.net.homes[p.Self()] = home }) }
 
+// Uplink returns the throttle of all that leaves or enters the peer's home. It has no limit until a test sets one.
+func (p *Peer) Uplink() *wire.Throttle {
+	p.net.mu.Lock()
+	defer p.net.mu.Unlock()
+	return p.net.uplinkOf(p.Self())
+}
+
+// uplinkOf needs n.mu.
+func (n *network) uplinkOf(device crypto.DeviceID) *wire.Throttle {
+	home := n.homes[device]
+	if n.uplinks[home] == nil {
+		n.uplinks[home] = new(wire.Throttle)
+	}
+	return n.uplinks[home]
+}
+
 // Near reports whether another peer is in the same home.
 func (p *Peer) Near(_ context.Context, device crypto.DeviceID) bool {
 	p.net.mu.Lock()
@@ -93,8 +122,8 @@ func (p *Peer) Near(_ context.Context, device crypto.DeviceID) bool {
 	return p.net.homes[device] == p.net.homes[p.Self()]
 }
 
-// Device returns the peer's keys.
-func (p *Peer) Device() *crypto.Device { return p.device }
+// Keys returns the peer's keys.
+func (p *Peer) Keys() *crypto.Device { return p.device }
 
 // Leave puts in the roster that the peer has left the swarm, and switches it off.
 func (p *Peer) Leave() {
@@ -124,7 +153,7 @@ func (p *Peer) Changed() <-chan struct{} {
 func (p *Peer) Online(device crypto.DeviceID) bool {
 	p.net.mu.Lock()
 	defer p.net.mu.Unlock()
-	return device != p.Self() && p.net.on[device] && p.net.on[p.Self()] && !p.net.apart[[2]crypto.DeviceID{p.Self(), device}]
+	return p.net.connects(p.Self(), device)
 }
 
 // Reach returns those of the devices that are online.
@@ -147,10 +176,14 @@ func (p *Peer) Open(_ context.Context, to crypto.DeviceID, protocol string) (*wi
 	if !p.Online(to) {
 		return nil, wire.ErrOffline
 	}
-	near, far := wire.Pipe(p.net.ctx)
 	p.net.mu.Lock()
 	defer p.net.mu.Unlock()
-	p.net.streams = append(p.net.streams, near)
+	ours, theirs := p.net.uplinkOf(p.Self()), p.net.uplinkOf(to)
+	if ours == theirs {
+		ours, theirs = new(wire.Throttle), new(wire.Throttle)
+	}
+	near, far := wire.ThrottledPipe(p.net.ctx, ours, theirs)
+	p.net.streams = append(p.net.streams, stream{near, p.Self(), to})
 	handle := p.net.handlers[service{to, protocol}]
 	p.net.serving.Go(func() {
 		defer far.Close()

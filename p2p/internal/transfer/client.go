@@ -18,12 +18,24 @@ import (
 type Client struct {
 	mesh Mesh
 	host *Host
-	pool pool
+	pool *pool
+	// impatient gives up on a host that hangs, and forwarding marks offers as those of an order.
+	impatient, forwarding bool
 }
 
 // NewClient returns a client for the device that host runs on.
 func NewClient(host *Host) *Client {
-	return &Client{mesh: host.mesh, host: host, pool: pool{idle: map[crypto.DeviceID][]*idleStream{}}}
+	return &Client{mesh: host.mesh, host: host, pool: &pool{idle: map[crypto.DeviceID][]*idleStream{}}}
+}
+
+// Impatient returns a client whose requests fail with wire.ErrHung within seconds if a host stops answering.
+func (c *Client) Impatient() *Client {
+	return &Client{mesh: c.mesh, host: c.host, pool: c.pool, impatient: true}
+}
+
+// ForOrders returns an impatient client whose offers give way to those of the chunks' claimant.
+func (c *Client) ForOrders() *Client {
+	return &Client{mesh: c.mesh, host: c.host, pool: c.pool, impatient: true, forwarding: true}
 }
 
 // HostedForSelf returns what this device's public space holds under its own claim.
@@ -58,11 +70,7 @@ func (c *Client) Info(ctx context.Context, host crypto.DeviceID) (Info, error) {
 
 // Ask returns a host's notes of some chunks, in the same order, and changes nothing.
 func (c *Client) Ask(ctx context.Context, host crypto.DeviceID, ids []crypto.ID) ([]space.Note, error) {
-	notes := make([]space.Note, len(ids))
-	for i, id := range ids {
-		notes[i].ID = id
-	}
-	return c.notes(ctx, host, opAsk, notes)
+	return c.notes(ctx, host, opAsk, notesOf(ids))
 }
 
 // Holds asks whether a host lists a chunk, and changes nothing.
@@ -124,8 +132,14 @@ type Loader struct {
 	// Load may fail for a chunk, which is then left out. The chunk's bytes are
 	// overwritten once they have been sent.
 	Load func(context.Context, crypto.ID) (crypto.Chunk, error)
-	// Sent, if set, is told the size of each chunk that went out.
+	// Sent, if set, is told of the chunks' bytes as they go out.
 	Sent func(bytes int64)
+}
+
+func (l Loader) count(bytes int64) {
+	if l.Sent != nil {
+		l.Sent(bytes)
+	}
 }
 
 // Offered is what came of offering a host some chunks.
@@ -144,7 +158,7 @@ func (c *Client) Offer(ctx context.Context, host crypto.DeviceID, notes []space.
 		notes = notes[len(page):]
 		var part Offered
 		err = c.exchange(ctx, host, func(conn *wire.Conn) (err error) {
-			part, err = offer(ctx, conn, host, page, from)
+			part, err = offer(ctx, conn, host, request{Op: opOffer, Notes: page, Forwarded: c.forwarding}, from)
 			return err
 		})
 		if err == nil {
@@ -154,8 +168,9 @@ func (c *Client) Offer(ctx context.Context, host crypto.DeviceID, notes []space.
 	return all, err
 }
 
-func offer(ctx context.Context, conn *wire.Conn, host crypto.DeviceID, notes []space.Note, from Loader) (Offered, error) {
-	r, err := ask(conn, request{Op: opOffer, Notes: notes})
+func offer(ctx context.Context, conn *wire.Conn, host crypto.DeviceID, req request, from Loader) (Offered, error) {
+	notes := req.Notes
+	r, err := ask(conn, req)
 	if err != nil {
 		return Offered{}, err
 	}
@@ -167,11 +182,8 @@ func offer(ctx context.Context, conn *wire.Conn, host crypto.DeviceID, notes []s
 		if slices.ContainsFunc(notes, func(n space.Note) bool { return n.ID == id }) {
 			chunk, _ = from.Load(ctx, id) // Without it the frame is empty, and the answer says "not held".
 		}
-		if err := conn.SendBytes(chunk.Bytes()); err != nil {
+		if err := conn.SendCounted(chunk.Bytes(), from.count); err != nil {
 			return Offered{}, err
-		}
-		if from.Sent != nil {
-			from.Sent(chunk.Size())
 		}
 		buffer.Free(chunk.Bytes())
 	}

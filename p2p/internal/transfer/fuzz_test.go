@@ -29,7 +29,7 @@ func FuzzServe(f *testing.F) {
 	play(f, wiretest.Frames(f, request{Op: opOffer, Notes: claimed(kept, mark)}, kept.Bytes()))
 	notes := claimed(kept, mark)
 	notes[0].Claims[0].Released, notes[0].Holders, notes[0].Unsure = true, []crypto.DeviceID{mark}, true
-	for op := opInfo; op <= opSettle; op++ {
+	for op := opInfo; op <= opReceipt; op++ {
 		f.Add(wiretest.Frames(f, request{Op: op, Notes: notes, IDs: []crypto.ID{kept.ID()}, Set: Claimed, Buckets: kept.Bytes()[:2], Device: mark}, []byte{}))
 	}
 	f.Add(wiretest.Frames(f, request{Op: opOffer, Notes: []space.Note{{ID: other.ID(), Size: other.Size()}}}, other.Bytes(), request{Op: opInfo}))
@@ -57,7 +57,7 @@ func FuzzReplies(f *testing.F) {
 		var sent int64
 		from := giving(chunkOf("x"))
 		from.Sent = func(bytes int64) { sent += bytes }
-		got, err := offer(t.Context(), wiretest.Replay(t, said), host, notes, from)
+		got, err := offer(t.Context(), wiretest.Replay(t, said), host, request{Op: opOffer, Notes: notes}, from)
 		if sent > c.Size() || err == nil && !slices.EqualFunc(got.Notes, notes, func(a, b space.Note) bool { return a.ID == b.ID }) {
 			t.Fatalf("sent %d bytes, and took %+v for an answer", sent, got)
 		}

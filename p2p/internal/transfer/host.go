@@ -40,6 +40,8 @@ type Mesh interface {
 	Handle(protocol string, handle wire.Handler)
 	// Open fails with wire.ErrOffline if the member does not answer.
 	Open(ctx context.Context, to crypto.DeviceID, protocol string) (*wire.Conn, error)
+	// Watch returns a context that ends, with the cause wire.ErrHung, if the member stops answering.
+	Watch(ctx context.Context, member crypto.DeviceID) (watched context.Context, stop func())
 }
 
 // A Host answers members' requests from the public space and the catalogs.
@@ -52,6 +54,10 @@ type Host struct {
 	ownerCap atomic.Int64
 	disowned atomic.Pointer[[]crypto.DeviceID]
 	slots    *semaphore.Weighted
+
+	forwarder  atomic.Pointer[Forwarder]
+	forwarded  forwardedOffers
+	admissions admissions
 
 	mu      sync.Mutex
 	callers map[crypto.DeviceID]*caller
@@ -67,7 +73,9 @@ type caller struct {
 func NewHost(m Mesh, public *space.Public, catalogs *catalog.Store, log *slog.Logger) *Host {
 	h := &Host{mesh: m, public: public, catalogs: catalogs, log: log,
 		slots: semaphore.NewWeighted(requestsInAll), callers: map[crypto.DeviceID]*caller{}}
+	h.admissions.allowed, h.admissions.ended = map[crypto.OwnerID]int64{}, map[crypto.OwnerID]int64{}
 	h.SetDisowned(nil)
+	h.SetForwarder(nil)
 	m.Handle(protocolID, h.serve)
 	return h
 }
@@ -152,6 +160,8 @@ func (h *Host) answer(x exchange) error {
 		return h.claimsRenewed(x)
 	case opPush:
 		return h.push(x)
+	case opForward, opCollect, opReceipt:
+		return h.answerForwarder(x)
 	}
 	return h.refuse(x, ErrBadRequest)
 }
@@ -180,7 +190,7 @@ func (h *Host) info(x exchange) error {
 		caller, _ := h.mesh.Roster().Member(x.from)
 		info.UnderCap = new(limit - used[caller.Owner])
 	}
-	return wire.Send(x.conn, reply{Info: info})
+	return wire.Send(x.conn, reply{Info: info, Forwarding: h.forwarding(x)})
 }
 
 // dropUnknown takes out of notes the devices that the roster does not know, which bounds

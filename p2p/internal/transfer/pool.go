@@ -62,12 +62,26 @@ func (p *pool) put(host crypto.DeviceID, conn *wire.Conn) {
 	p.idle[host] = append(p.idle[host], s)
 }
 
-// exchange runs a request on an idle stream or a new one. An idle stream may have
-// died with its connection, so a request that fails on one is run again.
+// exchange runs a request on a stream to a host.
 func (c *Client) exchange(ctx context.Context, host crypto.DeviceID, run func(*wire.Conn) error) error {
 	if host == c.mesh.Self() {
 		return c.exchangeLocally(ctx, run)
 	}
+	if !c.impatient {
+		return c.exchangeRemotely(ctx, host, run)
+	}
+	ctx, stop := c.mesh.Watch(ctx, host)
+	defer stop()
+	err := c.exchangeRemotely(ctx, host, run)
+	if err != nil && errors.Is(context.Cause(ctx), wire.ErrHung) {
+		return wire.ErrHung
+	}
+	return err
+}
+
+// exchangeRemotely uses an idle stream or a new one. An idle stream may have died with
+// its connection, so a request that fails on one is run again.
+func (c *Client) exchangeRemotely(ctx context.Context, host crypto.DeviceID, run func(*wire.Conn) error) error {
 	if conn := c.pool.take(host); conn != nil {
 		err := c.runOn(ctx, host, conn, run)
 		if _, refused := errors.AsType[Refusal](err); err == nil || refused || ctx.Err() != nil || os.IsTimeout(err) {

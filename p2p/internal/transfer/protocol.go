@@ -1,5 +1,6 @@
 // Package transfer is the protocol by which members ask hosts for things: to take
-// claims, store and return chunks, compare holdings and exchange catalogs.
+// claims, store and return chunks, compare holdings, exchange catalogs, pass chunks
+// on and sign receipts.
 //
 // A stream carries one request and its reply after another. Every request may be
 // repeated without harm.
@@ -49,6 +50,9 @@ const (
 	opPull                         // Device, Summary → ← record frames, an empty frame
 	opPush                         // Device, record frames, an empty frame → ← Summary
 	opSettle                       // The caller has claimed all that it needs here →
+	opForward                      // Order →
+	opCollect                      // ReceiptNonce, Holders →
+	opReceipt                      // Device, Digest, perhaps ReceiptNonce → ← Receipt, Buckets ← notes
 )
 
 // A Set picks some of a host's chunks, from the caller's point of view.
@@ -71,6 +75,13 @@ type request struct {
 	Buckets []byte          `cbor:"7,keyasint,omitempty"`
 	Device  crypto.DeviceID `cbor:"8,keyasint,omitzero"`
 	Summary catalog.Summary `cbor:"9,keyasint,omitzero"`
+
+	AskForwarding bool              `cbor:"10,keyasint,omitempty"` // In opInfo.
+	Forwarded     bool              `cbor:"11,keyasint,omitempty"` // In opOffer: the caller is carrying out an order.
+	Order         *Order            `cbor:"12,keyasint,omitempty"`
+	ReceiptNonce  *Nonce            `cbor:"13,keyasint,omitempty"`
+	Holders       []crypto.DeviceID `cbor:"14,keyasint,omitempty"`
+	Digest        *digest.Set       `cbor:"15,keyasint,omitempty"`
 }
 
 type reply struct {
@@ -84,6 +95,10 @@ type reply struct {
 	Summary catalog.Summary   `cbor:"8,keyasint,omitzero"`
 	Info    Info              `cbor:"9,keyasint,omitzero"`
 	InDoubt bool              `cbor:"10,keyasint,omitempty"` // The host lost its claims, and asks for opSettle.
+
+	Forwarding *Forwarding `cbor:"11,keyasint,omitempty"`
+	Receipt    *Receipt    `cbor:"12,keyasint,omitempty"`
+	Buckets    []byte      `cbor:"13,keyasint,omitempty"`
 }
 
 // Info is how full a host is.

@@ -2,7 +2,9 @@ package transfer
 
 import (
 	"errors"
+	"maps"
 	"slices"
+	"sync"
 
 	"kith/backup/buffer"
 	"kith/backup/space"
@@ -18,7 +20,8 @@ func (h *Host) receive(x exchange) error {
 	if len(x.Notes) > MaxOffer {
 		return h.refuse(x, ErrBadRequest)
 	}
-	withinCap, capErr := h.withinCap()
+	withinCap, offerEnded, capErr := h.withinCap()
+	defer offerEnded()
 	foreign, err := h.dropUnknown(x.ctx, x.from, x.Notes)
 	if err = errors.Join(capErr, err); err != nil {
 		return h.refuse(x, err)
@@ -27,6 +30,8 @@ func (h *Host) receive(x exchange) error {
 	allow := func(n space.Note) bool { return !foreign[n.ID] && withinCap(n) }
 	// The notes are merged under this host's own name. A sender's note may list only its
 	// own claim, so it must not convince a host that lost its index that there is no other.
+	untrack := h.forwarded.track(&x)
+	defer untrack()
 	intake, err := h.public.Offer(x.ctx, h.mesh.Self(), x.Notes, allow)
 	if err != nil {
 		return h.refuse(x, err)
@@ -55,6 +60,7 @@ func (h *Host) receive(x exchange) error {
 		buffer.Free(sealed)
 	}
 	own, err := intake.Commit()
+	offerEnded() // Before the answer, which the next offer may follow at once.
 	if err = errors.Join(failure, err); err != nil {
 		return h.refuse(x, err)
 	}
@@ -62,26 +68,51 @@ func (h *Host) receive(x exchange) error {
 	return sendNotes(x.conn, own, false)
 }
 
-// withinCap returns a test for one offer: a chunk is taken if any owner who claims
-// it is still within the cap. Offers under way at once can pass it by their size.
-func (h *Host) withinCap() (func(space.Note) bool, error) {
+// admissions counts, by owner, the bytes that offers have been allowed since the host started,
+// and those of the offers that have ended. The rest is on its way, and not in the index yet.
+type admissions struct {
+	mu             sync.Mutex
+	allowed, ended map[crypto.OwnerID]int64
+}
+
+// withinCap returns a test for one offer: a chunk is taken if any owner who claims it is still
+// within the cap, counting what other offers are bringing. The caller must call ended.
+func (h *Host) withinCap() (allow func(space.Note) bool, ended func(), err error) {
 	limit := h.ownerCap.Load()
 	r := h.mesh.Roster()
 	if limit == 0 {
-		return func(space.Note) bool { return true }, nil
+		return func(space.Note) bool { return true }, func() {}, nil
 	}
+	a := &h.admissions
+	a.mu.Lock()
+	inIndex := maps.Clone(a.ended) // An offer that ends from now on may be missed by the index, and so counts as on its way.
+	a.mu.Unlock()
 	used, err := h.UsageByOwner()
-	return func(n space.Note) bool {
+	taken := map[crypto.OwnerID]int64{}
+	allow = func(n space.Note) bool {
+		a.mu.Lock()
+		defer a.mu.Unlock()
 		claimants := n.Claims.Claimants()
 		return len(claimants) == 0 || slices.ContainsFunc(claimants, func(device crypto.DeviceID) bool {
 			member, _ := r.Member(device)
-			if used[member.Owner]+n.Size > limit {
+			owner := member.Owner
+			if used[owner]+a.allowed[owner]-inIndex[owner]+n.Size > limit {
 				return false
 			}
-			used[member.Owner] += n.Size
+			a.allowed[owner] += n.Size
+			taken[owner] += n.Size
 			return true
 		})
-	}, err
+	}
+	ended = func() {
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		for owner, bytes := range taken {
+			a.ended[owner] += bytes
+		}
+		clear(taken)
+	}
+	return allow, ended, err
 }
 
 // UsageByOwner returns the bytes held here that each owner's devices claim. A

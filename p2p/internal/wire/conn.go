@@ -118,27 +118,32 @@ func Receive[T any](c *Conn) (message T, err error) {
 }
 
 // SendBytes writes one raw frame.
-func (c *Conn) SendBytes(data []byte) error {
+func (c *Conn) SendBytes(data []byte) error { return c.SendCounted(data, func(int64) {}) }
+
+// SendCounted is SendBytes, and tells sent of each part of data as it goes out.
+func (c *Conn) SendCounted(data []byte, sent func(bytes int64)) error {
 	// A small frame goes out in one write.
 	first := min(len(data), 4096)
 	head := binary.BigEndian.AppendUint32(make([]byte, 0, 4+first), uint32(len(data)))
-	if err := c.write(append(head, data[:first]...)); err != nil {
+	link := c.throttle.linkFor(c)
+	if _, err := link.Write(c.ctx, patientWriter{c, func(int64) {}}, append(head, data[:first]...)); err != nil {
 		return err
 	}
-	return c.write(data[first:])
-}
-
-func (c *Conn) write(data []byte) error {
-	_, err := c.throttle.linkFor(c).Write(c.ctx, patientWriter{c}, data)
+	sent(int64(first))
+	_, err := link.Write(c.ctx, patientWriter{c, sent}, data[first:])
 	return err
 }
 
 // patientWriter renews the deadline as long as bytes keep going.
-type patientWriter struct{ *Conn }
+type patientWriter struct {
+	*Conn
+	sent func(int64)
+}
 
 func (w patientWriter) Write(data []byte) (int, error) {
 	_ = w.stream.SetWriteDeadline(time.Now().Add(max(w.Patience, DefaultPatience)))
 	n, err := w.stream.Write(data)
+	w.sent(int64(n))
 	if n == piece { // A smaller write may only have gone into a buffer.
 		w.Moved()
 	}

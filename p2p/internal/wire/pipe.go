@@ -7,9 +7,13 @@ import (
 
 // Pipe returns the two ends of a stream in memory, with no bandwidth limit.
 func Pipe(ctx context.Context) (near, far *Conn) {
+	return ThrottledPipe(ctx, new(Throttle), new(Throttle))
+}
+
+// ThrottledPipe is Pipe with a throttle at each end.
+func ThrottledPipe(ctx context.Context, nearEnd, farEnd *Throttle) (near, far *Conn) {
 	a, b := net.Pipe()
-	var unlimited Throttle
-	return New(ctx, pipe{a}, &unlimited, func() {}), New(ctx, pipe{b}, &unlimited, func() {})
+	return New(ctx, pipe{a}, nearEnd, func() {}), New(ctx, pipe{b}, farEnd, func() {})
 }
 
 type pipe struct{ net.Conn }

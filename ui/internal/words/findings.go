@@ -89,6 +89,8 @@ func folderFinding(r api.Reason) Message {
 		return message(look.Warn, "A backup failed", why(r), NoStep)
 	case api.ReasonFolderNew:
 		return message(look.Warn, "A folder has no backup yet", fmt.Sprintf("Back up now to include %s.", name), NoStep)
+	case api.ReasonBackupUnfinished:
+		return message(look.Warn, "A long backup is not finished", fmt.Sprintf("It has yet to read %s. What it has sent can be restored.", Count(r.Count, "file")), NoStep)
 	case api.ReasonFilesSkipped:
 		return message(look.Warn, "Some files were not backed up", fmt.Sprintf("The last backup could not read %s.", Count(r.Count, "item")), SeeActivity)
 	case api.ReasonUnscheduled:
@@ -137,6 +139,9 @@ func changeFinding(r api.Reason) (m Message) {
 func hostFinding(r api.Reason) Message {
 	names := Names(r.Names)
 	switch r.Code {
+	case api.ReasonHandedOver:
+		return message(look.Idle, "The other copies are on their way",
+			fmt.Sprintf("%s will pass your backup on. You can switch this computer off.", names), NoStep)
 	case api.ReasonHostsAway:
 		return message(look.Idle, "Some computers are offline", fmt.Sprintf("%s %s offline.", names, verb(r, "is", "are")), SeeSwarm)
 	case api.ReasonNoWayIn:

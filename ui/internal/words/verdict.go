@@ -55,7 +55,7 @@ func messages(v link.View) []Message {
 }
 
 // hostCodes are the reasons that say why copies are lacking.
-var hostCodes = []api.ReasonCode{api.ReasonHostsAway, api.ReasonNoWayIn, api.ReasonHostsFull, api.ReasonHostFailing,
+var hostCodes = []api.ReasonCode{api.ReasonHandedOver, api.ReasonHostsAway, api.ReasonNoWayIn, api.ReasonHostsFull, api.ReasonHostFailing,
 	api.ReasonHostDiskMissing, api.ReasonHostInDoubt}
 
 // has reports whether a status has a reason with one of the codes.
