@@ -27,7 +27,7 @@ func (w *world) foundFamily(th theme) *machine {
 	w.play("%s founds a swarm with %d copies", w.founder, copies)
 	w.switchOn(w.founder)
 
-	others := w.between(1, 3)
+	others := max(w.between(1, 3), th.hosts-1)
 	if w.severalSites {
 		others = max(others, 2)
 	}
@@ -40,6 +40,9 @@ func (w *world) foundFamily(th theme) *machine {
 	}
 	if secondOwner {
 		w.addOwner(w.anyVersion(), theme{})
+	}
+	for _, m := range w.where(func(m *machine) bool { return th.allCurrent && m.version == release }) {
+		w.upgrade(m)
 	}
 	return w.addOwner(current, th)
 }

@@ -25,6 +25,7 @@ var episodes = []struct {
 	{1, lostFiles(allFilesLost)},
 	{2, lostFiles(someFilesLost)},
 	{2, longAbsence},
+	{2, neverTogether},
 	{2, lostHost},
 	{2, removedHost},
 	{2, upgrade},
@@ -46,6 +47,8 @@ type theme struct {
 	// lockedFile has a file locked from before the first backup.
 	lockedFile   bool
 	severalSites bool
+	// allCurrent has the first hosts run the current code.
+	allCurrent bool
 }
 
 var themes = []theme{
@@ -57,6 +60,7 @@ var themes = []theme{
 	{name: "a host's disk is unplugged", opening: unpluggedDisk},
 	{name: "a machine is replaced", opening: replacedOwner},
 	{name: "a home burns", opening: fire, severalSites: true},
+	{name: "machines that are never on together", opening: neverTogether, hosts: 3, allCurrent: true},
 }
 
 // live plays a whole life, up to the first episode that breaks a promise.

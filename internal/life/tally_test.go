@@ -24,6 +24,7 @@ const (
 	snapshotsRestored counter = "checked: snapshots restored and compared"
 	silencesNamed     counter = "checked: an older snapshot given as latest, with the silent host named"
 	foldersInherited  counter = "checked: folders taken over, restored in place and compared"
+	copiesByReceipt   counter = "played: copies counted by receipts alone"
 	daysPlayed        counter = "played: days"
 )
 
