@@ -92,7 +92,7 @@ func (b bell) ring() {
 // New returns a forwarder that does nothing until Serve.
 func New(c Config) *Forwarder {
 	c.Client = c.Client.ForOrders()
-	f := &Forwarder{Config: c, signer: &signer{config: c}, queue: newQueue(filepath.Join(c.Dir, "orders")),
+	f := &Forwarder{Config: c, signer: &signer{config: c, reading: map[crypto.DeviceID]chan struct{}{}}, queue: newQueue(filepath.Join(c.Dir, "orders")),
 		wake: make(bell, 1), gaveUp: make(bell, 1), retries: map[crypto.DeviceID]retry{}, probes: map[crypto.DeviceID]probe{}, tooSmall: map[pair]bool{}}
 	f.carrier = newCarrier(c, filepath.Join(c.Dir, "receipts"))
 	f.placer = &placement.Placer{Mesh: c.Mesh, Client: c.Client, AsFellow: true, Loader: transfer.Loader{

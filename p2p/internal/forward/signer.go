@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"time"
 
 	"kith/backup/digest"
 	"kith/backup/space"
@@ -11,14 +12,20 @@ import (
 	"kith/p2p/internal/transfer"
 )
 
-// spotChecks is how many of a device's chunks a holder reads before it signs for them all.
-const spotChecks = 2
+const (
+	// spotChecks is how many of a device's chunks a holder reads before it signs for them all.
+	spotChecks = 2
+	// turnWait is how long one carrier's request waits for another's.
+	turnWait = 20 * time.Second
+)
 
 // A signer gives this host's own receipts.
 type signer struct {
 	config Config
-	// reading has the devices whose chunks are being read, and for which nothing else is signed meanwhile.
-	reading sync.Map
+
+	mu sync.Mutex
+	// reading is full for a device while its chunks are being read. Nothing is signed for it meanwhile.
+	reading map[crypto.DeviceID]chan struct{}
 }
 
 // Sign implements transfer.Forwarder.
@@ -64,10 +71,11 @@ func (s *signer) scanClaimed(device crypto.DeviceID, r space.Range, visit func(c
 // checkDisk does for an absent device what it would do itself. It reads a few of its chunks
 // and, if one is lost, all of them. Reading a lost chunk takes it out of the index.
 func (s *signer) checkDisk(ctx context.Context, device crypto.DeviceID) error {
-	if _, busy := s.reading.LoadOrStore(device, true); busy {
-		return transfer.ErrDamaged
+	done, err := s.takeTurn(ctx, device)
+	if err != nil {
+		return err
 	}
-	defer s.reading.Delete(device)
+	defer done()
 	all := space.Everything()
 	from := crypto.ID(crypto.NewSecret())
 	read, lost := 0, false
@@ -91,6 +99,23 @@ func (s *signer) checkDisk(ctx context.Context, device crypto.DeviceID) error {
 	if !lost {
 		return ctx.Err()
 	}
-	err := s.scanClaimed(device, all, check)
+	err = s.scanClaimed(device, all, check)
 	return errors.Join(err, readErr, ctx.Err())
+}
+
+func (s *signer) takeTurn(ctx context.Context, device crypto.DeviceID) (done func(), err error) {
+	s.mu.Lock()
+	if s.reading[device] == nil {
+		s.reading[device] = make(chan struct{}, 1)
+	}
+	turn := s.reading[device]
+	s.mu.Unlock()
+	select {
+	case turn <- struct{}{}:
+		return func() { <-turn }, nil
+	case <-time.After(turnWait):
+		return nil, errors.New("no receipt can be signed while the device's chunks are being read again")
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
 }
