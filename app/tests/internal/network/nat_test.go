@@ -21,7 +21,7 @@ func TestTwoHomesPunchHoles(t *testing.T) {
 }
 
 func TestTwoHomesUseTheRelay(t *testing.T) {
-	if relayed := twoHomes(t, randomPorts, api.RouteRelayed); relayed < 600*megabyte {
+	if relayed := twoHomes(t, randomPorts, api.RouteRelayed); relayed < 400*megabyte { // The backup, once, and the restore.
 		t.Errorf("the reachable member carried only %d bytes, so they found another way", relayed)
 	}
 }
