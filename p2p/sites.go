@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"kith/crypto"
+	"kith/internal/redundancy"
 	"kith/internal/swarm"
 	"kith/p2p/internal/roster"
 )
@@ -22,7 +23,8 @@ func (u unreleased) PlaceOf(device crypto.DeviceID) swarm.Place {
 	if !known {
 		return swarm.Place{}
 	}
-	return swarm.Place{Site: r.Sites().Of(device).Name, Given: member.Whereabouts.Name != "", Distance: r.Sites().Distance(u.n.mesh.Self(), device)}
+	return swarm.Place{Site: r.Sites().Of(device).Name, Given: member.Whereabouts.Name != "", Visiting: member.Whereabouts.Visiting,
+		Distance: r.Sites().Distance(u.n.mesh.Self(), device), Reach: r.Sites().Reach(u.n.mesh.Self(), device)}
 }
 
 func (u unreleased) SetSite(name string) { u.n.mesh.SetSite(name) }
@@ -36,5 +38,12 @@ func (u unreleased) AtSite(name string) []crypto.DeviceID {
 	return r.Devices(func(m roster.Member) bool {
 		site := r.Sites().Of(m.Device)
 		return m.Standing == roster.Active && site.Name != "" && roster.SiteKey(site.Name) == roster.SiteKey(name)
+	})
+}
+
+func (u unreleased) LostWith(device crypto.DeviceID) []crypto.DeviceID {
+	r := u.n.mesh.Roster()
+	return r.Devices(func(m roster.Member) bool {
+		return roster.MayHold(m) && r.Sites().Reach(device, m.Device) < redundancy.Apart
 	})
 }

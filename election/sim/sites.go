@@ -27,17 +27,18 @@ func (w *world) siteOf(p election.Peer) *redundancy.Site {
 }
 
 // Site tells a peer on the first release nothing, so that it deletes whatever k others vouch for.
-func (p *peer) Site(of election.Peer) *redundancy.Site {
+func (p *peer) Site(of election.Peer) (home, ofCopies *redundancy.Site) {
 	if int(p.name) < p.w.blind {
-		return nil
+		return nil, nil
 	}
-	return p.w.siteOf(of)
+	return p.w.siteOf(of), p.w.siteOf(of)
 }
 
 // atRiskWith reports whether the peer's copy would be lost with one of its claimants, as far as an election needs to know.
 func (p *peer) atRiskWith(claimants claims) bool {
 	return slices.ContainsFunc(claimants, func(c election.Peer) bool {
-		return c == p.name || p.w.Copies == 1 && p.w.sites > 1 && p.Site(c) != nil && p.Site(c).Distance(p.Site(p.name)) < redundancy.Apart
+		theirs, _ := p.Site(c)
+		return c == p.name || p.w.Copies == 1 && p.w.sites > 1 && theirs != nil && theirs.Distance(p.w.siteOf(p.name)) < redundancy.Apart
 	})
 }
 

@@ -1,5 +1,7 @@
 package redundancy
 
+import "slices"
+
 // A Goal is how many copies the chunks of one device should have.
 type Goal[D, O comparable] struct {
 	Claimant D
@@ -60,8 +62,10 @@ func (g Goal[D, O]) MayEvict(holders, takers []Holder[D, O]) bool {
 	if !g.Recoverable(holders) || g.Missing(holders) > 0 {
 		return false
 	}
-	allAtOneOtherSite := width(holders) == Together && g.OffSite(holders)
-	return g.Copies == 1 || !allAtOneOtherSite || Farthest(holders[0].Site, takers) == Together
+	if g.Copies == 1 || width(holders) > Together || !g.OffSite(holders) {
+		return true
+	}
+	return width(slices.Concat(holders, takers)) == Together
 }
 
 // Survival is what a chunk can be counted on to come through.

@@ -3,7 +3,8 @@ package redundancy
 import "slices"
 
 // A Site is machines that one fire, flood or burglary would take together. Sites are
-// compared by identity. A nil Site stands for a caller that knows nothing of sites.
+// compared by identity. The nil Site is together with every other, so a holder that has it
+// adds nothing to a spread.
 type Site struct {
 	// Name is empty for a machine of which nothing is known.
 	Name string
@@ -69,9 +70,9 @@ func width[D, O comparable](holders []Holder[D, O]) (widest Distance) {
 func countSites[D, O comparable](holders []Holder[D, O], least Distance) int {
 	counted := make([]*Site, 0, 8)
 	for _, h := range holders {
-		if !slices.ContainsFunc(counted, func(s *Site) bool { return s.Distance(h.Site) < least }) {
+		if h.Site != nil && !slices.ContainsFunc(counted, func(s *Site) bool { return s.Distance(h.Site) < least }) {
 			counted = append(counted, h.Site)
 		}
 	}
-	return len(counted)
+	return max(len(counted), min(len(holders), 1))
 }

@@ -15,8 +15,10 @@ type Place struct {
 	Site string
 	// Given says that the member's own user named the site. Otherwise it is a guess.
 	Given bool
-	// Distance is from this device.
-	Distance redundancy.Distance
+	// Visiting says that it is in another site's home just now.
+	Visiting bool
+	// Distance is from this device's site to its own, and Reach to the site that its copies count for.
+	Distance, Reach redundancy.Distance
 }
 
 // A Census is a p2p.Census, which this package cannot name.

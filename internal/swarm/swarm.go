@@ -47,6 +47,8 @@ type Node interface {
 	Locate(ctx context.Context)
 	// AtSite returns the active members at the site of that name.
 	AtSite(name string) []crypto.DeviceID
+	// LostWith returns the hosts that are not known to be outside a member's site.
+	LostWith(crypto.DeviceID) []crypto.DeviceID
 	// PlaceOf says where a member lives.
 	PlaceOf(crypto.DeviceID) Place
 	// SetContents must be called before the first pass.

@@ -1,9 +1,11 @@
 package device
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -115,22 +117,35 @@ func (d *Drills) run(ctx context.Context, req api.DrillRequest, report Reporter)
 	return result, nil
 }
 
+// ownSite stands for this device's site, whatever that is called, unless something has that name.
+const ownSite = "home"
+
 // leftOut returns the members that the user's words stand for, and the proper names. Each
-// word names a site or a host. If it names one of each, both are left out.
+// word names a site or a host. If it names one of each, both are left out. With a site go
+// the hosts that are not known to be outside it.
 func (d *Drills) leftOut(words []api.Text) (devices []crypto.DeviceID, names []api.Text, err error) {
 	for _, word := range words {
 		atSite := d.swarm.AtSite(string(word))
-		if len(atSite) > 0 {
-			devices = append(devices, atSite...)
-			names = append(names, api.Text(d.swarm.PlaceOf(atSite[0]).Site))
-		}
 		member, _, err := d.members.lookUp(word, p2p.Active)
-		if err != nil && len(atSite) == 0 {
+		var hosts []crypto.DeviceID
+		switch {
+		case err == nil:
+			hosts = append(hosts, member.Device)
+		case len(atSite) == 0 && strings.EqualFold(string(word), ownSite):
+			atSite = append(d.swarm.AtSite(d.swarm.PlaceOf(d.keys.ID()).Site), d.keys.ID())
+		case len(atSite) == 0:
 			return nil, nil, err
 		}
-		if err == nil && !slices.Contains(devices, member.Device) {
-			devices = append(devices, member.Device)
-			names = append(names, api.Text(member.Name))
+		if len(atSite) > 0 {
+			devices = append(devices, atSite...)
+			names = append(names, api.Text(cmp.Or(d.swarm.PlaceOf(atSite[0]).Site, ownSite)))
+			hosts = append(hosts, d.swarm.LostWith(atSite[0])...)
+		}
+		for _, host := range hosts {
+			if !slices.Contains(devices, host) {
+				devices = append(devices, host)
+				names = append(names, api.Text(d.members.nameOf(host)))
+			}
 		}
 	}
 	return devices, names, nil

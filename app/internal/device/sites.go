@@ -19,8 +19,12 @@ func (g gatherer) siteFacts(hosts []swarm.Host) verdict.Sites {
 		Lacking: c.Lacking.Chunks > 0 || c.CatalogLacking, LackingBytes: c.Lacking.Bytes,
 		Unfit: shortage.Folders, RoomNeeded: shortage.Bytes,
 	}
+	// A visitor may really live where it is, so only copies at two sites are sure to outlast its home.
+	if facts.Other && !facts.Lacking && c.Least < 2 && g.swarm.PlaceOf(g.keys.ID()).Visiting {
+		facts.Other, facts.MaybeOther = false, true
+	}
 	for _, h := range hosts {
-		if h.Expected && g.swarm.PlaceOf(h.Device).Distance == c.Reach {
+		if h.Expected && g.swarm.PlaceOf(h.Device).Reach == c.Reach {
 			facts.Hosts = append(facts.Hosts, api.Text(g.members.nameOf(h.Device)))
 		}
 	}

@@ -123,6 +123,9 @@ func TestMachinesOnOneLinkShareASiteAndSaySo(t *testing.T) {
 	laptop.backUp(newFolder(t, "photos", 1, "a"))
 	s := laptop.wantVerdict(api.Safe, api.ReasonOneSite)
 	wantReason(t, []api.Reason{*s.SiteGuess}, api.ReasonSiteGuessed, "host-1", "host-2")
+	if lost := laptop.withoutHome(); len(lost) == 0 {
+		t.Error(`a drill without "home" did not leave out this machine's site`)
+	}
 	if s.Site != "near host-1" || s.Copies.OffSite || s.Copies.Sites != 1 {
 		t.Errorf("at %q: %+v", s.Site, s.Copies)
 	}

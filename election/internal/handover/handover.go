@@ -76,7 +76,8 @@ type Roster interface {
 
 // Sites is a Roster that also knows where the members live. With any other, sites play no part.
 type Sites interface {
-	Site(peer message.Peer) *redundancy.Site
+	// Site returns where a peer lives, and the site that its copies count for. They differ while it visits another.
+	Site(peer message.Peer) (home, ofCopies *redundancy.Site)
 }
 
 // HolderOf looks a peer up, and reports whether it is a member.
@@ -84,16 +85,29 @@ func HolderOf(r Roster, peer message.Peer) (Holder, bool) {
 	owner, member := r.Owner(peer)
 	h := Holder{Device: peer, Owner: owner}
 	if sites, ok := r.(Sites); ok {
-		h.Site = sites.Site(peer)
+		_, h.Site = sites.Site(peer)
 	}
 	return h, member
 }
 
-// holdersOf looks peers up. It leaves out those that are no members if membersOnly is set.
-func holdersOf(r Roster, peers []message.Peer, membersOnly bool) (holders []Holder) {
+// membersAmong looks peers up, and leaves out those that are no members.
+func membersAmong(r Roster, peers []message.Peer) (holders []Holder) {
 	for _, peer := range peers {
-		if h, member := HolderOf(r, peer); member || !membersOnly {
+		if h, member := HolderOf(r, peer); member {
 			holders = append(holders, h)
+		}
+	}
+	return holders
+}
+
+// residents looks peers up with the sites at which they live, which is what counts for a loser and
+// for a claimant. A retired device is no member, but its claims and its site still count.
+func residents(r Roster, peers ...message.Peer) []Holder {
+	holders := make([]Holder, len(peers))
+	for i, peer := range peers {
+		holders[i], _ = HolderOf(r, peer)
+		if sites, ok := r.(Sites); ok {
+			holders[i].Site, _ = sites.Site(peer)
 		}
 	}
 	return holders
@@ -236,7 +250,6 @@ func (d *departure) decide() {
 
 // mayDrop reports whether the vouchers in p.To make this host's copy surplus.
 func (d *departure) mayDrop(p Parcel) bool {
-	self, _ := HolderOf(d.Roster, d.Self)
-	// A retired device is no member, but its claims and its site still count.
-	return redundancy.MayDrop(max(d.copies, d.Roster.Copies()), self, holdersOf(d.Roster, p.To, true), holdersOf(d.Roster, p.Claimants, false))
+	self := residents(d.Roster, d.Self)[0]
+	return redundancy.MayDrop(max(d.copies, d.Roster.Copies()), self, membersAmong(d.Roster, p.To), residents(d.Roster, p.Claimants...))
 }

@@ -24,7 +24,7 @@ type roster struct {
 	sites  map[message.Peer]*redundancy.Site
 }
 
-func (r roster) Site(p message.Peer) *redundancy.Site { return r.sites[p] }
+func (r roster) Site(p message.Peer) (home, ofCopies *redundancy.Site) { return r.sites[p], r.sites[p] }
 
 // claimant is the device that needs the chunk. It holds no copy.
 const claimant message.Peer = holders

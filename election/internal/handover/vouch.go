@@ -70,7 +70,6 @@ func (h *Host) keepsSites(loser message.Peer, d message.Deposit) bool {
 	}
 	winners, claimants := reader.Parties(d)
 	winners = slices.DeleteFunc(winners, func(w message.Peer) bool { return w == loser })
-	leaver, _ := HolderOf(h.Roster, loser)
-	spread := redundancy.SpreadFor(h.Roster.Copies(), holdersOf(h.Roster, claimants, false))
-	return redundancy.KeepsSites(spread, leaver, holdersOf(h.Roster, winners, true))
+	spread := redundancy.SpreadFor(h.Roster.Copies(), residents(h.Roster, claimants...))
+	return redundancy.KeepsSites(spread, residents(h.Roster, loser)[0], membersAmong(h.Roster, winners))
 }

@@ -19,6 +19,8 @@ type Diary struct {
 	Days []Day  `cbor:"2,keyasint,omitempty"`
 	// Lease is the one that the machine last had at home.
 	Lease uint64 `cbor:"3,keyasint,omitempty"`
+	// Visit is the link on which it last found members of another site, until it leaves that.
+	Visit uint64 `cbor:"4,keyasint,omitempty"`
 }
 
 // A State says whether a machine is at home.
@@ -61,6 +63,10 @@ func (d *Diary) Note(link Link, now time.Time) (changed, moved bool) {
 	}
 	if link.ID == d.Home && link.Lease != d.Lease {
 		d.Lease = link.Lease
+		changed = true
+	}
+	if d.Visit != 0 && (d.Visit != link.ID || d.Home == link.ID) {
+		d.Visit = 0
 		changed = true
 	}
 	return changed, moved

@@ -76,7 +76,7 @@ func farthestFrom(site *redundancy.Site, hosts []placement.Holder) *farHosts {
 
 func (c *check) spreadOf(n space.Note) redundancy.Spread {
 	k, _ := c.roster.Copies()
-	return redundancy.SpreadFor(k, placement.Holders(c.roster, n.Claims.Claimants()))
+	return redundancy.SpreadFor(k, placement.Residents(c.roster, n.Claims.Claimants()...))
 }
 
 // leftToClaimants returns the hosts on which only a chunk's claimants may place it: those
@@ -115,5 +115,5 @@ func (c *check) picksWithRoom(job *placement.Job) []crypto.DeviceID {
 // keepsSites reports whether a chunk could leave this host, as far as sites go, once its job is done.
 func (c *check) keepsSites(job *placement.Job) bool {
 	after := placement.Holders(c.roster, append(job.Staying(), c.picksWithRoom(job)...))
-	return redundancy.KeepsSites(job.Spread, placement.Holders(c.roster, []crypto.DeviceID{c.self})[0], after)
+	return redundancy.KeepsSites(job.Spread, placement.Residents(c.roster, c.self)[0], after)
 }

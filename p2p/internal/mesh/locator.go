@@ -33,7 +33,7 @@ const (
 	minLocateGap, locateGapPerDevice = 500 * time.Millisecond, 100 * time.Millisecond
 )
 
-// A whereMessage asks or says where a device is now. A question has only SeenAt.
+// A whereMessage asks or says where a device is now. A question has only SeenAt and State.
 type whereMessage struct {
 	SeenAt netip.Addr     `cbor:"1,keyasint,omitzero"` // The other end's address, as the sender sees it.
 	State  dwelling.State `cbor:"2,keyasint,omitempty"`
@@ -51,6 +51,7 @@ type locator struct {
 	streams   *streams
 	presence  *presence
 	residence *residence
+	gossip    *gossip
 	changes   *broadcast
 
 	mu    sync.Mutex
@@ -88,9 +89,6 @@ func (l *locator) run() {
 // search, it also takes a second to ask the local network for them.
 func (l *locator) locate(ctx context.Context, devices []crypto.DeviceID, search bool) {
 	here := l.residence.look()
-	if here.state == dwelling.Away {
-		return
-	}
 	onLink := sync.OnceValue(func() []lan.Device {
 		if !search {
 			return nil
@@ -104,7 +102,7 @@ func (l *locator) locate(ctx context.Context, devices []crypto.DeviceID, search 
 		self, _ := r.Member(l.members.self())
 		member, _ := r.Member(device)
 		now := circumstances{l.host.directConn(peerOf(device)), here.link.ID, self.Sequence, member.Sequence, search}
-		if !l.conns.online(device) || isSettled(r, self, member) || l.hasTried(device, now) {
+		if !l.conns.online(device) || l.isSettled(r, self, member) || l.hasTried(device, now) {
 			return nil
 		}
 		seen, err := l.sight(ctx, here, member, now.conn, onLink)
@@ -123,9 +121,11 @@ func (l *locator) locate(ctx context.Context, devices []crypto.DeviceID, search 
 	}
 }
 
-// isSettled reports whether no sighting could change what is known of two members.
-func isSettled(r *roster.Roster, a, b roster.Member) bool {
-	return r.Sites().Distance(a.Device, b.Device) == redundancy.Together || a.Whereabouts.Name != "" && b.Whereabouts.Name != ""
+// isSettled reports whether no sighting could change what is known of two members. Two that
+// have named their sites can still visit each other, unless they are on one machine.
+func (l *locator) isSettled(r *roster.Roster, a, b roster.Member) bool {
+	bothNamed := a.Whereabouts.Name != "" && b.Whereabouts.Name != ""
+	return r.Sites().Distance(a.Device, b.Device) == redundancy.Together || bothNamed && l.host.gate.loopbackOnly
 }
 
 func (l *locator) hasTried(device crypto.DeviceID, now circumstances) bool {
@@ -150,11 +150,11 @@ func (l *locator) sight(ctx context.Context, here surroundings, member roster.Me
 		return seen, nil
 	}
 	known := l.members.roster().Sites().Distance(l.members.self(), member.Device)
-	beside := runsOverLink(conn, here.link, member) || known == redundancy.MaybeApart && l.answersOnLink(here.link, member, onLink)
-	if !beside && known == redundancy.Apart {
+	beside := runsOverLink(conn, here.link, member) || l.answersOnLink(here.link, member, onLink)
+	if !beside && (known == redundancy.Apart || here.state == dwelling.Away) {
 		return seen, nil
 	}
-	where, err := l.ask(ctx, member.Device, remoteIP(conn))
+	where, err := l.ask(ctx, member.Device, whereMessage{SeenAt: remoteIP(conn), State: here.state})
 	if marked, ok := errors.AsType[*fault.Error](err); ok && marked.Kind == fault.Incompatible {
 		seen.oldRelease, err = true, nil
 		where = whereMessage{State: dwelling.ProbablyHome, Moves: member.Whereabouts.Moves}
@@ -162,9 +162,15 @@ func (l *locator) sight(ctx context.Context, here surroundings, member roster.Me
 			where.Public = []netip.Addr{remoteIP(conn)}
 		}
 	}
+	if beside && err == nil {
+		l.residence.noteNeighbour(here, where.State, known)
+		if where.State != dwelling.AtHome && !seen.oldRelease {
+			err = l.gossip.sync(ctx, member.Device) // It may just have published that it is visiting.
+		}
+	}
 	seen.doubtful = min(here.state, where.State) != dwelling.AtHome
 	switch {
-	case err != nil || where.State == dwelling.Away || where.Moves != member.Whereabouts.Moves:
+	case err != nil || min(here.state, where.State) == dwelling.Away || where.Moves != member.Whereabouts.Moves:
 	case beside:
 		seen.distance = redundancy.Together
 	case dwelling.Apart(l.residence.publicAddresses(here.link, where.SeenAt), where.Public):
@@ -206,12 +212,12 @@ func (l *locator) answersOnLink(link dwelling.Link, member roster.Member, onLink
 	return slices.ContainsFunc(onLink(), func(found lan.Device) bool { return finder.tagOf(member.Device, found.Tag[:saltSize]) == found.Tag })
 }
 
-func (l *locator) ask(ctx context.Context, device crypto.DeviceID, seenAt netip.Addr) (where whereMessage, err error) {
+func (l *locator) ask(ctx context.Context, device crypto.DeviceID, question whereMessage) (where whereMessage, err error) {
 	ctx, cancel := context.WithTimeout(ctx, whereTimeout)
 	defer cancel()
 	err = l.streams.call(ctx, device, siteProtocol, func(conn *wire.Conn) error {
 		conn.Limit = maxWhereSize
-		if err := wire.Send(conn, whereMessage{SeenAt: seenAt}); err != nil {
+		if err := wire.Send(conn, question); err != nil {
 			return err
 		}
 		where, err = wire.Receive[whereMessage](conn)
@@ -228,10 +234,14 @@ func (l *locator) answer(_ context.Context, from crypto.DeviceID, conn *wire.Con
 		return err
 	}
 	here := l.residence.look()
+	r, direct := l.members.roster(), l.host.directConn(peerOf(from))
+	if asker, _ := r.Member(from); runsOverLink(direct, here.link, asker) {
+		l.residence.noteNeighbour(here, question.State, r.Sites().Distance(l.members.self(), from))
+	}
 	if here.state == dwelling.Away {
 		return wire.Send(conn, whereMessage{})
 	}
 	self, _ := l.members.roster().Member(l.members.self())
-	return wire.Send(conn, whereMessage{SeenAt: remoteIP(l.host.directConn(peerOf(from))), State: here.state, Moves: self.Whereabouts.Moves,
+	return wire.Send(conn, whereMessage{SeenAt: remoteIP(direct), State: here.state, Moves: self.Whereabouts.Moves,
 		Public: l.residence.publicAddresses(here.link, question.SeenAt)})
 }

@@ -153,10 +153,10 @@ func assemble(c Config, host *node, state *state, listenOn []ma.Multiaddr) (*Mes
 	m.streams.nearness = &nearness{host: host, members: m.members, networks: m.networks, timed: map[crypto.DeviceID]timing{}}
 	m.reach = &reachTester{host: host, members: m.members, conns: m.conns, streams: m.streams, tries: rate.NewLimiter(reachRate, reachBurst)}
 
-	m.locator = &locator{host: host, tasks: m.tasks, members: m.members, conns: m.conns, streams: m.streams, presence: m.presence,
+	m.gossip = &gossip{tasks: m.tasks, members: m.members, streams: m.streams, log: c.Log}
+	m.locator = &locator{gossip: m.gossip, host: host, tasks: m.tasks, members: m.members, conns: m.conns, streams: m.streams, presence: m.presence,
 		changes: m.changes, tried: map[crypto.DeviceID]attempt{},
 		residence: &residence{networks: m.networks, conns: m.conns, presence: m.presence, path: c.DiaryPath, log: c.Log}}
-	m.gossip = &gossip{tasks: m.tasks, members: m.members, streams: m.streams, log: c.Log}
 	m.links = &links{tasks: m.tasks, members: m.members, conns: m.conns, streams: m.streams, gossip: m.gossip,
 		directory: m.directory, changes: m.changes, lookUps: rate.NewLimiter(rate.Every(lookUpEvery), 1),
 		open: map[*wire.Conn]linkEnd{}, dialing: map[crypto.DeviceID]bool{}, retries: map[crypto.DeviceID]retry{}}

@@ -10,6 +10,7 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 
+	"kith/internal/redundancy"
 	"kith/p2p/internal/address"
 	"kith/p2p/internal/dwelling"
 	"kith/p2p/internal/roster"
@@ -63,7 +64,35 @@ func (h *residence) look() surroundings {
 	if changed {
 		h.save()
 	}
+	h.publishVisit()
 	return surroundings{link, h.diary.On(link)}
+}
+
+// noteNeighbour is for a member that is on the device's link. If the member is at home there
+// and the device may not be, the device is visiting it.
+func (h *residence) noteNeighbour(here surroundings, theirState dwelling.State, known redundancy.Distance) {
+	visiting := here.state == dwelling.Away && known != redundancy.Together || here.state == dwelling.ProbablyHome && known == redundancy.Apart
+	if !visiting || theirState == dwelling.Away || len(here.link.Networks) == 0 {
+		return
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.diary.Visit != here.link.ID {
+		h.diary.Visit = here.link.ID
+		h.save()
+	}
+	h.publishVisit()
+}
+
+// publishVisit needs h.mu.
+func (h *residence) publishVisit() {
+	visiting := h.diary.Visit != 0
+	if self, _ := h.presence.members.roster().Member(h.presence.members.self()); self.Whereabouts.Visiting != visiting {
+		h.presence.changeWhereabouts(func(w roster.Whereabouts) roster.Whereabouts {
+			w.Visiting = visiting
+			return w
+		})
+	}
 }
 
 // save needs h.mu.

@@ -29,9 +29,10 @@ func withSightings(r *roster.Roster, self crypto.DeviceID, w roster.Whereabouts,
 	noted := map[finding]bool{}
 	for _, device := range slices.SortedFunc(maps.Keys(found), crypto.DeviceID.Compare) {
 		seen, known := found[device], sites.Distance(self, device)
+		other, _ := r.Member(device)
 		key := finding{sites.Of(device), seen.distance}
 		switch {
-		case noted[key] || known == redundancy.Together || known == seen.distance || seen.distance == redundancy.MaybeApart:
+		case noted[key] || w.Name != "" && other.Whereabouts.Name != "" || known == redundancy.Together || known == seen.distance || seen.distance == redundancy.MaybeApart:
 			continue
 		case seen.distance == redundancy.Apart:
 			w.Apart = withMark(sites, w.Apart, seen.mark)

@@ -40,7 +40,7 @@ func Hosts(r *roster.Roster, owner crypto.OwnerID, self crypto.DeviceID) []crypt
 		return hosts
 	}
 	farthest := slices.MaxFunc(hosts, func(a, b crypto.DeviceID) int {
-		return cmp.Compare(r.Sites().Distance(self, a), r.Sites().Distance(self, b))
+		return cmp.Compare(r.Sites().Reach(self, a), r.Sites().Reach(self, b))
 	})
 	if !slices.Contains(hosts[:MaxHosts], farthest) {
 		hosts[MaxHosts-1] = farthest
@@ -59,9 +59,19 @@ func Holders(r *roster.Roster, devices []crypto.DeviceID) []Holder {
 	holders := make([]Holder, len(devices))
 	for i, device := range devices {
 		member, _ := r.Member(device)
-		holders[i] = Holder{Device: device, Owner: member.Owner, Site: r.Sites().Of(device)}
+		holders[i] = Holder{Device: device, Owner: member.Owner, Site: r.Sites().OfCopies(device)}
 	}
 	return holders
+}
+
+// Residents is Holders with the sites at which the devices live, even while they visit another.
+// That is the site to go by for a claimant, and for a host that would delete its copy.
+func Residents(r *roster.Roster, devices ...crypto.DeviceID) []Holder {
+	residents := Holders(r, devices)
+	for i, device := range devices {
+		residents[i].Site = r.Sites().Of(device)
+	}
+	return residents
 }
 
 // choose picks n candidates, ranked in rendezvous order, or more if the spread over sites needs it.

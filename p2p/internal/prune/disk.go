@@ -90,8 +90,8 @@ func (d *disk) atRiskWithClaimant(n space.Note) bool {
 		return n.Claims.NeededBy(self)
 	}
 	hosts := d.swarm.current().hosts
-	return slices.ContainsFunc(placement.Holders(r, n.Claims.Claimants()), func(claimant placement.Holder) bool {
-		return claimant.Device == self || r.Sites().Distance(claimant.Device, self) < redundancy.Farthest(claimant.Site, hosts)
+	return slices.ContainsFunc(placement.Residents(r, n.Claims.Claimants()...), func(claimant placement.Holder) bool {
+		return claimant.Device == self || r.Sites().Reach(claimant.Device, self) < redundancy.Farthest(claimant.Site, hosts)
 	})
 }
 

@@ -59,7 +59,7 @@ func (s *view) connect(ctx context.Context, device crypto.DeviceID) error {
 type names struct {
 	roster  *roster.Roster
 	members map[election.Peer]roster.Member
-	sites   map[election.Peer]*redundancy.Site // Of former members too, as they may have claims.
+	devices map[election.Peer]crypto.DeviceID // Former members too, as they may have claims.
 	hosts   []placement.Holder
 }
 
@@ -69,9 +69,9 @@ func (s *view) current() *names {
 	r := s.mesh.Roster()
 	n := s.names.Load()
 	if n == nil || n.roster != r {
-		n = &names{r, map[election.Peer]roster.Member{}, map[election.Peer]*redundancy.Site{}, placement.Holders(r, r.Devices(roster.Member.Hosts))}
+		n = &names{r, map[election.Peer]roster.Member{}, map[election.Peer]crypto.DeviceID{}, placement.Holders(r, r.Devices(roster.Member.Hosts))}
 		for _, m := range r.Members() {
-			n.sites[peerOf(m.Device)] = r.Sites().Of(m.Device)
+			n.devices[peerOf(m.Device)] = m.Device
 		}
 		for _, device := range r.Active() {
 			if self := s.mesh.Self(); device == self || peerOf(device) != peerOf(self) {
@@ -101,7 +101,10 @@ func (s *view) Owner(peer election.Peer) (uint64, bool) {
 }
 
 // Site lets elections and handovers keep copies at several sites.
-func (s *view) Site(peer election.Peer) *redundancy.Site { return s.current().sites[peer] }
+func (s *view) Site(peer election.Peer) (home, ofCopies *redundancy.Site) {
+	n := s.current()
+	return n.roster.Sites().Of(n.devices[peer]), n.roster.Sites().OfCopies(n.devices[peer])
+}
 
 // Parties lets a winner see whether a handover would cost a site. A deposit that cannot be
 // read has none, and the disk will not vouch for it either.

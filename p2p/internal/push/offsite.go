@@ -23,6 +23,8 @@ const (
 	// A folder that can be off-site only in part leaves 1/reservedShare of the space there
 	// free, for the listings of later snapshots.
 	reservedShare = 10
+	// The room that is asked for has 1/marginShare to spare, or the next backup would ask again.
+	marginShare = 16
 )
 
 // offSiteRoom is the room of the hosts in a pass that are farthest from this device.
@@ -82,7 +84,7 @@ func (s *Pass) measureOffSite(ctx context.Context) (o offSiteRoom, err error) {
 	r := s.p.mesh.Roster()
 	far := slices.DeleteFunc(s.placer.Hosts(), func(host crypto.DeviceID) bool {
 		member, _ := r.Member(host)
-		return !member.Hosts() || r.Sites().Distance(o.goal.Claimant, host) < o.goal.Reach
+		return !member.Hosts() || r.Sites().Reach(o.goal.Claimant, host) < o.goal.Reach
 	})
 	var mu sync.Mutex
 	o.hosts = fanout.Each(far, func(host crypto.DeviceID) error {
@@ -150,7 +152,7 @@ func (s *Pass) rationOwed(ctx context.Context) error {
 		if shortage.Folders, err = choice.choose(ctx); err != nil {
 			return err
 		}
-		shortage.Bytes = o.lacking - o.room
+		shortage.Bytes = o.lacking - o.room + o.lacking/marginShare
 		limit = &ration{o.hosts, func(id crypto.ID) bool { return choice.chosen[id] }}
 	}
 	s.ration.Store(limit)

@@ -33,11 +33,13 @@ type Whereabouts struct {
 	// behind another public address, both while neither was away from its home.
 	Beside []Mark `cbor:"3,keyasint,omitempty"`
 	Apart  []Mark `cbor:"4,keyasint,omitempty"`
+	// Visiting says that it is in the home of members at another site. It may even live there, if it was first started on a visit.
+	Visiting bool `cbor:"5,keyasint,omitempty"`
 }
 
 // Equal reports whether two say the same.
 func (w Whereabouts) Equal(v Whereabouts) bool {
-	return w.Name == v.Name && w.Moves == v.Moves && slices.Equal(w.Beside, v.Beside) && slices.Equal(w.Apart, v.Apart)
+	return w.Name == v.Name && w.Moves == v.Moves && w.Visiting == v.Visiting && slices.Equal(w.Beside, v.Beside) && slices.Equal(w.Apart, v.Apart)
 }
 
 // A Mark is a short name for a device in one of its homes.
@@ -53,8 +55,9 @@ func MarkOf(device crypto.DeviceID, moves uint32) Mark {
 type Sites struct {
 	of map[crypto.DeviceID]*redundancy.Site
 	// marked has the device that each mark stands for. A mark that two would have stands for neither.
-	marked  map[Mark]crypto.DeviceID
-	several bool
+	marked   map[Mark]crypto.DeviceID
+	visiting map[crypto.DeviceID]bool
+	several  bool
 }
 
 // Sites works out the members' sites, once for each roster.
@@ -66,6 +69,20 @@ func (r *Roster) Sites() *Sites {
 // Of returns a member's site, or nil for a stranger. A member of which nothing is known has
 // a site of its own, with no name.
 func (s *Sites) Of(device crypto.DeviceID) *redundancy.Site { return s.of[device] }
+
+// OfCopies returns the site that a member's copies count for. A visitor's count for none:
+// they are not at its own site now, and will not stay at the one that it visits.
+func (s *Sites) OfCopies(device crypto.DeviceID) *redundancy.Site {
+	if s.visiting[device] {
+		return nil
+	}
+	return s.of[device]
+}
+
+// Reach returns how far from one member's site the copies on another are.
+func (s *Sites) Reach(from, host crypto.DeviceID) redundancy.Distance {
+	return s.of[from].Distance(s.OfCopies(host))
+}
 
 // Distance compares the sites of two members.
 func (s *Sites) Distance(a, b crypto.DeviceID) redundancy.Distance { return s.of[a].Distance(s.of[b]) }
@@ -100,7 +117,7 @@ type siteFinder struct {
 // findSites puts the devices that share a given name at one site. Each other device is at
 // one site with all that it is beside, directly or through others.
 func findSites(r *Roster) *Sites {
-	f := siteFinder{Sites: &Sites{of: map[crypto.DeviceID]*redundancy.Site{}, marked: map[Mark]crypto.DeviceID{}},
+	f := siteFinder{Sites: &Sites{of: map[crypto.DeviceID]*redundancy.Site{}, marked: map[Mark]crypto.DeviceID{}, visiting: map[crypto.DeviceID]bool{}},
 		members: r.Members(), byName: map[string]*redundancy.Site{}, beside: map[crypto.DeviceID][]crypto.DeviceID{},
 		seenApart: map[crypto.DeviceID]bool{}, namesakes: map[string]int{}}
 	slices.SortStableFunc(f.members, func(a, b Member) int { return cmp.Compare(precedence(r, a), precedence(r, b)) })
@@ -109,6 +126,7 @@ func findSites(r *Roster) *Sites {
 		if m.Standing == Active {
 			f.namesakes[SiteKey(m.Name)]++
 		}
+		f.visiting[m.Device] = m.Whereabouts.Visiting
 		if name := givenName(m); name != "" {
 			f.of[m.Device] = f.called(name)
 			f.of[m.Device].Named = true

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"testing"
 
 	"kith/app/api"
@@ -94,6 +95,7 @@ func TestAVPNDoesNotMakeOneSiteOfTwoHomes(t *testing.T) {
 		vpn.sh("ip link add %[1]s type veth peer name vpn0 netns %[1]s; ip link set %[1]s master bridge0 up", m.box.name)
 		m.sh("ip address add %s.%d/24 dev vpn0; ip link set vpn0 up", vpn.subnet, vpn.next)
 		vpn.next++
+		rig.Eventually(t, "the tunnel is up", func() bool { return strings.Contains(m.sh("ip link show vpn0"), "state UP") })
 		return m
 	}
 	nas := onVPN(here.machine("nas")).init("--copies", "2").serve()
@@ -118,4 +120,33 @@ func TestAVPNDoesNotMakeOneSiteOfTwoHomes(t *testing.T) {
 		s := processes.Call(laptop.Machine, api.GetStatus)
 		return s.Site == "home" && s.Safe && s.Copies.OffSite
 	})
+}
+
+// A machine takes the first network that it sees for its home, and needs two days to learn better.
+func TestAHostThatJoinedOnAVisitIsNoOffSiteCopy(t *testing.T) {
+	t.Parallel()
+	internet := newInternet(t)
+	here, there := newHome(internet, keepsPorts), newHome(internet, keepsPorts)
+	nas := here.machine("nas").init("--copies", "2", "--site", "home").serve()
+	here.forward(5484, nas)
+	nas.kith("config", "set", "announce", here.publicIP)
+	invitation := nas.invite()
+	laptop := here.machine("laptop").join(invitation, "--public", "0")
+	friend := there.machine("friend").join(invitation, "--site", "friend", "--public", "20MB").serve()
+	visitor := there.machine("visitor").join(invitation, "--public", "1TB").serve()
+	rig.Eventually(t, "it is taken to live with the friend", func() bool { return nas.siteOf(visitor) == "friend" })
+	visitor.stop()
+	friend.stop()
+	visitor.moveTo(here.segment)
+	visitor.serve()
+
+	photos := randomFiles(t, 10, 70_000)
+	if backup := processes.Ask[api.BackupResult](laptop.Machine, 4, "backup", photos); backup.Reasons[0].Code != api.ReasonNotOffSite {
+		t.Fatalf("with every copy in one house: %s", backup.Summary)
+	}
+	laptop.serve()
+	friend.serve()
+	rig.Eventually(t, "the laptop is safe", func() bool { return processes.Call(laptop.Machine, api.GetStatus).Safe })
+	nas.kith("elect")
+	wantAllOn(t, friend, laptop)
 }
