@@ -34,7 +34,7 @@ const (
 	ReasonBadCopies ReasonCode = "bad_copies"
 	// ReasonNotChecked: Count snapshots were left out, being kept by the owner's other devices.
 	ReasonNotChecked ReasonCode = "not_checked"
-	// ReasonPartLost: a part of the file is on no machine.
+	// ReasonPartLost: a part of the file is on no machine that answered.
 	ReasonPartLost ReasonCode = "part_lost"
 	// ReasonListingUnreadable: a part of a snapshot's list of files cannot be read, for Cause.
 	ReasonListingUnreadable ReasonCode = "listing_unreadable"

@@ -44,6 +44,8 @@ const (
 	ReasonOptionsUnknown ReasonCode = "options_unknown"
 	// ReasonFolderLeftOut: a restore of everything left out the folder Path of the device in Names, which Snapshot has.
 	ReasonFolderLeftOut ReasonCode = "folder_left_out"
+	// ReasonFolderMoved: the folder that would be at the path in Names was restored to Path, and is backed up from there.
+	ReasonFolderMoved ReasonCode = "folder_moved"
 	// ReasonNothingToRestore: a restore of everything knows of no snapshot.
 	ReasonNothingToRestore ReasonCode = "nothing_to_restore"
 	// ReasonEarlierSnapshot: the folder Path did not come back whole. Snapshot is the one before.

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/term"
 
 	"kith/app/api"
+	"kith/app/internal/kit"
 	"kith/backup/text"
 )
 
@@ -69,7 +70,7 @@ func readPhrase(ctx context.Context, path string) (api.Text, error) {
 		if err == nil && strings.TrimSpace(words) == "" {
 			err = fmt.Errorf("wrong recovery phrase: %s is empty", path)
 		}
-		return api.Text(words), err
+		return api.Text(kit.PhraseIn(words)), err
 	}
 	if !interactive() {
 		return "", nil

@@ -359,3 +359,16 @@ func TestABackupLeavesOutTheKitAndStaysSafe(t *testing.T) {
 		t.Errorf("the reminder outlasts the file: %+v", reasons)
 	}
 }
+
+func TestARestoreToATargetSaysThatTheOldPlaceIsNotBackedUp(t *testing.T) {
+	f := newFamily(t, 1, 1)
+	laptop := f.join("laptop")
+	laptop.addFolder(fill(laptop.inHome("docs"), 1, "a"), 1)
+	laptop.backUp()
+	m, _ := f.replace("new", laptop)
+	for _, req := range []api.RestoreRequest{{Target: api.Text(t.TempDir())}, {}} {
+		m.told = nil
+		m.restoreEverything(req)
+		wantReason(t, m.told, api.ReasonFolderMoved, api.Text(m.inHome("docs")))
+	}
+}

@@ -236,6 +236,9 @@ func (j *restoreJob) conclude(f *folderRestore) error {
 	}
 	if _, configured := j.inherited.configured(f.target); resumed && configured {
 		f.result.Resumed = true
+		if !j.req.InPlace {
+			j.tellIfMoved(f.plannedFolder)
+		}
 	}
 	return nil
 }

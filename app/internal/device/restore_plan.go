@@ -30,6 +30,8 @@ type plannedFolder struct {
 	holder   crypto.DeviceID
 	// home is where the folder belongs on this machine, and target where it is restored to.
 	home, target string
+	// firstHome is where it belonged before any restore moved it.
+	firstHome string
 }
 
 // plan picks the newest snapshot of each folder, and where it goes. Outer folders come before those inside them.
@@ -91,7 +93,8 @@ func (j *restoreJob) allFolders(history catalog.History) (folders []*plannedFold
 				holder, now := lines.resolve(source)
 				id := identity{holder, now.Path}
 				if byIdentity[id] == nil {
-					byIdentity[id] = &plannedFolder{holder: holder, home: j.saved.here.Map(j.saved.machineOf(now.Device, history), now.Path)}
+					byIdentity[id] = &plannedFolder{holder: holder, home: j.saved.here.Map(j.saved.machineOf(now.Device, history), now.Path),
+						firstHome: j.saved.here.Map(j.saved.machineOf(source.Device, history), source.Path)}
 					folders = append(folders, byIdentity[id])
 				}
 				bySource[source] = byIdentity[id]
@@ -123,9 +126,17 @@ func (j *restoreJob) placeAtHome(folders []*plannedFolder) (placed []*plannedFol
 			continue
 		}
 		f.target = f.home
+		j.tellIfMoved(f)
 		placed = append(placed, f)
 	}
 	return placed
+}
+
+// tellIfMoved keeps a user from working on in a folder's old place, which nothing backs up.
+func (j *restoreJob) tellIfMoved(f *plannedFolder) {
+	if _, covered := j.inherited.configured(f.firstHome); f.target != f.firstHome && !covered {
+		j.report.tell(api.Reason{Code: api.ReasonFolderMoved, Path: api.Text(f.target), Names: []api.Text{api.Text(f.firstHome)}})
+	}
 }
 
 // placeInTarget gives each folder a name of its own in the target. It goes by a folder's first

@@ -27,6 +27,11 @@ func TestOnlyAnOwnersOwnUntouchedKitIsRecognised(t *testing.T) {
 		if command := "kith recover --introducers public"; !strings.Contains(plain, command) || !strings.Contains(web, command) {
 			t.Errorf("the introducers are not there:\n%s\n%s", plain, web)
 		}
+		for _, text := range []string{plain, web, p.Words()} {
+			if read, err := crypto.ParsePhrase(PhraseIn(text)); err != nil || read != p {
+				t.Errorf("the phrase cannot be read from %.30q: %v", text, err)
+			}
+		}
 		kits := []string{plain, web, must.Get(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(plain, "\n", "\r\n")))}
 		if p == phrase {
 			kits = append(kits, string(must.Get(os.ReadFile("testdata/first-release.html"))))

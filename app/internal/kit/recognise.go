@@ -42,6 +42,14 @@ func IsOf(owner crypto.OwnerID, content []byte) bool {
 	return err == nil && phrase.Owner().ID() == owner
 }
 
+// PhraseIn returns the words that a kit shows, or the text itself if that is no kit.
+func PhraseIn(text string) string {
+	if words := wordsIn(text); words != "" && strings.Contains(text, title) {
+		return words
+	}
+	return text
+}
+
 // MayBeNamed reports whether a file's name suggests a kit.
 func MayBeNamed(name string) bool { return strings.Contains(strings.ToLower(name), "kit") }
 

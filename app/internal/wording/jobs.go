@@ -27,9 +27,9 @@ func jobText(r api.Reason) string {
 		return "space that is no longer needed is not freed yet, and the next backup or forget tries again: " + because(r)
 	case api.ReasonHostsSilent:
 		return fmt.Sprintf("some hosts are away (%s), so there may be snapshots that are not known here yet: "+
-			"try again when they are on, or `kith member remove` any that are gone for good", names(r))
+			"try again when they are on; if one is gone for good, %s", names(r), retireIt)
 	case api.ReasonTooManyAway:
-		return fmt.Sprintf("too many hosts are away (%s) to be sure that nothing else needs it: `kith member remove` any that are gone for good", names(r))
+		return fmt.Sprintf("too many hosts are away (%s) to be sure that nothing else needs it: if one is gone for good, %s", names(r), retireIt)
 	case api.ReasonHostsNotAsked:
 		return "the hosts could not be asked, so this is what was last known: " + because(r)
 	case api.ReasonLedgerIncomplete:
@@ -63,7 +63,7 @@ func checkText(r api.Reason) string {
 	case api.ReasonNotChecked:
 		return plural(r.Count, "snapshot") + " of your other devices not checked: check there or, for a machine that is gone, take them over with `kith member remove`"
 	case api.ReasonPartLost:
-		return "a part of it is lost"
+		return "a part of it is on no machine that is on"
 	case api.ReasonListingUnreadable:
 		return "its listing cannot be read: " + because(r)
 	case api.ReasonUnrepaired:

@@ -35,6 +35,9 @@ func recoveryText(r api.Reason) string {
 		return fmt.Sprintf("%s had options that this kith does not know, and now lacks them: %s", path, names(r))
 	case api.ReasonFolderLeftOut:
 		return fmt.Sprintf("left out %s of %s: for that, run `kith restore --everything --device %s --target DIR`", path, names(r), shellWord(given(r)))
+	case api.ReasonFolderMoved:
+		return fmt.Sprintf("%s is backed up from now on, and %s is not: if you move the files there, run `kith folder add %s` and `kith folder remove %s`",
+			path, given(r), shellWord(given(r)), shellWord(string(r.Path)))
 	case api.ReasonNothingToRestore:
 		return "there is no snapshot to restore: `kith snapshots` asks the hosts that are on"
 	case api.ReasonEarlierSnapshot:

@@ -108,7 +108,8 @@ func copyParts(r api.Reason) (finding, step string) {
 	case api.ReasonDataMissing:
 		return fmt.Sprintf("At risk: part of your backups (%s) is not on this machine, and no host has lately confirmed it.", plural(r.Count, "chunk")),
 			"Bring your hosts online and run `kith check`, which names the snapshots and files that are affected. " +
-				"The next backup saves again whatever is still in your folders. A damaged snapshot still gives back its other files."
+				"The next backup saves again whatever is still in your folders. A damaged snapshot still gives back its other files. " +
+				"If the rest is gone for good, restore what you want of those snapshots, and then `kith forget` them."
 	case api.ReasonNoHost:
 		step = "No other member hosts: on one of them, give space with `kith config set public 100GB`, and keep `kith serve` running."
 		if r.Count == 0 {
@@ -127,6 +128,9 @@ func copyParts(r api.Reason) (finding, step string) {
 		return "", ""
 	}
 }
+
+// retireIt asks for the device's ID, since its name would remove its owner, who may yet want to recover.
+const retireIt = "have its owner or an admin run `kith member remove` with its device ID from `kith member list`"
 
 const afterADrill = "kith replaces what it can, and drills again after the next backup or repair. `kith drill` tries now."
 
@@ -223,7 +227,7 @@ func reminderParts(r api.Reason) (finding, step string) {
 		return "Some of your backups are only on hosts that are off just now.", ""
 	case api.ReasonTakeoverPending:
 		return fmt.Sprintf("%s may have later snapshots of your retired device, so none of its space is freed until %s answered.", names(r), agree(r, "it has", "they have")),
-			"`kith member remove` any host that is gone for good."
+			"If a host is gone for good, " + retireIt + "."
 	case api.ReasonCatalogDamaged:
 		if len(r.Names) > 0 {
 			return fmt.Sprintf("A record in the catalog of %s is on no host that is online, so a snapshot may be missing from the list.", names(r)), ""

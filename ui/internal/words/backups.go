@@ -72,7 +72,7 @@ func checkText(r api.Reason) string {
 	case api.ReasonNotChecked:
 		return fmt.Sprintf("%s of your other computers %s not checked.", Count(r.Count, "backup"), Agree(r.Count, "was", "were"))
 	case api.ReasonPartLost:
-		return "A part of it is lost."
+		return "A part of it is on no computer that is on."
 	case api.ReasonListingUnreadable:
 		return join("A part of the backup's list of files cannot be read.", why(r))
 	case api.ReasonUnrepaired:

@@ -26,6 +26,8 @@ func recoveryText(r api.Reason) string {
 		return subject(r) + " had choices that this version of kith does not know, and now lacks them."
 	case api.ReasonFolderLeftOut:
 		return fmt.Sprintf("%s, from %s, was left out.", subject(r), Names(r.Names))
+	case api.ReasonFolderMoved:
+		return subject(r) + " is backed up from where it was restored to. If you move it, add it again under Folders."
 	case api.ReasonNothingToRestore:
 		return "There is no backup to restore."
 	case api.ReasonEarlierSnapshot:
