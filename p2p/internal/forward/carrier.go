@@ -82,8 +82,8 @@ func newCarrier(config Config, dir string) *carrier {
 	return &carrier{config: config, dir: dir, wake: make(bell, 1), wishes: map[crypto.DeviceID]wish{}, receipts: map[pair]carried{}, asks: map[pair]retry{}}
 }
 
-// load reads what an earlier run has kept.
-func (c *carrier) load() {
+// loadReceipts reads what an earlier run has kept.
+func (c *carrier) loadReceipts() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	folders, _ := os.ReadDir(c.dir) // There is no folder before the first wish.

@@ -151,7 +151,7 @@ func (f *Forwarder) Serve(ctx context.Context) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	f.queue.load()
-	f.carrier.load()
+	f.loadReceipts()
 	f.Host.SetForwarder(f)
 	defer f.Host.SetForwarder(nil)
 	running.Go(func() { f.keepCollecting(ctx) })

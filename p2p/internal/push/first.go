@@ -50,14 +50,14 @@ func (s *Pass) placeFirstCopies(ctx context.Context) (owed bool, err error) {
 	begun := map[crypto.ID]bool{}
 	if d.bytes[0] >= leastToOrder && s.p.contents != nil {
 		s.Commit(ctx)
-		s.startByFolder(running, s.placing(way), begun, uncopied)
+		s.startByFolder(running, way, begun, uncopied)
 	}
 	// The rest belongs to older snapshots, or to folders whose listings could not be read.
 	return true, s.inBatches(running, batchBytes, s.placing(way), func(e space.Entry) bool { return !begun[e.ID] && uncopied(e) })
 }
 
-// startByFolder starts work on the chosen chunks of each folder's newest snapshot, and adds them to begun.
-func (s *Pass) startByFolder(running batches, work func(context.Context, []space.Entry) error, begun map[crypto.ID]bool, chosen func(space.Entry) bool) {
+// startByFolder starts to place the chosen chunks of each folder's newest snapshot, and adds them to begun.
+func (s *Pass) startByFolder(running batches, way placement.Way, begun map[crypto.ID]bool, chosen func(space.Entry) bool) {
 	folders, _ := s.p.contents.Folders() // Without them, all goes in the ledger's order.
 	lacking := map[string]int64{}
 	for _, folder := range folders {
@@ -81,17 +81,36 @@ func (s *Pass) startByFolder(running batches, work func(context.Context, []space
 				continue
 			}
 			begun[e.ID] = true
+			if len(batch) > 0 && batch[0].Listing != e.Listing {
+				s.startInOrder(running, batch, way)
+				batch, bytes = nil, 0
+			}
 			batch = append(batch, e)
 			bytes += e.Size
 			if bytes >= limit || len(batch) == transfer.MaxOffer {
-				running.start(batch, work)
+				s.startInOrder(running, batch, way)
 				batch, bytes, limit = nil, 0, min(2*limit, batchBytes)
 			}
 		}
 		if len(batch) > 0 {
-			running.start(batch, work)
+			s.startInOrder(running, batch, way)
 		}
 	}
+}
+
+// startInOrder returns once no later batch can overtake this one: when it is about to take its
+// place in the hosts' lanes or, for listings, when it has been sent.
+func (s *Pass) startInOrder(running batches, batch []space.Entry, way placement.Way) {
+	ahead, isAhead := context.WithCancel(running.ctx)
+	running.start(batch, func(ctx context.Context, batch []space.Entry) error {
+		defer isAhead()
+		return s.askAndSend(ctx, batch, way, func() {
+			if !batch[0].Listing {
+				isAhead()
+			}
+		})
+	})
+	<-ahead.Done()
 }
 
 // entriesOf yields the chosen entries of a folder's chunks, as far as those can be read.

@@ -153,7 +153,7 @@ func TestTheOwnerSendsCopiesItselfWhereHostsCannot(t *testing.T) {
 }
 
 func TestEveryChunkLeavesTheMachineBeforeAnyGetsASecondCopy(t *testing.T) {
-	withHomes(t, 3, threeDistant, func(t *testing.T, l *laptop, hosts []*daemon) {
+	withHomes(t, 3, threeDistant, func(_ *testing.T, l *laptop, hosts []*daemon) {
 		for _, host := range hosts {
 			host.stop()
 		}

@@ -149,6 +149,11 @@ func (s *Pass) placing(way placement.Way) func(context.Context, []space.Entry) e
 
 // place asks the hosts about some chunks, and gets the copies that are short on their way.
 func (s *Pass) place(ctx context.Context, batch []space.Entry, way placement.Way) error {
+	return s.askAndSend(ctx, batch, way, func() {})
+}
+
+// askAndSend is place, and calls asked between the two steps.
+func (s *Pass) askAndSend(ctx context.Context, batch []space.Entry, way placement.Way, asked func()) error {
 	if way.Stopped() {
 		return nil
 	}
@@ -162,6 +167,7 @@ func (s *Pass) place(ctx context.Context, batch []space.Entry, way placement.Way
 		return err
 	}
 	answers := s.placer.Ask(ctx, jobs)
+	asked()
 	way = s.complete(way)
 	away := s.awayHosts()
 
