@@ -14,6 +14,8 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
 // The pages of a story are played in order, on the same machines.
@@ -54,7 +56,7 @@ func TestDocsBlocksRun(t *testing.T) {
 					s.play(b)
 				}
 			}
-			wantSameTree(t, filepath.Join(s.user("laptop").dir, "Pictures"), filepath.Join(s.user("new-laptop").dir, "restored", "Pictures"))
+			rig.WantSameTree(t, filepath.Join(s.user("laptop").dir, "Pictures"), filepath.Join(s.user("new-laptop").dir, "restored", "Pictures"))
 		})
 	}
 }
@@ -98,11 +100,11 @@ func (s *story) user(name string) *reader {
 	s.users[name] = u
 	if lost, ok := strings.CutPrefix(name, "new-"); ok {
 		u.Phrase = s.user(lost).Phrase
-		destroy(s.user(lost).machine)
+		processes.Destroy(s.user(lost).machine)
 		return u
 	}
 	for _, file := range exampleFiles {
-		write(s.t, filepath.Join(u.dir, file), []byte(file+" on "+name))
+		rig.Write(s.t, filepath.Join(u.dir, file), []byte(file+" on "+name))
 	}
 	return u
 }
@@ -138,11 +140,11 @@ func (s *story) enter(u *reader, place, command string) string {
 		s.t.Fatalf("%s: %q could reach outside the test, so mark its block <!-- not run: WHY -->", place, command)
 	}
 	if command == "kith serve &" {
-		serve(u.machine)
+		processes.Serve(u.machine)
 		return ""
 	}
 
-	ctx, cancel := context.WithTimeout(s.t.Context(), patience)
+	ctx, cancel := context.WithTimeout(s.t.Context(), rig.Patience)
 	defer cancel()
 	shell := exec.CommandContext(ctx, "sh", "-c", s.fillIn(command))
 	shell.Dir = u.dir
@@ -167,7 +169,7 @@ func (s *story) enter(u *reader, place, command string) string {
 func (s *story) fillIn(command string) string {
 	command = strings.ReplaceAll(command, "kith1-…", s.invitation)
 	if strings.Contains(command, "ADDRESS") {
-		command = strings.ReplaceAll(command, "ADDRESS", s.user("nas").status().Addresses[0])
+		command = strings.ReplaceAll(command, "ADDRESS", s.user("nas").Status().Addresses[0])
 	}
 	if strings.Contains(command, "3fa85f64") && s.snapshot == "" {
 		s.snapshot = s.snapshotOfDocuments()
@@ -183,7 +185,7 @@ func (s *story) fillIn(command string) string {
 func (s *story) snapshotOfDocuments() string {
 	u := s.user("laptop")
 	documents := api.Text(filepath.Join(u.dir, "Documents"))
-	for _, snapshot := range ask[[]api.Snapshot](u.machine, 0, "snapshots") {
+	for _, snapshot := range processes.Ask[[]api.Snapshot](u.machine, 0, "snapshots") {
 		if slices.Contains(snapshot.Paths, documents) {
 			return snapshot.ID[:8]
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"kith/internal/must"
+	"kith/internal/rig"
 	"kith/internal/rig/processes"
 )
 
@@ -70,7 +71,7 @@ func (s *swarm) join(name string, args ...string) *machine {
 func (s *swarm) addHost(args ...string) *machine {
 	s.t.Helper()
 	m := s.join(fmt.Sprint("host-", len(s.hosts)+1), args...)
-	serve(m)
+	processes.Serve(m)
 	s.hosts = append(s.hosts, m)
 	return m
 }
@@ -85,7 +86,7 @@ func (s *swarm) addOwner(name string, args ...string) *machine {
 func (s *swarm) recovered(of, via *machine) *machine {
 	s.t.Helper()
 	m := newMachine(s.t, "new-"+of.name, s.settings...)
-	m.Recover(of.Phrase, "--peer", via.status().Addresses[0])
+	m.Recover(of.Phrase, "--peer", via.Status().Addresses[0])
 	return m
 }
 
@@ -98,13 +99,13 @@ func total(sizes map[string]int64) (bytes int64) {
 
 // allHave reports whether the hosts hold the given number of chunks, each k times.
 func allHave(k, chunks int, hosts ...*machine) bool {
-	copies := copiesOn(hosts...)
+	copies := processes.Copies(hosts...)
 	return len(copies) == chunks && !slices.ContainsFunc(slices.Collect(maps.Values(copies)), func(n int) bool { return n != k })
 }
 
 func wantCopies(t testing.TB, k int, hosts ...*machine) {
 	t.Helper()
-	if copies := copiesOn(hosts...); len(copies) == 0 || !allHave(k, len(copies), hosts...) {
+	if copies := processes.Copies(hosts...); len(copies) == 0 || !allHave(k, len(copies), hosts...) {
 		t.Fatalf("want %d copies of each chunk, got %v", k, slices.Sorted(maps.Values(copies)))
 	}
 }
@@ -117,12 +118,12 @@ const (
 // makeFiles makes a folder called photos, with files that are each one chunk and a few small ones.
 func makeFiles(t testing.TB, seed byte, files, size int) string {
 	dir := filepath.Join(t.TempDir(), "photos")
-	content := noise(seed, files*size)
+	content := rig.Noise(seed, files*size)
 	for i := range files {
-		write(t, filepath.Join(dir, fmt.Sprintf("%02d/%03d.raw", i%3, i)), content[i*size:][:size])
+		rig.Write(t, filepath.Join(dir, fmt.Sprintf("%02d/%03d.raw", i%3, i)), content[i*size:][:size])
 	}
 	// Noise on both sides keeps the sentence from being hidden by compression alone.
-	write(t, filepath.Join(dir, secretName), slices.Concat(noise(seed+1, 9000), []byte(secretContent), noise(seed+2, 9000)))
+	rig.Write(t, filepath.Join(dir, secretName), slices.Concat(rig.Noise(seed+1, 9000), []byte(secretContent), rig.Noise(seed+2, 9000)))
 	must.Pass(t, os.Symlink(secretName, filepath.Join(dir, "link")))
 	return dir
 }

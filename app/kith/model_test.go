@@ -13,6 +13,8 @@ import (
 
 	"kith/app/api"
 	"kith/internal/long"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
 var (
@@ -73,12 +75,12 @@ func (m *model) step() {
 	}{
 		{"change and back up", 6, func() { m.change(); m.backUp(owner) }},
 		{"forget", 3, func() { m.forget(owner) }},
-		{"elect", 2, func() { owner.run("elect") }},
-		{"repair", 1, func() { m.tolerate(owner.start("repair")) }},
+		{"elect", 2, func() { owner.Run("elect") }},
+		{"repair", 1, func() { m.tolerate(owner.Start("repair")) }},
 		{"switch a host on or off", 3, func() { m.toggle(host) }},
-		{"kill an owner at work", 2, func() { m.change(); m.killDuring(owner.start("backup", m.files), nil) }},
-		{"kill a host in a backup", 1, func() { m.change(); m.killDuring(owner.start("backup", m.files), host) }},
-		{"kill a host in an election", 1, func() { m.killDuring(owner.start("elect"), host) }},
+		{"kill an owner at work", 2, func() { m.change(); m.killDuring(owner.Start("backup", m.files), nil) }},
+		{"kill a host in a backup", 1, func() { m.change(); m.killDuring(owner.Start("backup", m.files), host) }},
+		{"kill a host in an election", 1, func() { m.killDuring(owner.Start("elect"), host) }},
 		{"lose a host for good", 1, func() { m.lose(host) }},
 	}
 	for roll := m.random.IntN(20); ; actions = actions[1:] {
@@ -97,47 +99,47 @@ func (m *model) change() {
 		if m.random.IntN(4) == 0 {
 			_ = os.Remove(path)
 		} else {
-			write(m.t, path, noise(byte(100+m.random.IntN(10)), []int{500, 70 << 10, 2 << 20}[m.random.IntN(3)]))
+			rig.Write(m.t, path, rig.Noise(byte(100+m.random.IntN(10)), []int{500, 70 << 10, 2 << 20}[m.random.IntN(3)]))
 		}
 	}
 }
 
 // tolerate waits for a command that may find itself short of hosts.
-func (m *model) tolerate(p *process) (safe bool) {
+func (m *model) tolerate(p *processes.Process) (safe bool) {
 	if p.Wait() == 4 {
 		return false
 	}
-	p.expect(m.t, 0)
+	p.Expect(m.t, 0)
 	return true
 }
 
-func (m *model) backUp(owner *machine) { m.believe(owner, owner.start("backup", m.files, "--json")) }
+func (m *model) backUp(owner *machine) { m.believe(owner, owner.Start("backup", m.files, "--json")) }
 
 // believe waits for a backup, and remembers its snapshot if it is reported safe.
-func (m *model) believe(owner *machine, p *process) {
+func (m *model) believe(owner *machine, p *processes.Process) {
 	if m.tolerate(p) {
-		m.promised[owner][resultOf[api.BackupResult](m.t, p, 0).Snapshot] = describeTree(m.t, m.files)
+		m.promised[owner][processes.ResultOf[api.BackupResult](m.t, p.Expect(m.t, 0)).Snapshot] = rig.DescribeTree(m.t, m.files)
 	}
 }
 
 func (m *model) forget(owner *machine) {
-	if all := ask[[]api.Snapshot](owner, 0, "snapshots"); len(all) > 1 {
+	if all := processes.Ask[[]api.Snapshot](owner, 0, "snapshots"); len(all) > 1 {
 		id := all[m.random.IntN(len(all))].ID
 		delete(m.promised[owner], id)
-		owner.run("forget", id)
+		owner.Run("forget", id)
 	}
 }
 
 func (m *model) toggle(host *machine) {
 	if host.Daemon == nil {
-		serve(host)
+		processes.Serve(host)
 	} else {
-		stop(host)
+		processes.Stop(host)
 	}
 }
 
 // killDuring kills a host, or else the command itself, at a random moment of the command.
-func (m *model) killDuring(p *process, host *machine) {
+func (m *model) killDuring(p *processes.Process, host *machine) {
 	select {
 	case <-p.Ended():
 	case <-time.After(time.Duration(m.random.IntN(600)) * time.Millisecond):
@@ -147,16 +149,16 @@ func (m *model) killDuring(p *process, host *machine) {
 		return
 	}
 	host.Kill()
-	serve(host)
+	processes.Serve(host)
 	m.tolerate(p)
 }
 
 // awaitSafe takes kith's word for it. The loss that follows tests that word.
 func (m *model) awaitSafe() {
-	serve(slices.DeleteFunc(m.live(), func(h *machine) bool { return h.Daemon != nil })...)
+	processes.Serve(slices.DeleteFunc(m.live(), func(h *machine) bool { return h.Daemon != nil })...)
 	for _, owner := range m.owners {
-		eventually(m.t, owner.name+" has its copies online", func() bool {
-			repaired, copies := m.tolerate(owner.start("repair")), owner.status().Copies
+		rig.Eventually(m.t, owner.name+" has its copies online", func() bool {
+			repaired, copies := m.tolerate(owner.Start("repair")), owner.Status().Copies
 			return repaired && copies.Online >= copies.Wanted
 		})
 	}
@@ -166,7 +168,7 @@ func (m *model) lose(host *machine) {
 	m.awaitSafe()
 	if host != m.hosts[0] { // The invitation names the founder.
 		m.addHost()
-		destroy(host)
+		processes.Destroy(host)
 		m.lost = append(m.lost, host)
 	}
 }
@@ -174,12 +176,12 @@ func (m *model) lose(host *machine) {
 func (m *model) verify() {
 	m.awaitSafe()
 	hosts := m.live()
-	destroy(append(m.owners, hosts[0])...)
+	processes.Destroy(append(m.owners, hosts[0])...)
 	for owner, promised := range m.promised {
 		recovered := m.recovered(owner, hosts[1])
 		for id, want := range promised {
 			target := m.t.TempDir()
-			if recovered.run("restore", id, "--target", target); !maps.Equal(want, describeTree(m.t, filepath.Join(target, "photos"))) {
+			if recovered.Run("restore", id, "--target", target); !maps.Equal(want, rig.DescribeTree(m.t, filepath.Join(target, "photos"))) {
 				m.t.Errorf("snapshot %s of %s came back different", id, owner.name)
 			}
 		}

@@ -15,6 +15,8 @@ import (
 	"kith/app/api"
 	"kith/internal/long"
 	"kith/internal/must"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
 var soakSeed = flag.Uint64("soak.seed", 0, "the seed of the soak's commands and faults")
@@ -33,7 +35,7 @@ type soak struct {
 
 func newSoak(t testing.TB) *soak {
 	m := newModel(startSwarm(t, 5, 3, restless...), *soakSeed)
-	serve(m.owners[1])
+	processes.Serve(m.owners[1])
 	return &soak{model: m, veterans: []*machine{m.hosts[0], m.owners[1]}}
 }
 
@@ -76,26 +78,26 @@ func (s *soak) round() {
 	s.spoilChunks(pick(s, s.owners), "private")
 
 	waits := s.startCommands(s.owners[1])
-	election := pick(s, s.veterans).start("elect")
+	election := pick(s, s.veterans).Start("elect")
 	// With no daemon, other commands could be guests of the backup, and would end with it.
-	s.killDuring(s.owners[0].start("backup", s.files), nil)
+	s.killDuring(s.owners[0].Start("backup", s.files), nil)
 	waits = append(waits, s.startCommands(s.owners[0])...)
 	victim := pick(s, mortal)
 	if time.Sleep(time.Duration(s.random.IntN(500)) * time.Millisecond); s.random.IntN(3) == 0 {
-		stop(victim)
+		processes.Stop(victim)
 	} else {
 		victim.Kill()
 	}
 	if s.random.IntN(2) == 0 { // Otherwise it stays away until the commands have ended.
-		serve(victim)
+		processes.Serve(victim)
 	}
 	for _, wait := range waits {
 		wait()
 	}
-	election.expect(s.t, 0)
+	election.Expect(s.t, 0)
 
 	if victim.Daemon == nil && s.random.IntN(4) == 0 {
-		write(s.t, filepath.Join(victim.home, "public.db"), noise(1, 1<<16))
+		rig.Write(s.t, filepath.Join(victim.home, "public.db"), rig.Noise(1, 1<<16))
 	}
 	if s.random.IntN(25) == 0 {
 		s.lose(pick(s, mortal))
@@ -108,20 +110,20 @@ func (s *soak) round() {
 func (s *soak) startCommands(owner *machine) (waits []func()) {
 	promised := s.promised[owner]
 	succeeds := func(args ...string) {
-		p := owner.start(args...)
-		waits = append(waits, func() { p.expect(s.t, 0) })
+		p := owner.Start(args...)
+		waits = append(waits, func() { p.Expect(s.t, 0) })
 	}
 	if len(promised) > keptInSoak {
 		unwanted := []string{"forget"}
 		delete(promised, pick(s, slices.Sorted(maps.Keys(promised))))
-		for _, snapshot := range ask[[]api.Snapshot](owner, 0, "snapshots") {
+		for _, snapshot := range processes.Ask[[]api.Snapshot](owner, 0, "snapshots") {
 			if promised[snapshot.ID] == nil {
 				unwanted = append(unwanted, snapshot.ID)
 			}
 		}
 		succeeds(unwanted...)
 	}
-	backup := owner.start("backup", s.files, "--json")
+	backup := owner.Start("backup", s.files, "--json")
 	waits = append(waits, func() { s.believe(owner, backup) })
 	id := pick(s, slices.Sorted(maps.Keys(promised)))
 	target := filepath.Join(filepath.Dir(owner.home), "restored")
@@ -129,7 +131,7 @@ func (s *soak) startCommands(owner *machine) (waits []func()) {
 	succeeds("ls", id)
 	succeeds("restore", id, "--target", target)
 	return append(waits, func() {
-		if s.restores++; !maps.Equal(promised[id], describeTree(s.t, filepath.Join(target, "photos"))) {
+		if s.restores++; !maps.Equal(promised[id], rig.DescribeTree(s.t, filepath.Join(target, "photos"))) {
 			s.t.Fatalf("snapshot %s of %s came back different", id, owner.name)
 		}
 		must.Pass(s.t, os.RemoveAll(target))
@@ -137,7 +139,7 @@ func (s *soak) startCommands(owner *machine) (waits []func()) {
 }
 
 func (s *soak) spoilChunks(m *machine, space string) {
-	names := slices.Sorted(maps.Keys(m.chunks(space)))
+	names := slices.Sorted(maps.Keys(m.Chunks(space)))
 	for range min(2, len(names)) {
 		path := filepath.Join(m.home, space, pick(s, names))
 		// Each fails if an election has just pruned the chunk.
@@ -164,7 +166,7 @@ type watch struct {
 
 func newWatch(m *machine) *watch {
 	w := &watch{m.name, m.offerMetrics(), map[string][]float64{}}
-	eventually(m.t, m.name+" offers metrics", func() bool {
+	rig.Eventually(m.t, m.name+" offers metrics", func() bool {
 		code, _ := w.get("/metrics")
 		return code == http.StatusOK
 	})

@@ -11,6 +11,8 @@ import (
 	"testing"
 
 	"kith/internal/must"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
 // destination matches tcpdump's line for a TCP or UDP packet.
@@ -27,11 +29,11 @@ func (m *machine) capture() func() map[string]int {
 			return strings.Contains(string(data), text)
 		}
 	}
-	eventually(m.t, "tcpdump listens", has("listening on"))
+	rig.Eventually(m.t, "tcpdump listens", has("listening on"))
 	return func() map[string]int {
 		// A last packet shows that the capture works, and that it has caught up.
 		m.sh("bash -c 'echo >/dev/udp/%s/9'", publicIP(250))
-		eventually(m.t, "tcpdump has caught up", has(publicIP(250)+".9:"))
+		rig.Eventually(m.t, "tcpdump has caught up", has(publicIP(250)+".9:"))
 		packets := map[string]int{}
 		for _, match := range destination.FindAllStringSubmatch(string(must.Get(os.ReadFile(path))), -1) {
 			packets[match[1]+" "+match[2]]++
@@ -49,15 +51,15 @@ func TestNoPacketToStrangers(t *testing.T) {
 	laptop := here.machine("laptop")
 	captured := laptop.capture()
 	server := internet.machine("server").init().serve()
-	nas := there.machine("nas").join(server.invite()).serve()
-	laptop.join(server.invite(), "--private", "0").serve().await(server, nas)
+	nas := there.machine("nas").join(server.Invite()).serve()
+	laptop.join(server.Invite(), "--private", "0").serve().await(server, nas)
 	source := randomFiles(t, 3, megabyte)
-	laptop.kith("backup", source)
-	laptop.kith("elect")
+	laptop.Run("backup", source)
+	laptop.Run("elect")
 	laptop.restores(source)
-	nas.stop()
+	processes.Stop(nas)
 	laptop.doctor() // It looks for the NAS in every way that it has.
-	laptop.stop()
+	processes.Stop(laptop)
 
 	members := []string{server.ip, nas.ip, there.publicIP}
 	discovery := []string{"224.0.0.251 5353", "ff02::fb 5353", "239.255.255.250 1900", here.gateway + " 5351"}
@@ -80,11 +82,11 @@ func TestLoopbackStaysSilent(t *testing.T) {
 	// The founder shares the machine, and announces addresses that are not loopback.
 	quiet := lan.machine("quiet")
 	founder := newMachine(quiet.box, "founder").init("--listen", "/ip4/127.0.0.1/tcp/0").serve()
-	founder.kith("config", "set", "announce", publicIP(99)+",elsewhere.example.org")
+	founder.Run("config", "set", "announce", publicIP(99)+",elsewhere.example.org")
 	captured := quiet.capture()
-	quiet.join(founder.invite(), "--listen", "/ip4/127.0.0.1/tcp/0", "--listen", "/ip4/127.0.0.1/udp/0/quic-v1").serve()
-	quiet.kith("backup", randomFiles(t, 1, megabyte))
-	founder.stop()
+	quiet.join(founder.Invite(), "--listen", "/ip4/127.0.0.1/tcp/0", "--listen", "/ip4/127.0.0.1/udp/0/quic-v1").serve()
+	quiet.Run("backup", randomFiles(t, 1, megabyte))
+	processes.Stop(founder)
 	quiet.doctor()
 	if packets := captured(); len(packets) > 0 {
 		t.Errorf("devices that listen only on loopback sent %v", packets)

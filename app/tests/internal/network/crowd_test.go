@@ -17,6 +17,7 @@ import (
 
 	"kith/app/api"
 	"kith/internal/must"
+	"kith/internal/rig"
 )
 
 var crowdSize = flag.Int("peers", 200, "how many daemons TestCrowd runs")
@@ -37,12 +38,12 @@ func newCrowd(t *testing.T, n int) *crowd {
 	c := &crowd{box: newBox(t)}
 	listen := func(i int) []string { return []string{"--listen", fmt.Sprintf("/ip4/127.0.0.1/tcp/%d", 10000+i)} }
 	founder := newMachine(c.box, "peer0").init(append(listen(0), "--copies", "4")...).serve()
-	invitation := founder.invite()
+	invitation := founder.Invite()
 	c.all = []*machine{founder}
 	for i := 1; i < n; i++ {
 		c.all = append(c.all, newMachine(c.box, fmt.Sprint("peer", i)).join(invitation, append(listen(i), "--private", "0")...))
 	}
-	founder.kith("member", "promote", "peer1")
+	founder.Run("member", "promote", "peer1")
 	for _, m := range c.all[1:] {
 		m.serve()
 	}
@@ -62,7 +63,7 @@ func (c *crowd) churn(gap time.Duration) (stop func() (changes int)) {
 			case <-time.After(gap):
 			}
 			if m := c.flighty[rand.IntN(len(c.flighty))]; m.Daemon != nil {
-				m.kill()
+				m.Kill()
 			} else {
 				m.launch()
 			}
@@ -126,14 +127,14 @@ func (c *crowd) cost(what string, do func()) {
 // allKnow waits until every daemon that runs has saved a roster with text in it.
 func (c *crowd) allKnow(text string) {
 	for _, m := range c.all {
-		within(c.t, 10*time.Minute, m.name+" knows "+text, func() bool {
+		rig.Within(c.t, 10*time.Minute, m.name+" knows "+text, func() bool {
 			return m.Daemon == nil || strings.Contains(string(must.Get(os.ReadFile(filepath.Join(m.home, "swarm")))), text)
 		})
 	}
 }
 
 func (c *crowd) rename(name string) {
-	c.owners[0].kith("config", "set", "name", name)
+	c.owners[0].Run("config", "set", "name", name)
 	c.allKnow(name)
 }
 
@@ -149,7 +150,7 @@ func TestCrowd(t *testing.T) {
 	mostSeen := c.watchConnections()
 	defer mostSeen()
 	for _, m := range c.flighty[:len(c.flighty)/2] {
-		m.kill()
+		m.Kill()
 	}
 	stopChurn := c.churn(time.Second)
 	defer stopChurn()
@@ -163,8 +164,8 @@ func TestCrowd(t *testing.T) {
 			}
 		}
 	})
-	c.all[1].kith("config", "set", "copies", "3") // That leaves a surplus to prune.
-	c.rename("third-new-name")                    // Whoever has heard of this has heard of that.
+	c.all[1].Run("config", "set", "copies", "3") // That leaves a surplus to prune.
+	c.rename("third-new-name")                   // Whoever has heard of this has heard of that.
 	before, surplus := copies(c.all...)
 	c.cost("an election", func() { t.Logf("%+v", result[api.Election](c.owners[0], "elect")) })
 	after, total := copies(c.all...)
@@ -188,7 +189,7 @@ func TestCrowd(t *testing.T) {
 	changes := stopChurn()
 	c.waitsForHolders(source, after)
 	t.Logf("%d daemons stopped or started; the most connections that one had was %d", changes, mostSeen())
-	within(t, 3*time.Minute, "idle connections are trimmed", func() bool {
+	rig.Within(t, 3*time.Minute, "idle connections are trimmed", func() bool {
 		most := slices.Max(c.connections())
 		return most > 0 && most <= mostConnections
 	})
@@ -208,7 +209,7 @@ func (c *crowd) waitsForHolders(source string, counts map[string]int) {
 		}
 	}
 	for _, m := range holders {
-		m.kill()
+		m.Kill()
 	}
 	if o := owner.try("restore", "latest", "--target", target); o.code != 3 {
 		c.t.Fatalf("with all %d holders of a chunk off, restore exited with %d: %s", len(holders), o.code, o.stderr)

@@ -16,6 +16,8 @@ import (
 
 	"kith/app/api"
 	"kith/internal/must"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 	"kith/internal/standin"
 )
 
@@ -44,7 +46,7 @@ func newPublicNetwork(internet *segment) publicNetwork {
 		b.background(cmd)
 		must.Do(printed.Close())
 		var address []byte
-		eventually(b.t, "the introducer listens", func() bool {
+		rig.Eventually(b.t, "the introducer listens", func() bool {
 			address = must.Get(os.ReadFile(printed.Name()))
 			return strings.HasSuffix(string(address), "\n")
 		})
@@ -119,26 +121,26 @@ func TestTwoHomesMeetThroughIntroducers(t *testing.T) {
 	if c := laptop.contact(nas); c.Route != api.RouteDirect || !strings.Contains(c.Address, there.publicIP) || nas.doctor().Reachable {
 		t.Errorf("the laptop has %+v, or a punched hole counts as being reachable", c)
 	}
-	t.Log(laptop.kith("doctor"))
+	t.Log(laptop.Run("doctor"))
 
 	// Neither machine can notice that its router has a new address.
 	here.publicIP = internet.lease(here.box)
 	there.publicIP = internet.lease(there.box)
 	// The old connection takes a while to end, so being online is not enough. doctor would prompt the daemon.
 	answered := regexp.MustCompile(`dst=` + regexp.QuoteMeta(there.publicIP) + ` sport=\d+ dport=\d+ src=`)
-	took := within(t, 3*time.Minute, "they have found each other again", func() bool {
+	took := rig.Within(t, 3*time.Minute, "they have found each other again", func() bool {
 		return answered.MatchString(here.sh("cat /proc/net/nf_conntrack")) && laptop.sees(nas)
 	})
 	t.Logf("they found each other after %s", took)
-	eventually(t, "the NAS answers at its new address", func() bool { return strings.Contains(laptop.contact(nas).Address, there.publicIP+"/") })
+	rig.Eventually(t, "the NAS answers at its new address", func() bool { return strings.Contains(laptop.contact(nas).Address, there.publicIP+"/") })
 
 	// After a fire, in a third home, nobody knows an address.
 	phrase := filepath.Join(t.TempDir(), "phrase")
 	must.Do(os.WriteFile(phrase, []byte(result[api.PhraseResult](laptop, "phrase").Phrase), 0o600))
-	laptop.kill()
+	laptop.Kill()
 	replacement := newHome(internet, keepsPorts).machine("replacement")
 	wantWords(t, "recover", replacement.try("recover", "--phrase-file", phrase).stderr, "--introducers public", whatOutsidersLearn)
-	replacement.kith("recover", "--phrase-file", phrase, "--public", "0", "--introducers", public.entrance)
+	replacement.Run("recover", "--phrase-file", phrase, "--public", "0", "--introducers", public.entrance)
 	replacement.restores(source)
 }
 
@@ -155,17 +157,17 @@ func TestANATThatDefeatsPunching(t *testing.T) {
 	joined := friend.try("join", invited.stdout)
 	wantWords(t, "join", joined.stderr, "answered through an introducer")
 	wantRemedies(t, "join", joined.stderr)
-	if setting := friend.kith("config", "get", "introducers"); joined.code != 1 || setting != "off\n" {
+	if setting := friend.Run("config", "get", "introducers"); joined.code != 1 || setting != "off\n" {
 		t.Errorf("join exited with %d, and left introducers at %q", joined.code, setting)
 	}
 
 	// A laptop joins at home, and is then carried to the other.
 	laptop := there.machine("laptop").join(invited.stdout, "--introducers", public.entrance)
 	laptop.moveTo(here.segment)
-	advice := laptop.kith("doctor")
+	advice := laptop.Run("doctor")
 	wantWords(t, "doctor", advice, "It is on, and answered through an introducer")
 	wantRemedies(t, "doctor", advice)
-	wantWords(t, "doctor behind that NAT", nas.kith("doctor"), "This home's router picks a new port")
+	wantWords(t, "doctor behind that NAT", nas.Run("doctor"), "This home's router picks a new port")
 }
 
 // A newcomer that can be dialled gets in even if the member's router defeats punching.
@@ -174,7 +176,7 @@ func TestAMemberDialsTheNewcomer(t *testing.T) {
 	internet := newInternet(t)
 	public := newPublicNetwork(internet)
 	nas := newHome(internet, randomPorts).machine("nas").init("--introducers", public.entrance).serve()
-	internet.machine("server").join(nas.invite())
+	internet.machine("server").join(nas.Invite())
 }
 
 // An invitation that carries introducers turns them on only where they are needed, and not against the user's word.
@@ -184,7 +186,7 @@ func TestNoPacketToIntroducersThatAreOff(t *testing.T) {
 	public := newPublicNetwork(internet)
 	here, there := newHome(internet, keepsPorts), newHome(internet, keepsPorts)
 	nas := there.machine("nas").init("--introducers", public.entrance).serve()
-	invitation := nas.invite()
+	invitation := nas.Invite()
 
 	wary := here.machine("wary")
 	desktop := there.machine("desktop")
@@ -193,12 +195,12 @@ func TestNoPacketToIntroducersThatAreOff(t *testing.T) {
 		t.Errorf("join exited with %d", refused.code)
 	}
 	wantWords(t, "join", desktop.try("join", invitation).stderr, "config set introducers "+public.entrance)
-	desktop.serve().kith("backup", randomFiles(t, 1, megabyte))
-	line := nas.kith("address", "--quiet")
-	nas.stop()
+	desktop.serve().Run("backup", randomFiles(t, 1, megabyte))
+	line := nas.Run("address", "--quiet")
+	processes.Stop(nas)
 	desktop.doctor()
 	desktop.try("connect", line)
-	desktop.stop()
+	processes.Stop(desktop)
 
 	for m, captured := range captures {
 		packets := captured()
@@ -225,9 +227,9 @@ func TestPublicIntroducersOutOfReach(t *testing.T) {
 	captured := quiet.capture()
 	quiet.init("--listen", "/ip4/127.0.0.1/tcp/0", "--introducers", "public").serve()
 	for _, choice := range []string{"public", public.entrance, strings.Replace(public.entrance, "/ip4/"+public.ips[0], "/dns/relay.example.org", 1)} {
-		quiet.kith("config", "set", "introducers", choice)
+		quiet.Run("config", "set", "introducers", choice)
 		quiet.doctor()
-		if o := newMachine(quiet.box, "new").try("join", "--listen", "/ip4/127.0.0.1/tcp/0", "--introducers", choice, quiet.invite()); o.code != 0 {
+		if o := newMachine(quiet.box, "new").try("join", "--listen", "/ip4/127.0.0.1/tcp/0", "--introducers", choice, quiet.Invite()); o.code != 0 {
 			t.Errorf("join said: %s", o.stderr)
 		}
 	}
@@ -239,7 +241,7 @@ func TestPublicIntroducersOutOfReach(t *testing.T) {
 	nas := lan.machine("nas")
 	captured = nas.capture()
 	nas.init("--introducers", "public").serve()
-	wantWords(t, "doctor", nas.kith("doctor"), "No introducer answers")
+	wantWords(t, "doctor", nas.Run("doctor"), "No introducer answers")
 	if packets := captured(); !slices.ContainsFunc(slices.Collect(maps.Keys(packets)), func(to string) bool { return strings.HasSuffix(to, " 4001") }) {
 		t.Errorf("the public network was not tried: %v", packets)
 	}

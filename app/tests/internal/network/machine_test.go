@@ -50,12 +50,6 @@ func (m *machine) try(args ...string) outcome {
 	return outcome{p.Stdout(), p.Stderr(), p.Wait()}
 }
 
-// kith runs a command that must succeed.
-func (m *machine) kith(args ...string) string {
-	m.t.Helper()
-	return m.Run(args...)
-}
-
 func result[Result any](m *machine, args ...string) Result {
 	m.t.Helper()
 	return processes.Ask[Result](m, 0, args...)
@@ -89,10 +83,6 @@ func (m *machine) serve() *machine {
 // launch starts the daemon, and does not wait for it.
 func (m *machine) launch() (await func()) { return m.StartDaemon("--log-level", "debug") }
 
-func (m *machine) invite() string { return m.Invite() }
-func (m *machine) stop()          { processes.Stop(m) }
-func (m *machine) kill()          { m.Kill() }
-
 func (m *machine) doctor() api.Diagnosis {
 	m.t.Helper()
 	return result[api.Diagnosis](m, "doctor")
@@ -118,7 +108,7 @@ func (m *machine) sees(others ...*machine) bool {
 
 func (m *machine) await(others ...*machine) {
 	m.t.Helper()
-	eventually(m.t, m.name+" sees the others", func() bool { return m.sees(others...) })
+	rig.Eventually(m.t, m.name+" sees the others", func() bool { return m.sees(others...) })
 }
 
 // restores fails unless the latest snapshot restores to a copy of source.

@@ -15,7 +15,6 @@ import (
 	"kith/app/internal/cli"
 	"kith/internal/isolation"
 	"kith/internal/must"
-	"kith/internal/rig"
 )
 
 // The test binary plays every part. This variable says which.
@@ -62,8 +61,3 @@ func receiveZeros(host string, size int64) {
 	must.Get(io.CopyN(io.Discard, must.Get(net.Dial("tcp", host+plainPort)), size))
 	fmt.Print(time.Since(start).Seconds())
 }
-
-var (
-	within     = rig.Within
-	eventually = rig.Eventually
-)

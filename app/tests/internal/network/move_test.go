@@ -13,6 +13,7 @@ import (
 
 	"kith/app/api"
 	"kith/internal/must"
+	"kith/internal/rig"
 )
 
 func (m *machine) moveTo(s *segment) {
@@ -24,11 +25,11 @@ func (m *machine) moveTo(s *segment) {
 // has the other's new address. The other must then answer.
 func (m *machine) findsWithinAMinute(other *machine, since time.Time) {
 	m.t.Helper()
-	within(m.t, time.Minute-time.Since(since), m.name+" finds "+other.name, func() bool {
+	rig.Within(m.t, time.Minute-time.Since(since), m.name+" finds "+other.name, func() bool {
 		return bytes.Contains(must.Get(os.ReadFile(filepath.Join(m.home, "swarm"))), []byte("/"+other.ip+"/")) && m.sees(other)
 	})
 	m.t.Logf("%s found %s within %.1f s", m.name, other.name, time.Since(since).Seconds())
-	within(m.t, time.Minute-time.Since(since), other.name+" answers "+m.name, func() bool { return m.contact(other).Reachable })
+	rig.Within(m.t, time.Minute-time.Since(since), other.name+" answers "+m.name, func() bool { return m.contact(other).Reachable })
 	if time.Since(since) > time.Minute+10*time.Second { // The last call also waited for the founder.
 		m.t.Errorf("%s answered %s only after %s", other.name, m.name, time.Since(since))
 	}
@@ -39,11 +40,11 @@ func TestMoveWithTheFounderOff(t *testing.T) {
 	internet := newInternet(t)
 	here, there, cafe := newHome(internet, keepsPorts), newHome(internet, keepsPorts), newHome(internet, randomPorts)
 	founder := internet.machine("founder").init().serve()
-	invitation := founder.invite()
+	invitation := founder.Invite()
 	server, other := internet.machine("server").join(invitation).serve(), internet.machine("other").join(invitation).serve()
 	laptop, nas := here.machine("laptop").join(invitation).serve(), there.machine("nas").join(invitation).serve()
 	laptop.await(server, other, nas)
-	founder.kill()
+	founder.Kill()
 
 	moved := time.Now()
 	laptop.moveTo(cafe.segment)
@@ -62,9 +63,9 @@ func TestLANIsRenumbered(t *testing.T) {
 	t.Parallel()
 	lan := newHome(newInternet(t), keepsPorts)
 	founder := lan.machine("founder").init().serve()
-	nas, laptop := lan.machine("nas").join(founder.invite()).serve(), lan.machine("laptop").join(founder.invite()).serve()
+	nas, laptop := lan.machine("nas").join(founder.Invite()).serve(), lan.machine("laptop").join(founder.Invite()).serve()
 	laptop.await(nas)
-	founder.kill()
+	founder.Kill()
 	// Neither knows where the other is now, and nobody can tell them.
 	moved := time.Now()
 	nas.ip, laptop.ip = lan.lease(nas.box), lan.lease(laptop.box)
@@ -87,8 +88,8 @@ func TestRecoverWithOnlyThePhrase(t *testing.T) {
 			}
 			machine("lodger").init().serve() // Of another swarm.
 			nas, source := machine("nas").init().serve(), randomFiles(t, 5, megabyte)
-			laptop := machine("laptop").join(nas.invite(), "--public", "0")
-			laptop.kith("backup", source)
+			laptop := machine("laptop").join(nas.Invite(), "--public", "0")
+			laptop.Run("backup", source)
 			recovered := machine("new").recover(laptop)
 			recovered.restores(source)
 			if c := recovered.contact(nas); c.Route != api.RouteLocal || !strings.HasPrefix(c.Address, "/"+version) || !strings.Contains(c.Address, "/tcp/") {
@@ -104,11 +105,11 @@ func TestUDPBlocked(t *testing.T) {
 	office := newHome(internet, keepsPorts)
 	office.nft("insert rule inet router forward meta l4proto udp drop")
 	server := internet.machine("server").init("--public", "0").serve()
-	nas := newHome(internet, keepsPorts).machine("nas").join(server.invite()).serve()
-	desk := office.machine("desk").join(server.invite(), "--public", "0", "--private", "0").serve()
+	nas := newHome(internet, keepsPorts).machine("nas").join(server.Invite()).serve()
+	desk := office.machine("desk").join(server.Invite(), "--public", "0", "--private", "0").serve()
 	desk.await(nas)
 	source := randomFiles(t, 5, megabyte)
-	desk.kith("backup", source)
+	desk.Run("backup", source)
 	desk.restores(source)
 	if c := desk.contact(server); !strings.Contains(c.Address, "/tcp/") || desk.contact(nas).Relay != "server" {
 		t.Errorf("it reaches the server by %+v, and the NAS by %+v", c, desk.contact(nas))
@@ -120,14 +121,14 @@ func TestSleep(t *testing.T) {
 	internet := newInternet(t)
 	lan := newHome(internet, keepsPorts)
 	server := internet.machine("server").init().serve()
-	nas, laptop := lan.machine("nas").join(server.invite()).serve(), lan.machine("laptop").join(server.invite()).serve()
+	nas, laptop := lan.machine("nas").join(server.Invite()).serve(), lan.machine("laptop").join(server.Invite()).serve()
 	laptop.await(server, nas)
 
 	laptop.Daemon.Signal(syscall.SIGSTOP)
 	heal := partition([]*machine{laptop}, []*machine{server, nas})
-	gone := within(t, time.Minute, "the others see that it is away", func() bool { return !server.sees(laptop) && !nas.sees(laptop) })
+	gone := rig.Within(t, time.Minute, "the others see that it is away", func() bool { return !server.sees(laptop) && !nas.sees(laptop) })
 	heal()
 	laptop.Daemon.Signal(syscall.SIGCONT)
-	back := within(t, time.Minute, "it is back", func() bool { return server.sees(laptop) && nas.sees(laptop) })
+	back := rig.Within(t, time.Minute, "it is back", func() bool { return server.sees(laptop) && nas.sees(laptop) })
 	t.Logf("it was seen to be away after %s, and was back %s after waking", gone, back)
 }

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"kith/app/api"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
 const megabyte = 1_000_000
@@ -33,14 +35,14 @@ func twoHomes(t *testing.T, nat string, route api.Route) int64 {
 	internet := newInternet(t)
 	here, there := newHome(internet, nat), newHome(internet, nat)
 	server := internet.machine("server").init("--copies", "2", "--public", "0").serve()
-	laptop := here.machine("laptop").join(server.invite(), "--public", "0").serve()
-	server.kith("member", "promote", "laptop")
-	invitation := laptop.invite() // From behind a NAT, so the server has to admit.
+	laptop := here.machine("laptop").join(server.Invite(), "--public", "0").serve()
+	server.Run("member", "promote", "laptop")
+	invitation := laptop.Invite() // From behind a NAT, so the server has to admit.
 	nas, desktop := there.machine("nas").join(invitation).serve(), there.machine("desktop").join(invitation).serve()
 	for _, host := range []*machine{nas, desktop} {
-		eventually(t, "the route is "+string(route), func() bool { return laptop.contact(host).Route == route })
+		rig.Eventually(t, "the route is "+string(route), func() bool { return laptop.contact(host).Route == route })
 	}
-	t.Log(laptop.kith("doctor"))
+	t.Log(laptop.Run("doctor"))
 	if got := nas.contact(desktop).Route; got != api.RouteLocal || !server.doctor().Reachable || laptop.doctor().Reachable {
 		t.Errorf("doctor is wrong about who is reachable, or about a neighbour at home (%s)", got)
 	}
@@ -49,12 +51,12 @@ func twoHomes(t *testing.T, nat string, route api.Route) int64 {
 	if backup := result[api.BackupResult](laptop, "backup", source); backup.Copies != 2 {
 		t.Fatalf("the backup has %d copies", backup.Copies)
 	}
-	laptop.kith("config", "set", "copies", "1")
+	laptop.Run("config", "set", "copies", "1")
 	elected := result[api.Election](laptop, "elect")
 	if counts, total := copies(nas, desktop); elected.PrunedCopies == 0 || total+int(elected.PrunedCopies) != 2*len(counts) {
 		t.Fatalf("the election pruned %d copies, and left %d of %d chunks", elected.PrunedCopies, total, len(counts))
 	}
-	laptop.kill()
+	laptop.Kill()
 	here.machine("new").recover(laptop, "--peer", server.ip).restores(source)
 	sent, _ := server.traffic("eth0")
 	t.Logf("the election pruned %d copies, and the server sent %.1f MB", elected.PrunedCopies, float64(sent)/megabyte)
@@ -77,23 +79,23 @@ func TestNoReachableMember(t *testing.T) {
 	nas := here.machine("nas").init().serve()
 	wantRemedies(t, "invite", nas.try("invite").stderr)
 	friend := there.machine("friend")
-	if o := friend.try("join", nas.invite()); o.code != 1 {
+	if o := friend.try("join", nas.Invite()); o.code != 1 {
 		t.Fatalf("join exited with %d", o.code)
 	} else {
 		wantRemedies(t, "join", o.stderr)
 	}
 
 	// A laptop joins at home, and is then carried to the other.
-	laptop := here.machine("laptop").join(nas.invite())
+	laptop := here.machine("laptop").join(nas.Invite())
 	laptop.moveTo(there.segment)
-	wantRemedies(t, "doctor", laptop.kith("doctor"))
+	wantRemedies(t, "doctor", laptop.Run("doctor"))
 	if o := laptop.try("backup", randomFiles(t, 1, 1000)); o.code != 4 || !strings.Contains(o.stderr, "kith doctor") {
 		t.Errorf("backup exited with %d, and said: %s", o.code, o.stderr)
 	}
 
 	// One of the remedies: a forwarded port, and a name for it.
 	here.forward(7000, nas)
-	nas.kith("config", "set", "announce", announcedName+":7000")
+	nas.Run("config", "set", "announce", announcedName+":7000")
 	invited := nas.try("invite", "--quiet")
 	friend.join(invited.stdout)
 	if c := friend.contact(nas); c.Route != api.RouteDirect || !strings.Contains(c.Address, "/7000") || strings.Contains(invited.stderr, "UPnP") {
@@ -115,21 +117,21 @@ func TestPortMapping(t *testing.T) {
 				mapped = nas.doctor().Mapped
 				return len(mapped) == 2
 			}
-			eventually(t, "TCP and UDP are mapped", isMapped)
-			friend := there.machine("friend").join(nas.invite()).serve()
+			rig.Eventually(t, "TCP and UDP are mapped", isMapped)
+			friend := there.machine("friend").join(nas.Invite()).serve()
 			nas.await(friend)
 
 			// Nobody could tell the friend of a new port, so it has to be the same.
 			before := mapped
-			nas.stop()
+			processes.Stop(nas)
 			nas.serve()
-			eventually(t, "they are mapped again", isMapped)
+			rig.Eventually(t, "they are mapped again", isMapped)
 			if c := friend.contact(nas); !slices.Equal(before, mapped) || c.Route != api.RouteDirect {
 				t.Errorf("%v became %v after a restart, and the friend has %+v", before, mapped, c)
 			}
 
-			nas.kith("config", "set", "port_mapping", "false")
-			eventually(t, "the router forwards nothing", func() bool {
+			nas.Run("config", "set", "port_mapping", "false")
+			rig.Eventually(t, "the router forwards nothing", func() bool {
 				return !strings.Contains(here.sh("nft list chain inet router forwarded"), "dnat")
 			})
 		})
@@ -141,7 +143,7 @@ func TestTwentyBehindOneNAT(t *testing.T) {
 	internet := newInternet(t)
 	lab := newHome(internet, keepsPorts)
 	server := internet.machine("server").init().serve()
-	invitation := server.invite()
+	invitation := server.Invite()
 	var members []*machine
 	for i := range 20 {
 		members = append(members, lab.machine(fmt.Sprint("lab", i)).join(invitation))
@@ -166,11 +168,11 @@ func TestRelayKeepsToItsLimit(t *testing.T) {
 	internet := newInternet(t)
 	server := internet.machine("server").init("--public", "0").serve()
 	// The hours cover the whole day, so the usual limit is never in force.
-	server.kith("config", "set", "upload_limit", "1G, 00:00-12:00 2M, 12:00-00:00 2M")
-	laptop := newHome(internet, randomPorts).machine("laptop").join(server.invite(), "--public", "0").serve()
-	laptop.await(newHome(internet, randomPorts).machine("nas").join(server.invite()).serve())
+	server.Run("config", "set", "upload_limit", "1G, 00:00-12:00 2M, 12:00-00:00 2M")
+	laptop := newHome(internet, randomPorts).machine("laptop").join(server.Invite(), "--public", "0").serve()
+	laptop.await(newHome(internet, randomPorts).machine("nas").join(server.Invite()).serve())
 	source, start := randomFiles(t, 3, size/3), time.Now()
-	laptop.kith("backup", source)
+	laptop.Run("backup", source)
 	if rate := size / time.Since(start).Seconds(); rate > 1.1*limit {
 		t.Errorf("the relay passed %.0f bytes a second under a limit of %d", rate, limit)
 	}

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/rig"
 )
 
 // photoSize is that of a file in these tests.
@@ -28,7 +29,7 @@ func distantHosts(internet *segment, n, megabits int) (hosts []*machine) {
 		if len(hosts) == 0 {
 			m.init()
 		} else {
-			m.join(hosts[0].invite())
+			m.join(hosts[0].Invite())
 		}
 		hosts = append(hosts, m.serve())
 	}
@@ -58,7 +59,7 @@ func TestEachChunkCrossesTheOwnersUplinkOnce(t *testing.T) {
 	t.Parallel()
 	internet := newInternet(t)
 	hosts := distantHosts(internet, 3, 50)
-	owner := internet.machine("owner").join(hosts[0].invite(), "--public", "0")
+	owner := internet.machine("owner").join(hosts[0].Invite(), "--public", "0")
 	owner.capUplink(50)
 	var backup api.BackupResult
 	source := randomFiles(t, 12, photoSize)
@@ -75,9 +76,9 @@ func TestALaptopHandsItsBackupToTheNAS(t *testing.T) {
 	distant := distantHosts(internet, 2, 20)
 	home := newHome(internet, keepsPorts)
 	home.capUplink(10)
-	nas := home.machine("nas").join(distant[0].invite()).serve()
+	nas := home.machine("nas").join(distant[0].Invite()).serve()
 	nas.await(distant...)
-	laptop := home.machine("laptop").join(distant[0].invite(), "--public", "0")
+	laptop := home.machine("laptop").join(distant[0].Invite(), "--public", "0")
 	source := randomFiles(t, 10, photoSize)
 
 	sent := home.sentDuring(func() {
@@ -85,11 +86,11 @@ func TestALaptopHandsItsBackupToTheNAS(t *testing.T) {
 		if o.code != 4 || !strings.Contains(o.stderr, "may be switched off") {
 			t.Fatalf("exit code %d: %s%s", o.code, o.stdout, o.stderr)
 		}
-		eventually(t, "the NAS shows what it passes on", func() bool {
+		rig.Eventually(t, "the NAS shows what it passes on", func() bool {
 			passing := result[api.Status](nas, "status").PassingOn
 			return passing != nil && passing.BytesPerSecond > 0 && passing.SecondsLeft > 0
 		})
-		eventually(t, "the distant hosts have everything", func() bool {
+		rig.Eventually(t, "the distant hosts have everything", func() bool {
 			_, atHome := copies(nas)
 			_, away := copies(distant...)
 			return away == 2*atHome
@@ -98,7 +99,7 @@ func TestALaptopHandsItsBackupToTheNAS(t *testing.T) {
 	wantSentOnce(t, sent, result[api.Status](nas, "status").Public.Bytes)
 
 	partition([]*machine{laptop}, distant)
-	eventually(t, "the laptop learns from the NAS that it is safe", func() bool { return laptop.try("backup", source).code == 0 })
+	rig.Eventually(t, "the laptop learns from the NAS that it is safe", func() bool { return laptop.try("backup", source).code == 0 })
 	laptop.nft("delete table ip partition")
 	newMachine(laptop.box, "new").recover(laptop, "--peer", distant[0].ip).restores(source)
 }
@@ -111,7 +112,7 @@ func BenchmarkSendingOnce(b *testing.B) {
 	hosts := distantHosts(internet, 3, megabits)
 	owner := internet.machine("owner")
 	internet.slow(owner, roundTripMS, megabits)
-	owner.join(hosts[0].invite(), "--public", "0")
+	owner.join(hosts[0].Invite(), "--public", "0")
 	source := randomFiles(b, files, photoSize)
 
 	plain := plainTCP(owner, hosts[0], files*photoSize)
@@ -126,7 +127,7 @@ func BenchmarkSendingOnce(b *testing.B) {
 		return
 	}
 	hosts[0].background(hosts[0].command("rclone", "serve", "restic", "--addr", ":8000", b.TempDir()))
-	eventually(b, "the server listens", func() bool { return strings.Contains(hosts[0].sh("ss -Hltn"), ":8000") })
+	rig.Eventually(b, "the server listens", func() bool { return strings.Contains(hosts[0].sh("ss -Hltn"), ":8000") })
 	b.Setenv("RESTIC_PASSWORD", "benchmark")
 	restic := func(args string) { owner.sh("restic --no-cache --repo rest:http://%s:8000/ %s", hosts[0].ip, args) }
 	restic("init")

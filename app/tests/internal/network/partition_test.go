@@ -9,13 +9,14 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/rig"
 )
 
 // sixHosts returns an owner that hosts nothing, and its hosts.
 func sixHosts(t *testing.T, k string) (lan *segment, owner *machine, hosts []*machine) {
 	lan = newSegment(newBox(t), "10.0.0")
 	owner = lan.machine("owner").init("--copies", k, "--public", "0").serve()
-	invitation := owner.invite()
+	invitation := owner.Invite()
 	for i := range 6 {
 		hosts = append(hosts, lan.machine(fmt.Sprint("host", i)).join(invitation).serve())
 	}
@@ -41,15 +42,15 @@ func settles(t *testing.T, k int, lan *segment, owner *machine, hosts []*machine
 		m.await(hosts...)
 	}
 	chunks, elections := int(result[api.Status](owner, "status").Needed.Chunks), 0
-	eventually(t, "every chunk has exactly k copies", func() bool {
-		owner.kith("elect")
+	rig.Eventually(t, "every chunk has exactly k copies", func() bool {
+		owner.Run("elect")
 		elections++
 		wantAtLeast(t, k, chunks, hosts)
 		_, total := copies(hosts...)
 		return total == k*chunks
 	})
 	t.Logf("%d chunks had %d copies each after %d more elections", chunks, k, elections)
-	owner.kill()
+	owner.Kill()
 	lan.machine("new").recover(owner, "--peer", hosts[0].ip).restores(source)
 }
 
@@ -57,20 +58,20 @@ func TestPartitionInMidBackup(t *testing.T) {
 	t.Parallel()
 	lan, owner, hosts := sixHosts(t, "3")
 	source := randomFiles(t, 30, megabyte)
-	owner.kith("config", "set", "upload_limit", "5M")
+	owner.Run("config", "set", "upload_limit", "5M")
 	ended := make(chan outcome, 1)
 	go func() { ended <- owner.try("backup", source) }()
-	eventually(t, "chunks arrive", func() bool {
+	rig.Eventually(t, "chunks arrive", func() bool {
 		_, total := copies(hosts[2:]...)
 		return total > 0
 	})
 	heal := partition([]*machine{owner, hosts[0], hosts[1]}, hosts[2:])
-	owner.kith("config", "set", "upload_limit", "unlimited")
+	owner.Run("config", "set", "upload_limit", "unlimited")
 	if o := <-ended; o.code != 4 || result[api.Status](owner, "status").Safe {
 		t.Fatalf("with two hosts in reach, backup exited with %d, or status says safe:\n%s", o.code, o.stderr)
 	}
 	heal()
-	eventually(t, "the daemon has sent the rest", func() bool { return result[api.Status](owner, "status").Safe })
+	rig.Eventually(t, "the daemon has sent the rest", func() bool { return result[api.Status](owner, "status").Safe })
 	settles(t, 3, lan, owner, hosts, source)
 }
 
@@ -78,15 +79,15 @@ func TestPartitionInMidElection(t *testing.T) {
 	t.Parallel()
 	lan, owner, hosts := sixHosts(t, "6")
 	source := randomFiles(t, 400, 70_000)
-	owner.kith("backup", source)
-	owner.kith("config", "set", "copies", "2")
+	owner.Run("backup", source)
+	owner.Run("config", "set", "copies", "2")
 	counts, before := copies(hosts...)
 	for _, m := range hosts { // This draws the election out, so that there is a middle to cut it in.
-		m.kith("config", "set", "upload_limit", "20K")
+		m.Run("config", "set", "upload_limit", "20K")
 	}
 	ended := make(chan outcome, 1)
 	go func() { ended <- owner.try("elect") }()
-	eventually(t, "the first copy is deleted", func() bool {
+	rig.Eventually(t, "the first copy is deleted", func() bool {
 		_, total := copies(hosts...)
 		return total < before
 	})
@@ -96,10 +97,10 @@ func TestPartitionInMidElection(t *testing.T) {
 		t.Fatal("the election had ended before the partition")
 	}
 	for _, m := range hosts {
-		m.kith("config", "set", "upload_limit", "unlimited")
+		m.Run("config", "set", "upload_limit", "unlimited")
 	}
 	<-ended
-	hosts[5].kith("elect") // The other side holds its own.
+	hosts[5].Run("elect") // The other side holds its own.
 	wantAtLeast(t, 2, len(counts), hosts)
 	_, after := copies(hosts...)
 	t.Logf("%d copies before, %d at the cut, %d after both sides had elected", before, atCut, after)

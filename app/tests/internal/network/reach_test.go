@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
 func TestReachabilityIsTested(t *testing.T) {
@@ -19,9 +21,9 @@ func TestReachabilityIsTested(t *testing.T) {
 	wantRemedies(t, "invite, with IPv6 and 192.0.0.2", nas.try("invite").stderr)
 
 	here.forward(7000, nas)
-	nas.kith("config", "set", "announce", announcedName+":7000")
+	nas.Run("config", "set", "announce", announcedName+":7000")
 	wantWords(t, "invite", nas.try("invite").stderr, "has tested")
-	friend := newHome(internet, keepsPorts).machine("friend").join(nas.invite()).serve()
+	friend := newHome(internet, keepsPorts).machine("friend").join(nas.Invite()).serve()
 	nas.await(friend)
 	if d := nas.doctor(); !d.Tested || !d.Reachable {
 		t.Errorf("with the port forwarded: %+v", d)
@@ -40,15 +42,15 @@ func TestAdviceAtHomeLeavesTheRouterOut(t *testing.T) {
 	t.Parallel()
 	home := newHome(newInternet(t), keepsPorts)
 	nas := home.machine("nas").init().serve()
-	laptop := home.machine("laptop").join(nas.invite()).serve()
+	laptop := home.machine("laptop").join(nas.Invite()).serve()
 	nas.await(laptop)
-	laptop.stop()
-	wantWords(t, "doctor", nas.kith("doctor"), "kith does not listen there")
+	processes.Stop(laptop)
+	wantWords(t, "doctor", nas.Run("doctor"), "kith does not listen there")
 	laptop.sh("ip link set eth0 down")
-	asleep := nas.kith("doctor")
+	asleep := nas.Run("doctor")
 	wantWords(t, "doctor", asleep, "asleep")
 	wantNoWords(t, "doctor", asleep, "router", "UPnP", "introducers")
-	wantWords(t, "doctor with no network", laptop.kith("doctor"), "on no network")
+	wantWords(t, "doctor with no network", laptop.Run("doctor"), "on no network")
 }
 
 func TestConnectToAForwardedPort(t *testing.T) {
@@ -56,7 +58,7 @@ func TestConnectToAForwardedPort(t *testing.T) {
 	internet := newInternet(t)
 	here, there := newHome(internet, keepsPorts), newHome(internet, keepsPorts)
 	nas := there.machine("nas").init("--copies", "1").serve()
-	laptop := there.machine("laptop").join(nas.invite())
+	laptop := there.machine("laptop").join(nas.Invite())
 	laptop.moveTo(here.segment)
 
 	// The NAS announces nothing, so later commands have only what was typed.
@@ -64,7 +66,7 @@ func TestConnectToAForwardedPort(t *testing.T) {
 	if got := result[api.ConnectResult](laptop, "connect", there.publicIP+":7000"); len(got.Members) != 1 || got.Members[0] != "nas" {
 		t.Fatalf("connect gave %+v", got)
 	}
-	laptop.kith("backup", randomFiles(t, 1, 1000))
+	laptop.Run("backup", randomFiles(t, 1, 1000))
 }
 
 func TestContainersLeaveTheMappingAlone(t *testing.T) {
@@ -72,17 +74,17 @@ func TestContainersLeaveTheMappingAlone(t *testing.T) {
 	home := newHome(newInternet(t), keepsPorts)
 	home.offerMapping("natpmp")
 	nas := home.machine("nas").init().serve()
-	eventually(t, "TCP and UDP are mapped", func() bool { return len(nas.doctor().Mapped) == 2 })
+	rig.Eventually(t, "TCP and UDP are mapped", func() bool { return len(nas.doctor().Mapped) == 2 })
 	rules := func() string { return home.sh("nft --handle list chain inet router forwarded") } // A rule that is made again has a new handle.
 	before := rules()
 	for i, ip := range []string{"172.17.0.1", "172.18.0.1"} {
 		nas.sh("ip link add docker%[1]d type veth peer name veth%[1]d; ip address add %[2]s/16 dev docker%[1]d; ip link set veth%[1]d up; ip link set docker%[1]d up", i, ip)
-		eventually(t, "the bridge is published", func() bool { return strings.Contains(strings.Join(nas.doctor().Addresses, " "), ip) })
+		rig.Eventually(t, "the bridge is published", func() bool { return strings.Contains(strings.Join(nas.doctor().Addresses, " "), ip) })
 	}
 	if after := rules(); after != before {
 		t.Errorf("the router's rules were\n%s\nand are now\n%s", before, after)
 	}
 
 	nas.ip = home.lease(nas.box)
-	eventually(t, "a new address is mapped", func() bool { return strings.Contains(rules(), nas.ip) })
+	rig.Eventually(t, "a new address is mapped", func() bool { return strings.Contains(rules(), nas.ip) })
 }

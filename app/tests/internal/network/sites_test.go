@@ -45,8 +45,8 @@ func TestAHomeBurnsWithNoSiteNamed(t *testing.T) {
 	here, there := newUsualHome(internet), newUsualHome(internet)
 	nas := here.machine("nas").init().serve()
 	here.forward(5484, nas)
-	nas.kith("config", "set", "announce", here.publicIP)
-	invitation := nas.invite()
+	nas.Run("config", "set", "announce", here.publicIP)
+	invitation := nas.Invite()
 	atHome := []*machine{nas}
 	for i := range 3 {
 		atHome = append(atHome, here.machine(fmt.Sprint("desktop", i)).join(invitation).serve())
@@ -71,12 +71,12 @@ func TestAHomeBurnsWithNoSiteNamed(t *testing.T) {
 	rig.Eventually(t, "the laptop is on the friend's network", func() bool { return laptop.contact(friend).Route == api.RouteLocal })
 	laptop.await(atHome...)
 	laptop.Backup(photos)
-	friend.kith("repair") // Each has now looked where the other is.
+	friend.Run("repair") // Each has now looked where the other is.
 	if now := laptop.Status(); now.Site != before.Site || !now.Copies.OffSite || friend.siteOf(friend) == friend.siteOf(laptop) {
 		t.Fatalf("after a visit, at %q: %s %s", now.Site, now.Summary, now.Advice)
 	}
 
-	nas.kith("config", "set", "copies", "1")
+	nas.Run("config", "set", "copies", "1")
 	if elected := result[api.Election](nas, "elect"); elected.PrunedCopies == 0 {
 		t.Errorf("the election: %+v", elected)
 	}
@@ -99,7 +99,7 @@ func TestAVPNDoesNotMakeOneSiteOfTwoHomes(t *testing.T) {
 		return m
 	}
 	nas := onVPN(here.machine("nas")).init("--copies", "2").serve()
-	invitation := nas.invite()
+	invitation := nas.Invite()
 	desktop := onVPN(here.machine("desktop")).join(invitation).serve()
 	laptop := onVPN(here.machine("laptop")).join(invitation, "--public", "0").serve()
 	friend := onVPN(there.machine("friend")).join(invitation, "--public", "20MB").serve()
@@ -114,8 +114,8 @@ func TestAVPNDoesNotMakeOneSiteOfTwoHomes(t *testing.T) {
 		t.Fatalf("with no evidence: %s %s", s.Summary, s.Advice)
 	}
 
-	friend.kith("config", "set", "site", "friend")
-	nas.kith("config", "set", "site", "home")
+	friend.Run("config", "set", "site", "friend")
+	nas.Run("config", "set", "site", "home")
 	rig.Eventually(t, "a name in each home settles it", func() bool {
 		s := processes.Call(laptop.Machine, api.GetStatus)
 		return s.Site == "home" && s.Safe && s.Copies.OffSite
@@ -129,14 +129,14 @@ func TestAHostThatJoinedOnAVisitIsNoOffSiteCopy(t *testing.T) {
 	here, there := newHome(internet, keepsPorts), newHome(internet, keepsPorts)
 	nas := here.machine("nas").init("--copies", "2", "--site", "home").serve()
 	here.forward(5484, nas)
-	nas.kith("config", "set", "announce", here.publicIP)
-	invitation := nas.invite()
+	nas.Run("config", "set", "announce", here.publicIP)
+	invitation := nas.Invite()
 	laptop := here.machine("laptop").join(invitation, "--public", "0")
 	friend := there.machine("friend").join(invitation, "--site", "friend", "--public", "20MB").serve()
 	visitor := there.machine("visitor").join(invitation, "--public", "1TB").serve()
 	rig.Eventually(t, "it is taken to live with the friend", func() bool { return nas.siteOf(visitor) == "friend" })
-	visitor.stop()
-	friend.stop()
+	processes.Stop(visitor)
+	processes.Stop(friend)
 	visitor.moveTo(here.segment)
 	visitor.serve()
 
@@ -147,6 +147,6 @@ func TestAHostThatJoinedOnAVisitIsNoOffSiteCopy(t *testing.T) {
 	laptop.serve()
 	friend.serve()
 	rig.Eventually(t, "the laptop is safe", func() bool { return processes.Call(laptop.Machine, api.GetStatus).Safe })
-	nas.kith("elect")
+	nas.Run("elect")
 	wantAllOn(t, friend, laptop)
 }

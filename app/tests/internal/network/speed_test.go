@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"kith/internal/must"
+	"kith/internal/rig"
+	"kith/internal/rig/processes"
 )
 
 const roundTripMS, megabits = 100, 50
@@ -21,11 +23,11 @@ func farSwarm(b *testing.B, subnet, k string) (owner *machine, hosts []*machine)
 	s := newSegment(newBox(b), subnet)
 	hosts = []*machine{s.machine("host0").init("--copies", k).serve()}
 	for len(hosts) < 3 {
-		hosts = append(hosts, s.machine(fmt.Sprint("host", len(hosts))).join(hosts[0].invite()).serve())
+		hosts = append(hosts, s.machine(fmt.Sprint("host", len(hosts))).join(hosts[0].Invite()).serve())
 	}
 	owner = s.machine("owner")
 	s.slow(owner, roundTripMS, megabits)
-	owner.join(hosts[0].invite(), "--public", "0").serve().await(hosts...)
+	owner.join(hosts[0].Invite(), "--public", "0").serve().await(hosts...)
 	return owner, hosts
 }
 
@@ -33,7 +35,7 @@ func farSwarm(b *testing.B, subnet, k string) (owner *machine, hosts []*machine)
 func plainTCP(from, to *machine, size int64) float64 {
 	if !strings.Contains(from.sh("ss -Hltn"), plainPort) {
 		from.background(from.as("source"))
-		eventually(from.t, "the source listens", func() bool { return strings.Contains(from.sh("ss -Hltn"), plainPort) })
+		rig.Eventually(from.t, "the source listens", func() bool { return strings.Contains(from.sh("ss -Hltn"), plainPort) })
 	}
 	return must.Get(strconv.ParseFloat(to.finish(to.as("sink", from.ip, fmt.Sprint(size))), 64))
 }
@@ -48,7 +50,7 @@ func seconds(do func()) float64 {
 func (m *machine) timeRestore(source string) float64 {
 	target := m.t.TempDir()
 	defer wantCopy(m.t, source, target)
-	return seconds(func() { m.kith("restore", "latest", "--target", target) })
+	return seconds(func() { m.Run("restore", "latest", "--target", target) })
 }
 
 // BenchmarkLongLink compares whole commands with plain TCP carrying the files' bytes,
@@ -60,8 +62,8 @@ func BenchmarkLongLink(b *testing.B) {
 			owner, hosts := farSwarm(b, c[1], fmt.Sprint(k))
 			source := randomFiles(b, files, size)
 			up, down := plainTCP(owner, hosts[0], k*files*size), plainTCP(hosts[0], owner, files*size)
-			backup := seconds(func() { owner.kith("backup", source) })
-			owner.stop()
+			backup := seconds(func() { owner.Run("backup", source) })
+			processes.Stop(owner)
 			recovered := newMachine(owner.box, "new").recover(owner, "--peer", hosts[0].ip).serve()
 			recovered.await(hosts...)
 			restore := recovered.timeRestore(source)
@@ -83,8 +85,8 @@ func BenchmarkLimits(b *testing.B) {
 	const limit = 2 * megabyte
 	owner, _ := farSwarm(b, "11.0.0", "2")
 	share := func(name string, m *machine, setting string, do func()) {
-		m.kith("config", "set", setting, fmt.Sprint(limit))
-		defer m.kith("config", "set", setting, "unlimited")
+		m.Run("config", "set", setting, fmt.Sprint(limit))
+		defer m.Run("config", "set", setting, "unlimited")
 		passed := func() int64 {
 			sent, received := m.traffic("eth0")
 			return map[string]int64{"upload_limit": sent, "download_limit": received}[setting]
@@ -94,37 +96,37 @@ func BenchmarkLimits(b *testing.B) {
 		b.ReportMetric(100*float64(passed()-before)/took/limit, name+"-%")
 	}
 	source := randomFiles(b, 4000, 12_000)
-	owner.kith("config", "set", "private", "0")
-	share("backup", owner, "upload_limit", func() { owner.kith("backup", source) })
+	owner.Run("config", "set", "private", "0")
+	share("backup", owner, "upload_limit", func() { owner.Run("backup", source) })
 	target := b.TempDir()
-	share("restore", owner, "download_limit", func() { owner.kith("restore", "latest", "--target", target) })
+	share("restore", owner, "download_limit", func() { owner.Run("restore", "latest", "--target", target) })
 	wantCopy(b, source, target)
 
-	owner.stop()
+	processes.Stop(owner)
 
 	// A server repairs to a home that joins later, and then relays between two homes.
 	internet := newInternet(b)
 	server := internet.machine("server").init("--copies", "2").serve()
-	laptop := newHome(internet, randomPorts).machine("laptop").join(server.invite(), "--public", "0")
-	laptop.kith("backup", source)
+	laptop := newHome(internet, randomPorts).machine("laptop").join(server.Invite(), "--public", "0")
+	laptop.Run("backup", source)
 	_, chunks := copies(server)
-	nas := newHome(internet, randomPorts).machine("nas").join(server.invite()).serve()
+	nas := newHome(internet, randomPorts).machine("nas").join(server.Invite()).serve()
 	share("repair", server, "upload_limit", func() {
-		server.kith("config", "set", "copies", "3") // That sets off a repair.
-		eventually(b, "the new host has every chunk", func() bool {
+		server.Run("config", "set", "copies", "3") // That sets off a repair.
+		rig.Eventually(b, "the new host has every chunk", func() bool {
 			_, held := copies(nas)
 			return held == chunks
 		})
 	})
 
-	server.kith("config", "set", "copies", "1")
-	server.kith("config", "set", "public", "0")
-	eventually(b, "the server has shed its chunks", func() bool {
+	server.Run("config", "set", "copies", "1")
+	server.Run("config", "set", "public", "0")
+	rig.Eventually(b, "the server has shed its chunks", func() bool {
 		_, held := copies(server)
 		return held == 0
 	})
 	laptop.serve().await(nas)
 	more := randomFiles(b, 4000, 12_000)
-	share("relay", server, "upload_limit", func() { laptop.kith("backup", more) })
+	share("relay", server, "upload_limit", func() { laptop.Run("backup", more) })
 	b.ReportMetric(0, "ns/op")
 }

@@ -15,6 +15,7 @@ import (
 
 	"kith/internal/isolation"
 	"kith/internal/must"
+	"kith/internal/rig"
 )
 
 // The simulated internet does not use a range set aside for examples, since libp2p
@@ -184,7 +185,7 @@ upnp_nat_postrouting_chain=mapped
 	must.Do(os.WriteFile(filepath.Join(dir, "config"), []byte(config), 0o600))
 	h.background(h.command("sh", "-c", `exec miniupnpd -d -f "$0/config" -P "$0/pid" >"$0/log" 2>&1`, dir))
 	port := map[string]string{"upnp": ":1900", "natpmp": ":5351"}[protocol]
-	eventually(h.t, "miniupnpd listens", func() bool { return strings.Contains(h.sh("ss -Hlun"), port) })
+	rig.Eventually(h.t, "miniupnpd listens", func() bool { return strings.Contains(h.sh("ss -Hlun"), port) })
 }
 
 // slow puts a machine at the end of a link with a round trip, and a speed each way.
@@ -194,12 +195,12 @@ func (s *segment) slow(m *machine, roundTripMS, megabits int) {
 		for tap in near far; do tc qdisc add dev $tap root tbf rate %dmbit burst 32k latency 100ms; done`, m.box.name, megabits)
 	dir := filepath.Join(must.Get(os.MkdirTemp("/run", "vde")), "switch")
 	s.background(s.command("sh", "-c", `sleep infinity | vde_switch --hub --tap near --sock "$0"`, dir))
-	eventually(s.t, "the switch is up", func() bool {
+	rig.Eventually(s.t, "the switch is up", func() bool {
 		_, err := os.Stat(filepath.Join(dir, "ctl"))
 		return err == nil
 	})
 	s.background(s.command("sh", "-c", `sleep infinity | wirefilter -v "$0:tap://far" -d $1`, dir, fmt.Sprint(roundTripMS/2)))
-	eventually(s.t, "the delay is up", func() bool { return strings.Contains(s.sh("bridge link show dev far"), "forwarding") })
+	rig.Eventually(s.t, "the delay is up", func() bool { return strings.Contains(s.sh("bridge link show dev far"), "forwarding") })
 }
 
 // partition drops every packet between two groups, until heal is called.
