@@ -103,3 +103,11 @@ func TestALoweredLimitDoesNotBringTheOffSiteCopyHome(t *testing.T) {
 		t.Error("some went home instead")
 	}
 }
+
+// The friend's room shrinks as the NAS passes chunks on, before the laptop has heard that they are there.
+func TestWhatJustFitsOffSiteIsNotCountedTwice(t *testing.T) {
+	s := newSwarm(t, 1, 2, `site = "home"`)
+	s.addHost("--site", "friend", "--public", "4MB")
+	laptop := s.addOwner("laptop")
+	laptop.Backup(makeFiles(t, 4, 40, 70<<10))
+}

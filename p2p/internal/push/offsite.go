@@ -98,14 +98,27 @@ func (s *Pass) measureOffSite(ctx context.Context) (o offSiteRoom, err error) {
 	if len(o.hosts) == 0 {
 		return o, ctx.Err()
 	}
+	if o.lacking, err = s.lackingOffSite(o.goal); err != nil || o.takesFreely(0) || s.sent.Load() == 0 {
+		return o, err
+	}
+	// Other hosts may have passed chunks on to these, which the ledger does not know yet. Those
+	// would count twice: as room that is gone, and as still lacking.
+	if _, err := s.surveyAll(ctx, o.hosts); err != nil {
+		return o, err
+	}
+	o.lacking, err = s.lackingOffSite(o.goal)
+	return o, err
+}
+
+func (s *Pass) lackingOffSite(goal placement.Goal) (bytes int64, err error) {
 	counted := s.trusted()
 	err = s.p.private.Scan(space.Everything(), func(e space.Entry) bool {
-		if s.lacksOffSite(o.goal, counted, e) {
-			o.lacking += e.Size
+		if s.lacksOffSite(goal, counted, e) {
+			bytes += e.Size
 		}
 		return true
 	})
-	return o, err
+	return bytes, err
 }
 
 // rationStream returns what to call with each batch of a running backup, before it is placed.

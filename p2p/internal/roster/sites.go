@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"slices"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/cases"
@@ -96,10 +97,11 @@ func (s *Sites) Current(mark Mark) bool {
 	return ok
 }
 
-// SiteKey returns the form in which names of sites are compared. A capital letter, a space
-// or the coding of an accent must not make two sites of one house.
+// SiteKey returns the form in which names of sites are compared. A capital letter, a space,
+// a curly apostrophe or the coding of an accent must not make two sites of one house.
 func SiteKey(name string) string {
-	return cases.Fold().String(norm.NFKC.String(strings.Join(strings.Fields(name), " ")))
+	words := strings.FieldsFunc(norm.NFKC.String(name), func(r rune) bool { return unicode.IsSpace(r) || unicode.IsPunct(r) })
+	return cases.Fold().String(strings.Join(words, ""))
 }
 
 // siteFinder holds the steps of findSites.

@@ -99,7 +99,7 @@ func TestTheUsersWordOutranksGuesses(t *testing.T) {
 	s.see("a=b b=c d=e")
 	s.name('a', "Zo\u00eb's  Home")
 	s.want("a=c a?d")
-	s.name('d', "zoe\u0308's home")
+	s.name('d', "zoe\u0308\u2019s home")
 	s.want("a=e")
 	s.name('d', "cabin")
 	s.want("c|e")
