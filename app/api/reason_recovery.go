@@ -46,6 +46,8 @@ const (
 	ReasonFolderLeftOut ReasonCode = "folder_left_out"
 	// ReasonFolderMoved: the folder that would be at the path in Names was restored to Path, and is backed up from there.
 	ReasonFolderMoved ReasonCode = "folder_moved"
+	// ReasonSnapshotIncomplete: Snapshot, which is being restored, lacks Count paths that its backup could not read or did not come to.
+	ReasonSnapshotIncomplete ReasonCode = "snapshot_incomplete"
 	// ReasonNothingToRestore: a restore of everything knows of no snapshot.
 	ReasonNothingToRestore ReasonCode = "nothing_to_restore"
 	// ReasonEarlierSnapshot: the folder Path did not come back whole. Snapshot is the one before.

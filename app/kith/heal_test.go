@@ -114,10 +114,13 @@ func TestReplacingALostHostThatReturns(t *testing.T) {
 	chunks, lost, others := len(m.Chunks("private")), s.hosts[3], s.hosts[:3]
 	settle(s.hosts...)
 	before := sentByHealing(others...)
+	// Placing and evening out may leave a copy too many until an election, and that one needs no replacing.
+	needed, elsewhere := lost.Chunks("public"), processes.Copies(others...)
+	maps.DeleteFunc(needed, func(chunk string, _ int64) bool { return elsewhere[chunk] == 3 })
 	processes.Stop(lost)
 	rig.Eventually(t, "its copies are replaced", func() bool { return allHave(3, chunks, others...) })
 	awaitChecks(2, others...)
-	if moved, held := sentByHealing(others...)-before, total(lost.Chunks("public")); moved < held || moved*10 > held*11 {
+	if moved, held := sentByHealing(others...)-before, total(needed); held == 0 || moved < held || moved*10 > held*11 {
 		t.Errorf("replacing %d bytes moved %d", held, moved)
 	}
 

@@ -65,6 +65,7 @@ func (j *backupJob) recordPart(run *space.Run, contents catalog.Contents, saved 
 	j.result.ReadFiles += saved.ReadFiles
 	j.result.ReadBytes += saved.ReadBytes
 	j.madePart = true
+	j.saved.saveOrWarn(j.report) // The machine may be lost before the backup ends.
 	return nil
 }
 

@@ -52,6 +52,14 @@ func TestALongBackupThatIsCutOffHasLeftSomethingToRestore(t *testing.T) {
 		t.Errorf("it restored %+v, with the letters %v, into %v", restored, letters, must.Get(os.ReadDir(target)))
 	}
 
+	wantReason(t, found.told, api.ReasonSnapshotIncomplete)
+	found.told = nil
+	found.restoreEverything(api.RestoreRequest{Target: api.Text(t.TempDir())})
+	wantReason(t, found.told, api.ReasonSnapshotIncomplete)
+	if settings, _, _ := found.Restorer.saved.of(m.on().keys.ID()); len(settings.Folders) != 2 {
+		t.Errorf("the saved settings are %+v", settings)
+	}
+
 	if result := m.on().backUp(); result.Verdict != api.Safe || result.Files != 25 || result.Skipped != 0 {
 		t.Errorf("the next backup: %+v", result)
 	}

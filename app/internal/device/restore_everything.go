@@ -92,6 +92,7 @@ func (j *restoreJob) openFolders(ctx context.Context, from *restoreSources, plan
 	for _, p := range planned {
 		id := p.snapshot.ID
 		if trees[id] == nil && errs[id] == nil {
+			j.warnIfIncomplete(p.snapshot)
 			trees[id], errs[id] = from.open(ctx, p.snapshot)
 			if errs[id] != nil { // Its record has only the totals of all its folders.
 				result.TotalFiles += p.snapshot.Files

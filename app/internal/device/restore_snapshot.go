@@ -13,6 +13,7 @@ import (
 	"kith/app/internal/saved"
 	"kith/app/internal/wording"
 	"kith/backup"
+	"kith/backup/catalog"
 	"kith/internal/backupext"
 )
 
@@ -28,6 +29,7 @@ func (j *restoreJob) restoreSnapshot(ctx context.Context, from *restoreSources) 
 	result := api.RestoreResult{Snapshot: s.ID.String(), Problems: []api.Problem{}}
 	if len(j.req.Include)+len(j.req.Paths) == 0 {
 		result.TotalFiles, result.TotalBytes = s.Files, s.Bytes
+		j.warnIfIncomplete(s)
 	}
 	tree, err := from.open(ctx, s)
 	if err != nil {
@@ -59,6 +61,13 @@ func (j *restoreJob) restoreSnapshot(ctx context.Context, from *restoreSources) 
 		}
 	}
 	return result, nil
+}
+
+// warnIfIncomplete keeps a user from taking a whole restore for all the files that there were.
+func (j *restoreJob) warnIfIncomplete(s catalog.Snapshot) {
+	if s.Skipped > 0 {
+		j.report.warn(api.Reason{Code: api.ReasonSnapshotIncomplete, Snapshot: s.ID.String(), Count: s.Skipped})
+	}
 }
 
 // resumeRestored ends the wait of the inherited folders that a run has put back whole where they belong.

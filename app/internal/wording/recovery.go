@@ -38,6 +38,9 @@ func recoveryText(r api.Reason) string {
 	case api.ReasonFolderMoved:
 		return fmt.Sprintf("%s is backed up from now on, and %s is not: if you move the files there, run `kith folder add %s` and `kith folder remove %s`",
 			path, given(r), shellWord(given(r)), shellWord(string(r.Path)))
+	case api.ReasonSnapshotIncomplete:
+		return fmt.Sprintf("snapshot %.8s lacks %s, as its backup was cut off or could not read them: keep the old disk if you have it; an earlier snapshot may have some",
+			r.Snapshot, plural(r.Count, "path"))
 	case api.ReasonNothingToRestore:
 		return "there is no snapshot to restore: `kith snapshots` asks the hosts that are on"
 	case api.ReasonEarlierSnapshot:

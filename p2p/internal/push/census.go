@@ -144,10 +144,15 @@ func (t *tally) add(e space.Entry) {
 		t.sites.Lacking = plus(t.sites.Lacking)
 	}
 	t.All = plus(t.All)
-	if lost := copies == 0 && !e.Local; lost {
+	// A holder that has yet to get the record is no copy, but the chunk is not lost either.
+	confirmed := slices.ContainsFunc(e.Holders, func(host crypto.DeviceID) bool {
+		_, counts := t.counted[host]
+		return counts
+	})
+	if lost := !confirmed && !e.Local; lost {
 		t.Missing = plus(t.Missing)
 		t.Short = plus(t.Short)
-	} else if found.short {
+	} else if found.short || copies == 0 && !e.Local {
 		t.Short = plus(t.Short)
 	}
 	for len(t.ByCopies) <= copies {

@@ -28,6 +28,8 @@ func recoveryText(r api.Reason) string {
 		return fmt.Sprintf("%s, from %s, was left out.", subject(r), Names(r.Names))
 	case api.ReasonFolderMoved:
 		return subject(r) + " is backed up from where it was restored to. If you move it, add it again under Folders."
+	case api.ReasonSnapshotIncomplete:
+		return fmt.Sprintf("This backup lacks %s, as it was cut off or could not read them. An earlier one may have some.", Count(r.Count, "item"))
 	case api.ReasonNothingToRestore:
 		return "There is no backup to restore."
 	case api.ReasonEarlierSnapshot:
