@@ -27,11 +27,6 @@ func TestOnlyAnOwnersOwnUntouchedKitIsRecognised(t *testing.T) {
 		if command := "kith recover --introducers public"; !strings.Contains(plain, command) || !strings.Contains(web, command) {
 			t.Errorf("the introducers are not there:\n%s\n%s", plain, web)
 		}
-		for _, text := range []string{plain, web, p.Words()} {
-			if read, err := crypto.ParsePhrase(PhraseIn(text)); err != nil || read != p {
-				t.Errorf("the phrase cannot be read from %.30q: %v", text, err)
-			}
-		}
 		kits := []string{plain, web, must.Get(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(plain, "\n", "\r\n")))}
 		if p == phrase {
 			kits = append(kits, string(must.Get(os.ReadFile("testdata/first-release.html"))))
@@ -65,5 +60,14 @@ func TestTheLargestKitIsStillASmallFile(t *testing.T) {
 	}
 	if size := 2 * len(must.Get(k.HTML())); size >= smallFile { // Twice, for UTF-16.
 		t.Errorf("it has %d bytes", size)
+	}
+}
+
+func TestAKitServesAsAPhraseFile(t *testing.T) {
+	k := Kit{Phrase: crypto.NewPhrase(), Name: "laptop", Made: time.Now()}
+	for _, text := range []string{must.Get(k.Text()), must.Get(k.HTML()), k.Phrase.Words()} {
+		if read, err := crypto.ParsePhrase(PhraseIn(text)); err != nil || read != k.Phrase {
+			t.Errorf("the phrase cannot be read from %.30q: %v", text, err)
+		}
 	}
 }

@@ -57,6 +57,10 @@ type Day struct {
 // seen on more days.
 func (d *Diary) Note(link Link, now time.Time) (changed, moved bool) {
 	changed = d.noteDay(link.ID, now)
+	if d.Home == link.Lease && d.Home != link.ID { // Home's router has been heard from at last.
+		d.Home = link.ID
+		changed = true
+	}
 	if d.daysOn(link.ID) > d.daysOn(d.Home) {
 		moved = d.Home != 0 && d.On(link) == Away
 		d.Home = link.ID

@@ -55,6 +55,14 @@ func TestANewRouterIsNoMove(t *testing.T) {
 	}
 }
 
+func TestHomeIsKnownByItsRouterOnceThatHasAnswered(t *testing.T) {
+	var d Diary
+	d.Note(Link{ID: 7, Lease: 7}, time.Now())
+	if _, moved := d.Note(Link{ID: 1, Lease: 7}, time.Now()); moved || d.On(Link{ID: 1, Lease: 8}) != AtHome {
+		t.Errorf("%+v", d)
+	}
+}
+
 func TestApart(t *testing.T) {
 	parse := func(list string) (addrs []netip.Addr) {
 		for word := range strings.FieldsSeq(list) {

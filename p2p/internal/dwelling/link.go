@@ -8,7 +8,6 @@ import (
 	"net"
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/libp2p/go-netroute"
 
@@ -23,7 +22,8 @@ type Link struct {
 	// or sends everything through a tunnel.
 	Networks address.Networks
 	Gateway  netip.Addr
-	// ID tells it from other links, even from one with the same private addresses.
+	// ID tells it from other links, even from one with the same private addresses. It is
+	// the Lease while the system has not heard from the router.
 	ID uint64
 	// Lease stands for the machine's own address there, which may outlast a router.
 	Lease uint64
@@ -45,9 +45,17 @@ func CurrentLink(all address.Networks) Link {
 	if !isWired(own) {
 		return Link{}
 	}
+	link := Link{Networks: all.On(own.Interface), Gateway: gateway, Lease: shortHash([]byte(own.Prefix.String()), gateway.AsSlice())}
+	link.ID = link.Lease
 	// Two homes often have the same addresses, but their routers differ.
-	id := shortHash([]byte(own.Prefix.Masked().String()), gateway.AsSlice(), routerHardware(gateway))
-	return Link{Networks: all.On(own.Interface), Gateway: gateway, ID: id, Lease: shortHash([]byte(own.Prefix.String()), gateway.AsSlice())}
+	if gateway.Is4() {
+		if router := neighbour(gateway); router != nil {
+			link.ID = shortHash([]byte(own.Prefix.Masked().String()), router)
+		}
+	} else if gateway.IsValid() {
+		link.ID = shortHash([]byte(own.Prefix.Masked().String()), gateway.AsSlice())
+	}
+	return link
 }
 
 func shortHash(parts ...[]byte) uint64 {
@@ -76,27 +84,4 @@ func defaultRoute(all address.Networks) (own address.Network, gateway netip.Addr
 func isWired(n address.Network) bool {
 	i, err := net.InterfaceByIndex(n.Interface)
 	return err == nil && len(i.HardwareAddr) > 0 && n.Kind == address.LAN
-}
-
-// routerHardware returns the hardware address of an IPv4 router, or nil. An IPv6 router's
-// own address is distinct enough.
-func routerHardware(router netip.Addr) net.HardwareAddr {
-	if !router.Is4() {
-		return nil
-	}
-	if known := neighbour(router); known != nil {
-		return known
-	}
-	// The system learns the address when it has something to send. Port 9 discards it.
-	if conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(router, 9))); err == nil {
-		_, _ = conn.Write(nil) // If it is not sent, the address stays unknown.
-		_ = conn.Close()
-	}
-	for range 10 {
-		time.Sleep(20 * time.Millisecond)
-		if known := neighbour(router); known != nil {
-			return known
-		}
-	}
-	return nil
 }
