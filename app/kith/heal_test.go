@@ -270,6 +270,7 @@ func TestShrinkingAndLeavingMoveChunksFirst(t *testing.T) {
 }
 
 func TestRaisingCopiesTakesEffect(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 3, 1)
 	m := s.addOwner("laptop")
 	m.Backup(makeFiles(t, 29, 8, 70<<10))

@@ -7,12 +7,14 @@ import (
 	"testing"
 
 	"kith/app/api"
+	"kith/internal/long"
 	"kith/internal/must"
 	"kith/internal/rig"
 	"kith/internal/rig/processes"
 )
 
 func TestDrillsExitCodes(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 1, 1)
 	host, m := s.hosts[0], s.addOwner("laptop")
 	m.Fails(1, "no snapshot to drill", "drill")

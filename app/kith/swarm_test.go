@@ -101,6 +101,7 @@ func TestDemo(t *testing.T) {
 }
 
 func TestBackupsMadeAloneGetTheirCopiesOnJoining(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 3, 3)
 	files, m := makeFiles(t, 3, 4, 100<<10), newMachine(t, "laptop")
 	first := m.Run("backup", files)
@@ -173,6 +174,7 @@ func TestCommandsAtOnce(t *testing.T) {
 }
 
 func TestMembersMeetAgainWithTheFounderOff(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 3, 2)
 	m := s.addOwner("laptop")
 	processes.Stop(s.hosts...)

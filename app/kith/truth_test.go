@@ -46,6 +46,7 @@ func (m *machine) record(t *testing.T) string {
 }
 
 func TestDamagedCatalogRecords(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 1, 1)
 	host, m, files := s.hosts[0], s.addOwner("laptop"), makeFiles(t, 72, 2, 70<<10)
 	m.Backup(files)
@@ -139,6 +140,7 @@ func TestLoneHostThatLostItsIndex(t *testing.T) {
 }
 
 func TestNewKeyInTheSameHome(t *testing.T) {
+	long.Only(t)
 	s := newSwarm(t, 2, 3)
 	m, files := s.addOwner("laptop"), makeFiles(t, 77, 3, 70<<10)
 	m.Backup(files)

@@ -11,7 +11,7 @@ import (
 )
 
 var (
-	schedules = flag.Int("schedules", long.Pick(100, 400), "how many fault schedules to play; 100000 is the full run")
+	schedules = flag.Int("schedules", long.Pick(100, 400), "how many fault schedules to play")
 	first     = flag.Int("first", 0, "the number of the first, to split a run or to replay a failure")
 )
 
