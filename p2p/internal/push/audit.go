@@ -67,7 +67,7 @@ func (s *Pass) Audit(ctx context.Context, readAll bool, progress func(done int64
 		a.share = 1
 		maxBytes = batchBytes
 	}
-	if err := s.inBatches(newBatches(ctx, fewAtOnce), maxBytes, a.check, func(e space.Entry) bool { return e.Number <= head }); err != nil {
+	if err := s.p.inBatches(newBatches(ctx, fewAtOnce), maxBytes, a.check, func(e space.Entry) bool { return e.Number <= head }); err != nil {
 		return Audit{}, err
 	}
 	if readAll {

@@ -51,10 +51,10 @@ func (b batches) start(batch []space.Entry, work func(context.Context, []space.E
 }
 
 // inBatches works on the chosen entries of the ledger.
-func (s *Pass) inBatches(running batches, maxBytes int64, work func(context.Context, []space.Entry) error, chosen func(space.Entry) bool) error {
+func (p *Pusher) inBatches(running batches, maxBytes int64, work func(context.Context, []space.Entry) error, chosen func(space.Entry) bool) error {
 	var batch []space.Entry
 	var bytes int64
-	err := s.p.private.Scan(space.Everything(), func(e space.Entry) bool {
+	err := p.private.Scan(space.Everything(), func(e space.Entry) bool {
 		if chosen(e) {
 			batch = append(batch, e)
 			bytes += e.Size

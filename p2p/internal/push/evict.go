@@ -73,7 +73,7 @@ func (s *Pass) evictConfirmed(ctx context.Context, candidates []space.Entry, goa
 			continue
 		}
 		for _, n := range a.Notes {
-			if s.confirms(a.Host, n) && !slices.Contains(confirmed[n.ID], a.Host) {
+			if s.p.confirms(a.Host, n) && !slices.Contains(confirmed[n.ID], a.Host) {
 				confirmed[n.ID] = append(confirmed[n.ID], a.Host)
 			}
 		}

@@ -53,7 +53,7 @@ func (s *Pass) placeFirstCopies(ctx context.Context) (owed bool, err error) {
 		s.startByFolder(running, way, begun, uncopied)
 	}
 	// The rest belongs to older snapshots, or to folders whose listings could not be read.
-	return true, s.inBatches(running, batchBytes, s.placing(way), func(e space.Entry) bool { return !begun[e.ID] && uncopied(e) })
+	return true, s.p.inBatches(running, batchBytes, s.placing(way), func(e space.Entry) bool { return !begun[e.ID] && uncopied(e) })
 }
 
 // startByFolder starts to place the chosen chunks of each folder's newest snapshot, and adds them to begun.
@@ -64,7 +64,7 @@ func (s *Pass) startByFolder(running batches, way placement.Way, begun map[crypt
 		if len(folders) == 1 {
 			break
 		}
-		for e := range s.entriesOf(running.ctx, folder, chosen) {
+		for e := range s.p.entriesOf(running.ctx, folder, chosen) {
 			lacking[folder.Path] = min(lacking[folder.Path]+e.Size, smallFolder)
 			if lacking[folder.Path] == smallFolder {
 				break
@@ -76,7 +76,7 @@ func (s *Pass) startByFolder(running batches, way placement.Way, begun map[crypt
 		var batch []space.Entry
 		var bytes int64
 		limit := int64(firstBatch)
-		for e := range s.entriesOf(running.ctx, folder, chosen) {
+		for e := range s.p.entriesOf(running.ctx, folder, chosen) {
 			if begun[e.ID] {
 				continue
 			}
@@ -114,7 +114,7 @@ func (s *Pass) startInOrder(running batches, batch []space.Entry, way placement.
 }
 
 // entriesOf yields the chosen entries of a folder's chunks, as far as those can be read.
-func (s *Pass) entriesOf(ctx context.Context, folder swarm.Folder, chosen func(space.Entry) bool) iter.Seq[space.Entry] {
+func (p *Pusher) entriesOf(ctx context.Context, folder swarm.Folder, chosen func(space.Entry) bool) iter.Seq[space.Entry] {
 	return func(yield func(space.Entry) bool) {
 		var last crypto.ID
 		for id, err := range folder.Chunks(ctx) {
@@ -122,7 +122,7 @@ func (s *Pass) entriesOf(ctx context.Context, folder swarm.Folder, chosen func(s
 				continue
 			}
 			last = id
-			entries, _, readErr := s.p.private.Entries([]crypto.ID{id})
+			entries, _, readErr := p.private.Entries([]crypto.ID{id})
 			if errors.Join(err, readErr, ctx.Err()) != nil || len(entries) == 1 && chosen(entries[0]) && !yield(entries[0]) {
 				return
 			}

@@ -71,8 +71,8 @@ func (p *Pusher) Shortage() (swarm.Shortage, bool) {
 	return swarm.Shortage{}, false
 }
 
-func (s *Pass) lacksOffSite(goal placement.Goal, counted trust, e space.Entry) bool {
-	return !goal.OffSite(placement.Holders(s.p.mesh.Roster(), counted.among(e)))
+func (p *Pusher) lacksOffSite(goal placement.Goal, counted trust, e space.Entry) bool {
+	return !goal.OffSite(placement.Holders(p.mesh.Roster(), counted.among(e)))
 }
 
 // measureOffSite asks the farthest hosts in the pass for their room. It finds no hosts if
@@ -113,7 +113,7 @@ func (s *Pass) measureOffSite(ctx context.Context) (o offSiteRoom, err error) {
 func (s *Pass) lackingOffSite(goal placement.Goal) (bytes int64, err error) {
 	counted := s.trusted()
 	err = s.p.private.Scan(space.Everything(), func(e space.Entry) bool {
-		if s.lacksOffSite(goal, counted, e) {
+		if s.p.lacksOffSite(goal, counted, e) {
 			bytes += e.Size
 		}
 		return true
@@ -239,7 +239,7 @@ func (c *folderChoice) needsOf(ctx context.Context, folder swarm.Folder) (needs 
 		if err != nil {
 			return nil, 0, err
 		}
-		if len(entries) == 1 && c.lacksOffSite(c.goal, c.counted, entries[0]) {
+		if len(entries) == 1 && c.p.lacksOffSite(c.goal, c.counted, entries[0]) {
 			seen[id] = true
 			needs = append(needs, need{id, entries[0].Size, entries[0].Listing})
 			size += entries[0].Size

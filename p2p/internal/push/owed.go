@@ -119,7 +119,7 @@ func (s *Pass) placeOwed(ctx context.Context, way placement.Way) error {
 		if err != nil {
 			break
 		}
-		err = s.inBatches(newBatches(ctx, manyAtOnce), batchBytes, s.placing(way), func(e space.Entry) bool {
+		err = s.p.inBatches(newBatches(ctx, manyAtOnce), batchBytes, s.placing(way), func(e space.Entry) bool {
 			copies, due := d.copies(e)
 			return copies == level && due
 		})

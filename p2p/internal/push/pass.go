@@ -165,8 +165,8 @@ func (s *Pass) takeRejoinTurn() bool {
 }
 
 // confirms reports whether a host's note says that it holds the chunk for this device.
-func (s *Pass) confirms(host crypto.DeviceID, n space.Note) bool {
-	return n.HeldBy(host) && n.Claims.NeededBy(s.p.mesh.Self())
+func (p *Pusher) confirms(host crypto.DeviceID, n space.Note) bool {
+	return n.HeldBy(host) && n.Claims.NeededBy(p.mesh.Self())
 }
 
 // record enters hosts' answers in the ledger, and doubts a host that has lost a copy.
@@ -196,7 +196,7 @@ func (s *Pass) record(answers []placement.Answer) error {
 	last := map[pair]space.Answer{}
 	for _, a := range answers {
 		for _, n := range a.Notes {
-			last[pair{a.Host, n.ID}] = space.Answer{Host: a.Host, ID: n.ID, Size: min(max(n.Size, 0), crypto.MaxSealed), Held: s.confirms(a.Host, n)}
+			last[pair{a.Host, n.ID}] = space.Answer{Host: a.Host, ID: n.ID, Size: min(max(n.Size, 0), crypto.MaxSealed), Held: s.p.confirms(a.Host, n)}
 		}
 	}
 	return s.p.private.Record(slices.Collect(maps.Values(last)))

@@ -110,13 +110,13 @@ func (s *Pass) takeReceipts(ctx context.Context, hosts accounts) error {
 		for _, r := range a.Receipts {
 			best, found := latest[r.Holder]
 			later := !found || cmp.Or(cmp.Compare(r.Nonce.Drawn, best.Nonce.Drawn), cmp.Compare(r.Signed, best.Signed)) > 0
-			if later && !slices.Contains(s.placer.Hosts(), r.Holder) && s.believes(r) {
+			if later && !slices.Contains(s.placer.Hosts(), r.Holder) && s.p.believes(r) {
 				latest[r.Holder] = offer{carrier, r}
 			}
 		}
 	}
 	for _, o := range latest {
-		if err := s.takeReceipt(ctx, o.carrier, o.Receipt); err != nil {
+		if err := s.p.takeReceipt(ctx, o.carrier, o.Receipt); err != nil {
 			return err
 		}
 	}
@@ -125,20 +125,20 @@ func (s *Pass) takeReceipts(ctx context.Context, hosts accounts) error {
 
 // believes reports whether a receipt is genuine, and no older than what its holder last told this device.
 // A time in the future means that the clock has been set back, and says nothing.
-func (s *Pass) believes(r transfer.Receipt) bool {
-	self := s.p.mesh.Self()
-	confirmations, err := s.p.private.Confirmations()
+func (p *Pusher) believes(r transfer.Receipt) bool {
+	self := p.mesh.Self()
+	confirmations, err := p.private.Confirmations()
 	drawn, last, now := time.Unix(0, r.Nonce.Drawn), confirmations[r.Holder].Time, time.Now()
-	return err == nil && r.Holder != self && isActive(s.p.mesh.Roster(), r.Holder) && r.ValidFor(self) &&
+	return err == nil && r.Holder != self && isActive(p.mesh.Roster(), r.Holder) && r.ValidFor(self) &&
 		!drawn.After(now) && (!drawn.Before(last) || last.After(now))
 }
 
 // takeReceipt makes the ledger agree with a receipt, and only then confirms its holder.
 // One whose list cannot be had, or does not match it, changes nothing.
-func (s *Pass) takeReceipt(ctx context.Context, carrier crypto.DeviceID, r transfer.Receipt) error {
+func (p *Pusher) takeReceipt(ctx context.Context, carrier crypto.DeviceID, r transfer.Receipt) error {
 	holder := r.Holder
 	var expected digest.Set
-	err := s.p.private.Scan(space.Everything(), func(e space.Entry) bool {
+	err := p.private.Scan(space.Everything(), func(e space.Entry) bool {
 		if slices.Contains(e.Holders, holder) {
 			expected.Toggle(e.ID[0], e.ID)
 		}
@@ -150,18 +150,18 @@ func (s *Pass) takeReceipt(ctx context.Context, carrier crypto.DeviceID, r trans
 	statement := transfer.Statement{Receipt: r}
 	if expected.Root() != r.Root {
 		var askErr error
-		if statement, askErr = s.p.client.CarriedReceipt(ctx, carrier, holder, &expected); askErr != nil || !s.believes(statement.Receipt) {
+		if statement, askErr = p.client.CarriedReceipt(ctx, carrier, holder, &expected); askErr != nil || !p.believes(statement.Receipt) {
 			return ctx.Err()
 		}
 	}
-	number, known := s.p.recordsIn(statement.Catalog)
+	number, known := p.recordsIn(statement.Catalog)
 	if !known {
 		return nil
 	}
-	if err := s.p.agreeWith(statement); err != nil {
+	if err := p.agreeWith(statement); err != nil {
 		return err
 	}
-	return s.p.private.Confirm(holder, space.Confirmation{Time: time.Unix(0, statement.Nonce.Drawn), Number: number})
+	return p.private.Confirm(holder, space.Confirmation{Time: time.Unix(0, statement.Nonce.Drawn), Number: number})
 }
 
 // recordsIn returns how many of this device's records a copy of its catalog has, if it has

@@ -124,7 +124,7 @@ func TestOnlyAHoldersOwnFreshReceiptIsBelieved(t *testing.T) {
 		l.backUp(swarmtest.Chunks(1))
 		pass := l.push()
 		genuine := sign(transfer.DrawNonce(l.self.Keys()))
-		if !pass.believes(genuine) {
+		if !pass.p.believes(genuine) {
 			t.Fatal("a genuine receipt is not believed")
 		}
 		altered := func(change func(*transfer.Receipt)) transfer.Receipt {
@@ -142,7 +142,7 @@ func TestOnlyAHoldersOwnFreshReceiptIsBelieved(t *testing.T) {
 			"for other chunks":                     altered(func(r *transfer.Receipt) { r.Root[0]++ }),
 			"for more of the catalog":              altered(func(r *transfer.Receipt) { r.Catalog.Number++ }),
 		} {
-			if pass.believes(r) {
+			if pass.p.believes(r) {
 				t.Errorf("a receipt %s is believed", name)
 			}
 		}
